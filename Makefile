@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+EXTENSION := python/ngsfix/_core.abi3.so
+DEMO := build/demo
+
+.PHONY: build demo test lint format clean
+
+build: $(EXTENSION)
+
+$(VENV)/ready: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ $(EXTENSION)
+
+$(EXTENSION): $(VENV)/ready Cargo.toml Cargo.lock $(shell find rust/src -name '*.rs')
+	$(BIN)/pip install --quiet --no-deps --editable .
+	touch $@
+
+demo: build
+	$(BIN)/ngsfix simulate genome --length 200000 -o $(DEMO)/genome.fa --force
+	$(BIN)/ngsfix simulate reads $(DEMO)/genome.fa --depth 30 -o $(DEMO)/raw --force
+	$(BIN)/ngsfix correct $(DEMO)/raw/reads_1.fq -o $(DEMO)/corrected --force
+	$(BIN)/ngsfix evaluate reads $(DEMO)/raw/reads_1.fq $(DEMO)/corrected/reads_1.fq $(DEMO)/raw/truth_1.fa
+
+test: build
+	PROPTEST_RNG_SEED=1 cargo test --locked --lib
+	$(BIN)/pytest -q
+
+lint: $(VENV)/ready
+	cargo fmt --check
+	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --all-targets --all-features -- -D warnings
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+format: $(VENV)/ready
+	cargo fmt
+	$(BIN)/ruff check --fix
+	$(BIN)/ruff format
+
+clean:
+	rm -rf $(VENV) build target $(EXTENSION)

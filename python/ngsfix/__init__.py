@@ -1,0 +1,46 @@
+"""Correct sequencing errors, call bases from Illumina intensities and cluster metagenomic reads.
+
+`__all__` is the whole public API.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ngsfix._core import __version__ as __version__
+
+if TYPE_CHECKING:
+    from ngsfix.correction.files import correct as correct
+    from ngsfix.correction.memory import CorrectedReads as CorrectedReads
+    from ngsfix.correction.memory import correct_reads as correct_reads
+    from ngsfix.correction.result import CorrectionReport as CorrectionReport
+    from ngsfix.errors import ArgumentError as ArgumentError
+    from ngsfix.errors import InputError as InputError
+    from ngsfix.errors import NgsfixError as NgsfixError
+    from ngsfix.errors import NgsfixWarning as NgsfixWarning
+    from ngsfix.errors import OutputError as OutputError
+    from ngsfix.errors import ResourceError as ResourceError
+
+# Each name is imported on first use, so that no command pays for another's imports.
+_HOMES: dict[str, str] = {
+    "ArgumentError": "errors",
+    "CorrectedReads": "correction.memory",
+    "CorrectionReport": "correction.result",
+    "InputError": "errors",
+    "NgsfixError": "errors",
+    "NgsfixWarning": "errors",
+    "OutputError": "errors",
+    "ResourceError": "errors",
+    "correct": "correction.files",
+    "correct_reads": "correction.memory",
+}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ngsfix' has no attribute {name!r}")
+        return getattr(import_module(f"ngsfix.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

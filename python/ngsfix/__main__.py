@@ -1,0 +1,5 @@
+"""`python -m ngsfix`."""
+
+from ngsfix.cli.main import main
+
+raise SystemExit(main())

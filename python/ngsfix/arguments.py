@@ -1,0 +1,68 @@
+"""Checks on arguments, gathered so that all faults are reported together and before any work."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import TypeAlias
+
+from ngsfix.errors import ArgumentError, InputError, NgsfixError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Paths: TypeAlias = PathLike | Iterable[PathLike]
+
+MAX_THREADS: int = 1024
+
+
+def path_list(paths: Paths) -> list[str]:
+    """Accept one path or several."""
+    try:
+        several = [paths] if isinstance(paths, str | bytes | os.PathLike) else list(paths)
+        return [os.fsdecode(path) for path in several]
+    except TypeError:
+        raise ArgumentError(f"expected a path or a list of paths, not {paths!r:.60}") from None
+
+
+class Faults:
+    """Collects faults; on leaving its `with` block, raises them as one error."""
+
+    def __init__(self) -> None:
+        self._faults: list[tuple[type[NgsfixError], str]] = []
+
+    def __enter__(self) -> Faults:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if self._faults and error_type is None:
+            kinds = {kind for kind, _ in self._faults}
+            kind = kinds.pop() if len(kinds) == 1 else ArgumentError
+            raise kind("; ".join(dict.fromkeys(message for _, message in self._faults)))
+
+    def add(self, message: str, kind: type[NgsfixError] = ArgumentError) -> None:
+        self._faults.append((kind, message))
+
+    def unusable_input(self, path: str, cause: str) -> None:
+        self.add(f"{path}: {cause}", InputError)
+
+    def one_of(self, name: str, value: object, choices: Collection[object]) -> None:
+        if value not in list(choices):
+            self.add(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
+
+    def whole(self, name: str, value: object, low: int, high: int | None = None) -> None:
+        """Require a whole number in a closed range, or None."""
+        if value is None:
+            return
+        if isinstance(value, bool) or not isinstance(value, Integral):
+            self.add(f"{name} must be a whole number, not {value!r}")
+        elif int(value) < low or (high is not None and int(value) > high):
+            span = f"at least {low:,}" if high is None else f"from {low:,} to {high:,}"
+            self.add(f"{name} must be {span}, not {value}")
+
+    def number(self, name: str, value: object, low: float, high: float) -> None:
+        """Require a number in a closed range, or None."""
+        if value is not None and not (isinstance(value, Real) and low <= float(value) <= high):
+            self.add(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
+
+    def threads(self, threads: int | None) -> None:
+        self.whole("threads", threads, 1, MAX_THREADS)

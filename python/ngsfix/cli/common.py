@@ -1,0 +1,41 @@
+"""Flags that mean the same in every command, and the way that commands speak."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from contextlib import suppress
+
+
+def tell(line: str) -> None:
+    """One line on standard error, whatever a file's name holds."""
+    printable = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print(printable, file=sys.stderr, flush=True)
+
+
+def add_threads(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-t", "--threads", type=int, metavar="N", help="default: the CPUs that ngsfix may use"
+    )
+
+
+def add_force_and_quiet(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace outputs that exist")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def add_tmp_dir(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tmp-dir", metavar="DIR", help="for temporary files (default: $TMPDIR, or /tmp)"
+    )
+
+
+def add_quality_offset(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--quality-offset",
+        type=lambda text: int(text) if text.isdigit() else text,
+        metavar="{33,64,solexa}",
+        help="how qualities are written (default: detected)",
+    )

@@ -1,0 +1,90 @@
+"""`ngsfix correct`."""
+
+from __future__ import annotations
+
+import argparse
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+import ngsfix
+from ngsfix.cli import common
+from ngsfix.correction.method import Option
+from ngsfix.correction.methods import METHODS
+
+if TYPE_CHECKING:
+    from ngsfix.correction.result import CorrectionReport
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s READS [READS ...] -o DIR [options]"
+    parser.add_argument(
+        "inputs", nargs="+", metavar="READS", help="plain or compressed; - is standard input"
+    )
+    parser.add_argument(
+        "-o", "--output-dir", metavar="DIR", help="gets each input under its own name, and reports"
+    )
+    parser.add_argument(
+        "--output-files",
+        nargs="+",
+        metavar="FILE",
+        help="in place of -o: a file for each input; - is standard output",
+    )
+    parser.add_argument("--report-dir", metavar="DIR", help="where reports go (default: as -o)")
+    parser.add_argument("--edits", metavar="FILE", help="list every edit as TSV")
+    parser.add_argument(
+        "--method",
+        default="graph",
+        metavar="NAME",
+        help="; ".join(f"{name}: {method.summary}" for name, method in METHODS.items())
+        + " (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--qualities",
+        default="keep",
+        metavar="{keep,update,posterior}",
+        help="give no base, corrected bases or all their posterior quality (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--no-indels", dest="indels", action="store_false", help="keep the length of every read"
+    )
+    common.add_quality_offset(parser)
+    common.add_threads(parser)
+    common.add_tmp_dir(parser)
+    common.add_force_and_quiet(parser)
+    _add_method_options(parser)
+
+
+def _add_method_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("options of single methods (default: chosen from the data)")
+    uses: dict[str, dict[str, Option]] = defaultdict(dict)
+    for method in METHODS.values():
+        for option in method.options:
+            uses[option.name][method.name] = option
+    for name, by_method in uses.items():
+        option = next(iter(by_method.values()))
+        metavar = "|".join(option.choices) or {int: "N", float: "X"}.get(option.kind, "FILE")
+        value: dict[str, Any] = {"type": option.kind, "metavar": metavar}
+        group.add_argument(
+            f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}",
+            help="; ".join(f"{key}: {use.help}" for key, use in by_method.items()),
+            **({"action": "store_true", "default": None} if option.kind is bool else value),
+        )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    keywords = {key: value for key, value in vars(arguments).items() if key not in ("run", "quiet")}
+    report = ngsfix.correct(**keywords, progress=not arguments.quiet)
+    if not arguments.quiet:
+        common.tell(_summary(report))
+
+
+def _summary(report: CorrectionReport) -> str:
+    facts = [report.method]
+    if k := report.parameters.get("k"):
+        facts.append(f"k {k}")
+    if depth := report.parameters.get("depth"):
+        facts.append(f"depth {depth:,.0f}x")
+    return (
+        f"{report.reads:,} reads; {report.bases_changed:,} bases changed in "
+        f"{report.reads_changed:,} of them ({', '.join(facts)}, {report.seconds:.1f} s)"
+    )

@@ -1,0 +1,96 @@
+"""The `ngsfix` command: chooses a subcommand and turns every failure into one line."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from types import FrameType
+from typing import NoReturn
+
+from ngsfix._core import __version__
+from ngsfix.cli.common import tell
+from ngsfix.errors import ArgumentError, ClosedPipeError, NgsfixError, NgsfixWarning, ResourceError
+
+# A command's words, joined by "_", name its module here, which has `add_arguments` and `run`.
+COMMANDS: dict[str, str] = {
+    "correct": "correct sequencing errors in FASTQ or FASTA files",
+}
+GROUPS: dict[str, str] = {
+    "simulate": "make data with known truth",
+    "evaluate": "score results against the truth",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ArgumentError(f"{message} (see {self.prog} --help)")
+
+
+class _Terminated(BaseException):
+    """Unwinds the stack as Ctrl-C does, so that partial outputs are removed."""
+
+
+def _terminate(number: int, _frame: FrameType | None) -> NoReturn:
+    raise _Terminated(number)
+
+
+def build_parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
+    """With `words`, only the command that they start with gets its arguments, which is quicker."""
+    parser = _Parser(
+        prog="ngsfix",
+        description="Correct sequencing errors, call bases and cluster reads.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"ngsfix {__version__}")
+    levels = {"": parser.add_subparsers(metavar="COMMAND", required=True)}
+    for command, summary in COMMANDS.items():
+        group, _, name = command.rpartition(" ")
+        if group not in levels:
+            parent = levels[""].add_parser(group, help=GROUPS[group], description=GROUPS[group])
+            levels[group] = parent.add_subparsers(metavar="WHAT", required=True)
+        subparser = levels[group].add_parser(
+            name, help=summary, description=summary, allow_abbrev=False
+        )
+        if words is None or list(words[: len(command.split())]) == command.split():
+            module = import_module(f"ngsfix.cli.{command.replace(' ', '_')}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if argv is None else argv
+    # Our threads are the ones asked for; BLAS would start one more for every core on import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, _terminate)
+    try:
+        arguments = build_parser(words).parse_args(words)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", NgsfixWarning)
+            warnings.showwarning = lambda message, *_, **__: tell(f"ngsfix: warning: {message}")
+            arguments.run(arguments)
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except (ClosedPipeError, BrokenPipeError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python complains as it exits.
+        return ClosedPipeError.exit_code
+    except NgsfixError as error:
+        tell(f"ngsfix: {error}")
+        return error.exit_code
+    except MemoryError as error:
+        tell(f"ngsfix: out of memory: {str(error) or 'a buffer could not be had'}")
+        return ResourceError.exit_code
+    except KeyboardInterrupt:
+        tell("ngsfix: interrupted")
+        return 128 + signal.SIGINT
+    except _Terminated as terminated:
+        tell("ngsfix: terminated")
+        return 128 + int(terminated.args[0])
+    return 0

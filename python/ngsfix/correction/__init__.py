@@ -1,0 +1,1 @@
+"""One pipeline, and a package for each method."""

@@ -1,0 +1,141 @@
+"""`ngsfix.correct`: files to files."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Unpack
+
+from ngsfix.arguments import Faults, PathLike, Paths, path_list
+from ngsfix.correction.method import QualityMode
+from ngsfix.correction.methods import MethodOptions
+from ngsfix.correction.pieces import Rendering, corrected_pieces
+from ngsfix.correction.result import CorrectionReport, Tally, as_content, raise_warnings
+from ngsfix.correction.settings import Settings
+from ngsfix.io.destinations import check_outputs
+from ngsfix.io.outputs import Output, Outputs
+from ngsfix.io.reads import QualityOffset, check_quality_offset, open_reads
+from ngsfix.io.sources import STANDARD_STREAM, check_inputs, is_stream
+from ngsfix.parallel import thread_pool
+from ngsfix.report.files import report_paths, write_reports
+
+EDIT_COLUMNS: tuple[str, ...] = ("old", "new", "quality", "confidence")
+
+
+def correct(
+    inputs: Paths,
+    output_dir: PathLike | None = None,
+    *,
+    method: str = "graph",
+    threads: int | None = None,
+    output_files: Paths | None = None,
+    report_dir: PathLike | None = None,
+    edits: PathLike | None = None,
+    qualities: QualityMode = "keep",
+    indels: bool = True,
+    quality_offset: QualityOffset | None = None,
+    tmp_dir: PathLike | None = None,
+    force: bool = False,
+    progress: bool = False,
+    **options: Unpack[MethodOptions],
+) -> CorrectionReport:
+    """Correct the sequencing errors in FASTQ or FASTA files, learning from all of them together.
+
+    Args:
+        inputs: One path or several; "-" is standard input.
+        output_dir: Gets each input under its own name, and the reports.
+        method: The corrector; docs/methods.md compares them.
+        threads: Default: the CPUs that this process may use. The result does not depend on it.
+        output_files: In place of `output_dir`, a path for each input; "-" is standard output.
+        report_dir: Where the reports go. Default: `output_dir`.
+        edits: A TSV file that lists every edit.
+        qualities: "update" gives corrected bases their posterior quality, "posterior" all bases.
+        indels: False keeps the length of every read.
+        quality_offset: 33, 64 or "solexa". Default: detected.
+        tmp_dir: Where streams and tables are spooled. Default: the system's temporary folder.
+        force: Replace outputs that exist. An input is never replaced.
+        progress: Draw a bar if standard error is a terminal.
+        **options: The method's own parameters, such as `k`. Default: chosen from the data.
+
+    Raises:
+        NgsfixError: With nothing written.
+    """
+    start = time.perf_counter()
+    paths = path_list(inputs)
+    report_dir = output_dir if report_dir is None else report_dir
+    with Faults() as faults:
+        settings = Settings.checked(method, options, qualities, indels, faults)
+        faults.threads(threads)
+        check_quality_offset(quality_offset, faults)
+        check_inputs(paths, tmp_dir, faults)
+        targets = _targets(paths, output_dir, output_files, faults)
+        table = settings.method.note_table(settings.options)
+        notes = os.path.join(report_dir, table.file_name) if table and report_dir else None
+        extras = [os.fspath(path) for path in (edits, notes) if path is not None]
+        protected = [*paths, *settings.input_files]
+        check_outputs([*targets, *extras, *report_paths(report_dir)], protected, force, faults)
+
+    with (
+        Outputs(tmp_dir) as outputs,
+        thread_pool(threads) as pool,
+        open_reads(
+            paths,
+            threads=pool.threads,
+            tmp_dir=tmp_dir,
+            quality_offset=quality_offset,
+            progress=progress,
+        ) as reads,
+    ):
+        files = [outputs.create(target) for target in targets]
+        edit_table = _table(outputs, edits, EDIT_COLUMNS)
+        note_table = _table(outputs, notes, table.columns if table else ())
+        learned = settings.learn(reads, pool, tmp_dir)
+        labels = [file.source.label for file in reads.files]
+        compressions = [file.compression for file in files]
+        rendering = Rendering(labels, compressions, qualities, edit_table is not None)
+        tally = Tally()
+        with closing(corrected_pieces(reads, learned.corrector, pool, rendering)) as pieces:
+            for piece in pieces:
+                files[piece.file].write_raw(piece.text)
+                if edit_table:
+                    edit_table.write(piece.edit_rows)
+                if note_table:
+                    note_table.write(piece.note_rows)
+                tally.add(piece.counts)
+        report = tally.report(method, learned, reads, targets, time.perf_counter() - start)
+        write_reports(outputs, report_dir, "correct", as_content(report))
+    raise_warnings(report)
+    return report
+
+
+def _targets(
+    inputs: Sequence[str], output_dir: PathLike | None, output_files: Paths | None, faults: Faults
+) -> list[str]:
+    if output_files is not None:
+        targets = path_list(output_files)
+        if output_dir is not None:
+            faults.add("give an output folder or output files, not both")
+        if len(targets) != len(inputs):
+            faults.add(f"{len(inputs)} inputs need {len(inputs)} output files, not {len(targets)}")
+        return targets
+    if output_dir is None or not os.fspath(output_dir):
+        faults.add("give an output folder (-o) or output files (--output-files)")
+        return []
+    return [os.path.join(output_dir, _own_name(path, n)) for n, path in enumerate(inputs, 1)]
+
+
+def _own_name(path: str, number: int) -> str:
+    if path in (STANDARD_STREAM, "/dev/stdin"):
+        return "stdin"
+    name = os.path.basename(path)
+    return f"input{number}" if is_stream(path) and name.isdigit() else name
+
+
+def _table(outputs: Outputs, path: PathLike | None, columns: Sequence[str]) -> Output | None:
+    if path is None:
+        return None
+    table = outputs.create(path)
+    table.write("\t".join(("file", "read", "position", *columns)).encode() + b"\n")
+    return table

@@ -1,0 +1,92 @@
+"""`ngsfix.correct_reads`: reads in memory."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import AnyStr, Generic, Unpack, cast
+
+from ngsfix.arguments import Faults
+from ngsfix.correction.method import QualityMode
+from ngsfix.correction.methods import MethodOptions
+from ngsfix.correction.pieces import Rendering, corrected_pieces
+from ngsfix.correction.result import CorrectionReport, Tally, raise_warnings
+from ngsfix.correction.settings import Settings
+from ngsfix.io.reads import QualityOffset, check_quality_offset, reads_in_memory
+from ngsfix.parallel import thread_pool
+
+
+@dataclass(frozen=True)
+class CorrectedReads(Generic[AnyStr]):
+    """Reads in the order and type in which they were given."""
+
+    sequences: list[AnyStr] = field(repr=False)
+    qualities: list[AnyStr] | None = field(repr=False)
+    report: CorrectionReport
+
+
+def correct_reads(
+    sequences: Iterable[AnyStr],
+    qualities: Iterable[AnyStr] | None = None,
+    *,
+    method: str = "graph",
+    threads: int | None = None,
+    quality_mode: QualityMode = "keep",
+    indels: bool = True,
+    quality_offset: QualityOffset | None = None,
+    **options: Unpack[MethodOptions],
+) -> CorrectedReads[AnyStr]:
+    """Correct reads that are held as `str` or `bytes`, just as `correct` would in a file.
+
+    Args:
+        sequences: All the reads; they are also what is learned from.
+        qualities: For each read, its qualities as FASTQ writes them.
+        method: As for `correct`, like `threads`, `indels`, `quality_offset` and `**options`.
+        quality_mode: What `correct` calls `qualities`.
+
+    Raises:
+        NgsfixError: For a bad argument or read.
+    """
+    start = time.perf_counter()
+    with Faults() as faults:
+        settings = Settings.checked(method, options, quality_mode, indels, faults)
+        faults.threads(threads)
+        check_quality_offset(quality_offset, faults)
+        bases = _listed("sequences", sequences, faults)
+        scores = None if qualities is None else _listed("qualities", qualities, faults)
+        if scores is not None and len(scores) != len(bases):
+            faults.add(f"{len(bases):,} sequences but {len(scores):,} qualities")
+
+    lines: list[bytes] = []
+    with thread_pool(threads) as pool:
+        reads = reads_in_memory(bases, scores, pool.threads, quality_offset)
+        learned = settings.learn(reads, pool, None)
+        rendering = Rendering(["sequences"], [None], quality_mode, list_edits=False)
+        tally = Tally()
+        with closing(corrected_pieces(reads, learned.corrector, pool, rendering)) as pieces:
+            unfinished = b""
+            for piece in pieces:
+                *whole, unfinished = (unfinished + piece.text).split(b"\n")
+                lines += whole
+                tally.add(piece.counts)
+    report = tally.report(method, learned, reads, (), time.perf_counter() - start)
+    raise_warnings(report)
+    if scores is None:
+        return CorrectedReads(_typed_like(bases, lines[1::2]), None, report)
+    return CorrectedReads(_typed_like(bases, lines[1::4]), _typed_like(scores, lines[3::4]), report)
+
+
+def _listed(name: str, items: Iterable[AnyStr], faults: Faults) -> list[AnyStr]:
+    if isinstance(cast(object, items), str | bytes) or not isinstance(
+        cast(object, items), Iterable
+    ):
+        faults.add(f"{name} must be a list with an item for each read, not {items!r:.40}")
+        return []
+    return list(items)
+
+
+def _typed_like(given: Sequence[AnyStr], lines: list[bytes]) -> list[AnyStr]:
+    is_text = bool(given) and isinstance(given[0], str)
+    return cast("list[AnyStr]", list(map(bytes.decode, lines)) if is_text else lines)

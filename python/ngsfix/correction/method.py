@@ -1,0 +1,90 @@
+"""What a correction method is: options, and a way to learn a corrector from the reads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from ngsfix import _core
+from ngsfix.arguments import Faults, PathLike
+
+if TYPE_CHECKING:
+    from ngsfix.io.reads import ReadSet
+
+QualityMode: TypeAlias = Literal["keep", "update", "posterior"]
+
+
+@dataclass(frozen=True)
+class Option:
+    """A keyword of `correct` and, with dashes, a flag of the command. Unset, the data decides.
+
+    Methods that share an option's name must agree on its type. A `bool` is a flag without a value.
+    """
+
+    name: str
+    kind: type[int | float | str | bool]
+    help: str
+    low: float = 0
+    high: float = float("inf")
+    choices: tuple[str, ...] = ()
+    is_input_file: bool = False
+
+    def check(self, value: object, faults: Faults) -> None:
+        if self.choices:
+            faults.one_of(self.name, value, self.choices)
+        elif self.kind is bool:
+            faults.one_of(self.name, value, (True, False))
+        elif self.kind is int:
+            faults.whole(self.name, value, int(self.low), int(min(self.high, 2**62)))
+        elif self.kind is float:
+            faults.number(self.name, value, self.low, self.high)
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a method learns from. `options` holds only those that the user set."""
+
+    reads: ReadSet
+    pool: _core.Pool
+    options: Mapping[str, Any]
+    qualities: QualityMode = "keep"
+    indels: bool = True
+    tmp_dir: PathLike | None = None
+
+
+@dataclass(frozen=True)
+class Learned:
+    """`parameters` (each value chosen or given) and `details` go into the report as JSON."""
+
+    corrector: _core.Corrector
+    parameters: Mapping[str, Any]
+    details: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @staticmethod
+    def nothing(reason: str, parameters: Mapping[str, Any] | None = None) -> Learned:
+        """For reads that cannot be learned from: they come out unchanged, with a warning."""
+        warning = f"the reads were left unchanged: {reason}"
+        return Learned(_core.Corrector.unchanged(), parameters or {}, warnings=(warning,))
+
+
+@dataclass(frozen=True)
+class NoteTable:
+    """A TSV beside the report. Its columns follow `file`, `read` and `position`."""
+
+    file_name: str
+    columns: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Method:
+    """`--help` imports this, so `learn` should import its own module only when called."""
+
+    name: str
+    summary: str
+    learn: Callable[[Job], Learned]
+    options: tuple[Option, ...] = ()
+    gives_posteriors: bool = False
+    note_table: Callable[[Mapping[str, Any]], NoteTable | None] = lambda _: None
+    check: Callable[[Mapping[str, Any], Faults], None] = lambda _options, _faults: None

@@ -1,0 +1,92 @@
+"""What a correction run did."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import zip_longest
+from typing import Any
+
+from ngsfix.correction.method import Learned
+from ngsfix.errors import NgsfixWarning
+from ngsfix.io.reads import ReadSet
+
+LETTERS: str = "ACGTN"
+
+
+@dataclass(frozen=True)
+class CorrectionReport:
+    """The content of `report.json`; docs/formats.md describes each field."""
+
+    method: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    parameters: Mapping[str, Any]
+    reads: int
+    bases: int
+    reads_changed: int
+    bases_changed: int
+    reads_given_up: int
+    edits_by_kind: Mapping[str, int]
+    edits_by_position: tuple[int, ...] = field(repr=False)
+    edits_by_quality: tuple[int, ...] = field(repr=False)
+    substitutions: Mapping[str, int] = field(repr=False)
+    details: Mapping[str, Any] = field(repr=False)
+    warnings: tuple[str, ...]
+    seconds: float
+
+
+def as_content(report: CorrectionReport) -> dict[str, Any]:
+    return asdict(report)
+
+
+class Tally:
+    """Sums the counts that the core gives for each chunk."""
+
+    def __init__(self) -> None:
+        self._sums: dict[str, list[int]] = {}
+
+    def add(self, counts: Mapping[str, Sequence[int]]) -> None:
+        for name, values in counts.items():
+            pairs = zip_longest(self._sums.get(name, ()), values, fillvalue=0)
+            self._sums[name] = list(map(sum, pairs))
+
+    def _total(self, name: str) -> int:
+        return sum(self._sums.get(name, ()))
+
+    def report(
+        self, method: str, learned: Learned, reads: ReadSet, outputs: Sequence[str], seconds: float
+    ) -> CorrectionReport:
+        kinds = (f"{old}>{new}" for old in LETTERS for new in LETTERS)
+        counts = dict(zip(kinds, self._sums.get("substitutions", [0] * 25), strict=True))
+        filled = sum(count for kind, count in counts.items() if kind[0] == "N")
+        by_kind = {
+            "substitution": sum(counts.values()) - filled,
+            "n_filled": filled,
+            "insertion": self._total("insertions"),
+            "deletion": self._total("deletions"),
+        }
+        return CorrectionReport(
+            method=method,
+            inputs=tuple(file.source.label for file in reads.files),
+            outputs=tuple(outputs),
+            parameters=dict(learned.parameters),
+            reads=reads.reads,
+            bases=reads.bases,
+            reads_changed=self._total("reads_changed"),
+            bases_changed=sum(by_kind.values()),
+            reads_given_up=self._total("reads_given_up"),
+            edits_by_kind=by_kind,
+            edits_by_position=tuple(self._sums.get("by_position", ())),
+            edits_by_quality=tuple(self._sums.get("by_quality", ())),
+            substitutions={kind: count for kind, count in counts.items() if count},
+            details=dict(learned.details),
+            warnings=(*learned.warnings, *reads.mate_warnings()),
+            seconds=round(seconds, 3),
+        )
+
+
+def raise_warnings(report: CorrectionReport) -> None:
+    for message in report.warnings:
+        warnings.warn(message, NgsfixWarning, stacklevel=3)

@@ -1,0 +1,65 @@
+"""The arguments that choose and steer a method, checked once for files and for memory."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from ngsfix import _core
+from ngsfix.arguments import Faults, PathLike
+from ngsfix.correction.method import Job, Learned, Method, QualityMode
+from ngsfix.correction.methods import METHODS
+from ngsfix.io.reads import ReadSet
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Method
+    options: Mapping[str, Any]
+    qualities: QualityMode
+    indels: bool
+
+    @staticmethod
+    def checked(
+        name: str, given: Mapping[str, Any], qualities: QualityMode, indels: bool, faults: Faults
+    ) -> Settings:
+        faults.one_of("method", name, METHODS)
+        faults.one_of("qualities", qualities, get_args(QualityMode))
+        if name not in list(METHODS):
+            return Settings(METHODS["graph"], {}, qualities, indels)
+        method = METHODS[name]
+        known = {option.name: option for option in method.options}
+        options = {key: value for key, value in given.items() if value is not None}
+        for key, value in options.items():
+            if key in known:
+                known[key].check(value, faults)
+            elif owners := _methods_with(key):
+                faults.add(f"{key} is not an option of the {name} method, only of {owners}")
+            else:
+                faults.add(f"there is no option {key}")
+        method.check(options, faults)
+        if qualities != "keep" and not method.gives_posteriors:
+            able = " and ".join(key for key, other in METHODS.items() if other.gives_posteriors)
+            faults.add(f"the {name} method gives no qualities, only {able} do")
+        return Settings(method, options, qualities, indels)
+
+    @property
+    def input_files(self) -> list[str]:
+        """Files that options name, which no output may replace."""
+        names = [option.name for option in self.method.options if option.is_input_file]
+        return [os.fspath(self.options[name]) for name in names if name in self.options]
+
+    def learn(self, reads: ReadSet, pool: _core.Pool, tmp_dir: PathLike | None) -> Learned:
+        return self.method.learn(
+            Job(reads, pool, self.options, self.qualities, self.indels, tmp_dir)
+        )
+
+
+def _methods_with(option_name: str) -> str:
+    return ", ".join(
+        name
+        for name, method in METHODS.items()
+        if any(option.name == option_name for option in method.options)
+    )

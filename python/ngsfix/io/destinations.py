@@ -1,0 +1,85 @@
+"""Checks on where outputs will go, so that nothing is overwritten by accident."""
+
+from __future__ import annotations
+
+import os
+import stat
+from collections.abc import Sequence
+
+from ngsfix.arguments import Faults
+from ngsfix.errors import OutputError
+from ngsfix.io.sources import STANDARD_STREAM, status_of
+
+
+def is_stream_output(path: str) -> bool:
+    """Whether an output must be written in place: a pipe, a device, or an open descriptor."""
+    if path in (STANDARD_STREAM, "/dev/stdout") or path.startswith("/dev/fd/"):
+        return True
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+
+
+def partial_name(path: str) -> str:
+    """Where an output grows: hidden, beside its place, and the same on a rerun."""
+    folder, name = os.path.split(os.path.realpath(path))
+    return os.path.join(folder, f".{name}.ngsfix-partial")
+
+
+def _identity(path: str) -> tuple[int, int] | str:
+    try:
+        status = os.fstat(1) if path == STANDARD_STREAM else os.stat(path)
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def _is_unfinished(path: str, outputs: Sequence[str]) -> bool:
+    """Whether `path` was put in place by a run that was killed before the rest of its outputs."""
+    for sibling in outputs:
+        try:
+            left_behind = os.stat(partial_name(sibling) + ".commit")
+            return os.stat(path).st_ctime_ns >= left_behind.st_mtime_ns
+        except OSError:
+            continue
+    return False
+
+
+def _folder_fault(path: str) -> str | None:
+    folder = os.path.dirname(os.path.realpath(path))
+    while not os.path.lexists(folder):
+        folder = os.path.dirname(folder)
+    if not os.path.isdir(folder):
+        return f"{folder} is not a folder"
+    return None if os.access(folder, os.W_OK | os.X_OK) else f"{folder} is not writable"
+
+
+def check_outputs(
+    outputs: Sequence[str], inputs: Sequence[str], force: bool, faults: Faults
+) -> None:
+    """Note every output that is an input, is named twice, is in the way or cannot be written."""
+    protected: dict[tuple[int, int] | str, str] = {}
+    for path in inputs:
+        try:
+            status = status_of(path)
+        except (OSError, ValueError):
+            continue
+        if stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode):
+            protected[status.st_dev, status.st_ino] = path
+    seen: set[tuple[int, int] | str] = set()
+    for path in outputs:
+        if not path or "\0" in path:
+            faults.add(f"{path!r} is not a name for an output")
+            continue
+        identity = _identity(path)
+        if source := protected.get(identity) or protected.get(_identity(partial_name(path))):
+            faults.add(f"{path}: this output is the input {source}, and inputs are never changed")
+        elif identity in seen and path != os.devnull:
+            faults.add(f"{path}: two outputs would go to this one file")
+        elif is_stream_output(path):
+            pass
+        elif os.path.isdir(path) or path.endswith(os.sep):
+            faults.add(f"{path}: is a folder, but a file must go here")
+        elif cause := _folder_fault(path):
+            faults.add(f"{path}: cannot be written: {cause}", OutputError)
+        elif os.path.lexists(path) and not force and not _is_unfinished(path, outputs):
+            faults.add(f"{path}: exists already (--force overwrites it)")
+        seen.add(identity)

@@ -1,0 +1,179 @@
+"""The one reader of FASTQ and FASTA: any number of inputs, as chunks of whole records."""
+
+from __future__ import annotations
+
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from itertools import chain
+from typing import Literal, TypeAlias
+
+from ngsfix import _core
+from ngsfix.arguments import Faults, PathLike
+from ngsfix.errors import InputError, ResourceError
+from ngsfix.io.sources import Source, open_sources
+from ngsfix.parallel import ordered_map
+from ngsfix.progress import progress_bar
+
+QualityOffset: TypeAlias = Literal[33, 64, "solexa"]
+
+CHUNK_BYTES: int = 2 << 20
+PEEK_BYTES: int = 1 << 16
+ENCODINGS: dict[QualityOffset, str] = {33: "phred33", 64: "phred64", "solexa": "solexa"}
+LOWEST_SOLEXA: int = ord(";")
+# Between these, the best quality is too high for Illumina's Phred+33 and not for its Phred+64.
+HIGHEST_OF_OFFSET_64: range = range(ord("L"), ord("r"))
+
+
+def check_quality_offset(quality_offset: QualityOffset | None, faults: Faults) -> None:
+    if quality_offset is not None:
+        faults.one_of("quality_offset", quality_offset, ENCODINGS)
+
+
+@dataclass
+class ReadFile:
+    """One input. `reads` and `bases` are known once a pass has reached its end."""
+
+    source: Source
+    encoding: str = "phred33"
+    has_qualities: bool = True
+    first_title: bytes = b""
+    reads: int | None = None
+    bases: int = 0
+
+    @staticmethod
+    def inspect(source: Source, quality_offset: QualityOffset | None = None) -> ReadFile:
+        """Read as far as it takes to know the format and the encoding: mostly one small block."""
+        file = ReadFile(source)
+        lowest, highest = 255, 0
+        for chunk in filter(len, file.chunks(block_size=PEEK_BYTES)):
+            file.has_qualities = chunk.has_qualities
+            file.first_title = file.first_title or chunk.titles()[0]
+            low, high = chunk.quality_range()
+            lowest, highest = min(lowest, low), max(highest, high)
+            settled = lowest < LOWEST_SOLEXA or highest >= HIGHEST_OF_OFFSET_64.stop
+            if settled or quality_offset or not chunk.has_qualities:
+                break
+        if quality_offset:
+            file.encoding = ENCODINGS[quality_offset]
+        elif lowest >= LOWEST_SOLEXA and highest in HIGHEST_OF_OFFSET_64:
+            file.encoding = "solexa" if lowest < ord("@") else "phred64"
+        return file
+
+    def chunks(
+        self,
+        first_index: int = 0,
+        advance: Callable[[int], object] = lambda _: None,
+        block_size: int | None = None,
+    ) -> Iterator[_core.Chunk]:
+        """Chunks whose texts join into the whole file. One may hold no read."""
+        scanner = _core.Scanner(self.encoding, first_index)
+        label, reads, bases = self.source.label, 0, 0
+        blocks = chain(self.source.blocks(block_size or CHUNK_BYTES, advance), [b""])
+        while True:
+            try:
+                block = next(blocks)
+            except StopIteration:
+                break
+            except InputError as cause:
+                raise InputError(f"{label}, record {reads + 1:,} or later: {cause}") from None
+            try:
+                chunk = scanner.feed(block)
+            except InputError as place_and_cause:
+                raise InputError(f"{label}, {place_and_cause}") from None
+            except ResourceError as cause:
+                raise ResourceError(f"{label}, record {reads + 1:,}: {cause}") from None
+            if chunk is not None:
+                reads, bases = reads + len(chunk), bases + chunk.bases
+                yield chunk
+        if self.reads not in (None, reads):
+            raise InputError(f"{label}: the file changed during the run")
+        self.reads, self.bases = reads, bases
+
+
+@dataclass(frozen=True)
+class ReadSet:
+    """All inputs of a run, pooled. Each pass reads them again from the start."""
+
+    files: Sequence[ReadFile]
+    threads: int = 1
+    progress: bool = False
+
+    @property
+    def reads(self) -> int:
+        """Known after the first pass."""
+        return sum(file.reads or 0 for file in self.files)
+
+    @property
+    def bases(self) -> int:
+        """Known after the first pass."""
+        return sum(file.bases for file in self.files)
+
+    def numbered_chunks(self, label: str) -> Iterator[tuple[int, _core.Chunk]]:
+        """One pass, as (number of the file, chunk); `label` goes on the progress bar."""
+        total = sum(file.source.size for file in self.files)
+        with progress_bar(self.progress, label, total) as advance:
+            first_index = 0
+            for number, file in enumerate(self.files):
+                for chunk in file.chunks(first_index, advance):
+                    yield number, chunk
+                first_index += file.reads or 0
+
+    def chunks(self, label: str) -> Iterator[_core.Chunk]:
+        """One pass, in order, on this thread."""
+        return (chunk for _, chunk in self.numbered_chunks(label))
+
+    def each_chunk(self, label: str, work: Callable[[_core.Chunk], object]) -> None:
+        """One pass that overlaps reading with `work`, which must bear concurrent calls."""
+        with closing(ordered_map(work, self.chunks(label), self.threads)) as results:
+            deque(results, maxlen=0)
+
+    def mate_warnings(self) -> list[str]:
+        """After a pass: a warning for each two neighbours that look like mates but are not equal."""
+        return [
+            f"{one.source.label} and {two.source.label} look like mates but hold {one.reads:,} "
+            f"and {two.reads:,} reads; both were kept whole"
+            for one, two in zip(self.files, self.files[1:], strict=False)
+            if one.reads != two.reads and _look_like_mates(one, two)
+        ]
+
+
+def _look_like_mates(one: ReadFile, two: ReadFile) -> bool:
+    def fragment(file: ReadFile) -> bytes:
+        return re.sub(rb"(/[12])?(\s.*)?$", b"", file.first_title, count=1)
+
+    first, second = one.source.label, two.source.label
+    marks = re.finditer(r"(?<=[._-])[Rr]?1(?=[._]|$)", first)
+    renamed = (f"{first[: mark.end() - 1]}2{first[mark.end() :]}" for mark in marks)
+    return second in renamed or (fragment(one) == fragment(two) != b"")
+
+
+@contextmanager
+def open_reads(
+    paths: Sequence[str],
+    *,
+    threads: int = 1,
+    tmp_dir: PathLike | None = None,
+    quality_offset: QualityOffset | None = None,
+    progress: bool = False,
+) -> Iterator[ReadSet]:
+    """Open inputs that `check_inputs` has passed."""
+    with open_sources(paths, tmp_dir) as sources:
+        files = [ReadFile.inspect(source, quality_offset) for source in sources]
+        yield ReadSet(files, threads, progress)
+
+
+def reads_in_memory(
+    sequences: Sequence[str] | Sequence[bytes],
+    qualities: Sequence[str] | Sequence[bytes] | None,
+    threads: int,
+    quality_offset: QualityOffset | None = None,
+) -> ReadSet:
+    """Reads from a program, each named by its index, behind the same interface as files."""
+    try:
+        text = _core.format_reads(list(sequences), None if qualities is None else list(qualities))
+    except InputError as place_and_cause:
+        raise InputError(f"sequences, {place_and_cause}") from None
+    return ReadSet([ReadFile.inspect(Source.of_bytes("sequences", text), quality_offset)], threads)

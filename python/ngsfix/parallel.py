@@ -1,0 +1,62 @@
+"""Threads: the pool that kernels run on, and the queues that overlap reading with computing."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+from ngsfix import _core
+from ngsfix.errors import ResourceError
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+MOST_IN_FLIGHT: int = 16
+
+
+def available_cpus() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def thread_pool(threads: int | None) -> Iterator[_core.Pool]:
+    """The pool for one call. Leaving it stops whatever still runs on it."""
+    pool = _core.Pool(threads or available_cpus())
+    try:
+        yield pool
+    except MemoryError as error:
+        raise ResourceError(f"out of memory: {str(error) or 'a buffer could not be had'}") from None
+    finally:
+        pool.stop()
+
+
+def ordered_map(work: Callable[[T], U], items: Iterable[T], threads: int) -> Generator[U]:
+    """`map` with a few items in flight while this thread fetches the next and uses the last.
+
+    With one thread nothing overlaps, so that the run keeps to one core.
+    """
+    if threads == 1:
+        yield from map(work, items)
+        return
+    width = min(threads, MOST_IN_FLIGHT)
+    executor = ThreadPoolExecutor(width)
+    pending: deque[Future[U]] = deque()
+    try:
+        for item in items:
+            try:
+                pending.append(executor.submit(work, item))
+            except RuntimeError as error:
+                raise ResourceError(f"cannot start {width} threads: {error}") from None
+            if len(pending) > width + 1:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        # Not waited for: after an error or Ctrl-C, the pool's stop flag ends what is running.
+        executor.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,21 @@
+"""A progress bar on standard error."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(
+    wanted: bool, label: str, total: int | None, unit: str = "B"
+) -> Iterator[Callable[[int], object]]:
+    """Yield a function that advances the bar. Nothing is drawn except on a terminal."""
+    if not (wanted and sys.stderr is not None and sys.stderr.isatty()):
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc=label, total=total, unit=unit, unit_scale=True, leave=False) as bar:
+        yield bar.update

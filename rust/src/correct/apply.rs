@@ -1,0 +1,194 @@
+//! Runs a corrector over a chunk and renders all that comes of it.
+
+use std::io::Write;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::rewrite::{Revised, styled};
+use super::{Change, Correction, Corrector, Tally};
+use crate::error::{Result, reserve};
+use crate::reads::bases::{UNKNOWN, code};
+use crate::reads::{Chunk, Read};
+use crate::stop::Stop;
+use crate::tsv::write_field;
+
+/// Which bases get their posterior quality: none, the corrected ones, or all.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Qualities {
+    Keep,
+    Update,
+    Posterior,
+}
+
+pub struct Output<'a> {
+    /// The first column of table rows, already quoted.
+    pub file: &'a [u8],
+    pub qualities: Qualities,
+    pub list_edits: bool,
+}
+
+/// What a batch of records became.
+#[derive(Default)]
+pub struct Applied {
+    pub text: Vec<u8>,
+    pub edit_rows: Vec<u8>,
+    pub note_rows: Vec<u8>,
+    pub tally: Tally,
+}
+
+/// The batches of the corrected chunk, in order.
+pub fn apply(
+    corrector: &dyn Corrector,
+    chunk: &Chunk,
+    output: &Output<'_>,
+    stop: &Stop,
+) -> Result<Vec<Applied>> {
+    if chunk.records.is_empty() {
+        return Ok(vec![Applied { text: chunk.text.clone(), ..Applied::default() }]);
+    }
+    let batches = chunk.batches().into_par_iter().with_max_len(1);
+    batches.map(|batch| apply_to_batch(corrector, chunk, batch, output, stop)).collect()
+}
+
+fn apply_to_batch(
+    corrector: &dyn Corrector,
+    chunk: &Chunk,
+    batch: Range<usize>,
+    output: &Output<'_>,
+    stop: &Stop,
+) -> Result<Applied> {
+    stop.check()?;
+    let reads: Vec<Read<'_>> = chunk.reads_in(batch.clone()).collect();
+    let mut corrections = vec![Correction::default(); reads.len()];
+    corrector.correct(&reads, &mut corrections, stop)?;
+
+    let border = |number: usize| match chunk.records.get(number) {
+        _ if number == 0 => 0,
+        Some(record) => record.title.start as usize,
+        None => chunk.text.len(),
+    };
+    let (mut copied, end) = (border(batch.start), border(batch.end));
+    let (mut applied, mut revised) = (Applied::default(), Revised::default());
+    reserve(&mut applied.text, (end - copied) * 33 / 32, "corrected reads")?;
+    for ((read, correction), record) in
+        reads.iter().zip(&mut corrections).zip(&chunk.records[batch])
+    {
+        correction.edits.retain(|edit| is_allowed(read, edit.position as usize, edit.change));
+        applied.tally.count(read, correction);
+        write_rows(read, correction, output, &mut applied);
+        if !(correction.edits.is_empty()
+            && correction.posteriors.is_empty()
+            && correction.cuts.is_empty())
+        {
+            revised.set(read, correction, output.qualities);
+            applied.text.extend_from_slice(&chunk.text[copied..record.title.start as usize]);
+            copied = revised.write(&chunk.text, record, chunk.format, &mut applied.text);
+        }
+    }
+    applied.text.extend_from_slice(&chunk.text[copied..end]);
+    Ok(applied)
+}
+
+/// An IUPAC code other than N says something about its base, so no method may replace it.
+fn is_allowed(read: &Read<'_>, position: usize, change: Change) -> bool {
+    matches!(change, Change::Insert(_)) || {
+        let old = read.bases[position];
+        code(old) != UNKNOWN || matches!(old, b'N' | b'n' | b'.')
+    }
+}
+
+fn write_rows(
+    read: &Read<'_>,
+    correction: &Correction,
+    output: &Output<'_>,
+    applied: &mut Applied,
+) {
+    let start_row = |rows: &mut Vec<u8>, position: u32| {
+        rows.extend_from_slice(output.file);
+        rows.push(b'\t');
+        write_field(read.name(), rows);
+        let _ = write!(rows, "\t{}\t", position + 1); // Writing to a Vec cannot fail.
+    };
+    for (position, columns) in &correction.notes {
+        start_row(&mut applied.note_rows, *position);
+        let _ = writeln!(applied.note_rows, "{columns}");
+    }
+    for edit in correction.edits.iter().filter(|_| output.list_edits) {
+        let position = edit.position as usize;
+        let (old, new, phred) = match edit.change {
+            Change::Substitute(new) => {
+                (read.bases[position], styled(read, position, new), read.phred(position))
+            }
+            Change::Insert(new) => (b'-', styled(read, position, new), None),
+            Change::Delete => (read.bases[position], b'-', read.phred(position)),
+        };
+        start_row(&mut applied.edit_rows, edit.position);
+        let quality = phred.map_or("NA".into(), |phred| phred.to_string());
+        let (old, new) = (char::from(old), char::from(new));
+        let _ = writeln!(applied.edit_rows, "{old}\t{new}\t{quality}\t{}", edit.confidence);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::correct::Change::{Delete, Insert, Substitute};
+    use crate::correct::Edit;
+    use crate::reads::Scanner;
+
+    impl Corrector for Correction {
+        fn correct(&self, _: &[Read<'_>], corrections: &mut [Correction], _: &Stop) -> Result<()> {
+            corrections.fill(self.clone());
+            Ok(())
+        }
+    }
+
+    fn edits(changes: &[(u32, Change)]) -> Correction {
+        let edits =
+            changes.iter().map(|&(position, change)| Edit { position, change, confidence: 20 });
+        Correction { edits: edits.collect(), ..Correction::default() }
+    }
+
+    fn run(text: &str, correction: &Correction, qualities: Qualities) -> (String, String) {
+        let output = Output { file: b"f", qualities, list_edits: true };
+        let chunks = Scanner::scan(text.as_bytes(), 1000).unwrap();
+        let applied = apply(correction, &chunks[0], &output, &Stop::default()).unwrap().remove(0);
+        (String::from_utf8(applied.text).unwrap(), String::from_utf8(applied.edit_rows).unwrap())
+    }
+
+    #[test]
+    fn a_substitution_keeps_the_layout_case_and_alphabet() {
+        let correction =
+            edits(&[(1, Substitute(b'T')), (3, Substitute(b'C')), (4, Substitute(b'A'))]);
+        let (text, _) =
+            run("\n@r x\r\nac\r\nu.R\r\n+r x\r\nABC\r\nDE\r\n\r\n", &correction, Qualities::Keep);
+        assert_eq!(text, "\n@r x\r\nau\r\nucR\r\n+r x\r\nABC\r\nDE\r\n\r\n");
+    }
+
+    #[test]
+    fn indels_rewrap_the_record_and_are_listed() {
+        let correction = edits(&[(0, Delete), (2, Insert(b'T')), (6, Insert(b'A'))]);
+        let (text, rows) = run("@=r\nACG\nTAC\n+\nI5I\nII+", &correction, Qualities::Keep);
+        assert_eq!(text, "@=r\nCTG\nTAC\nA\n+\n55I\nII+\n+");
+        assert_eq!(
+            rows,
+            "f\t'=r\t1\tA\t-\t40\t20\nf\t'=r\t3\t-\tT\tNA\t20\nf\t'=r\t7\t-\tA\tNA\t20\n"
+        );
+    }
+
+    #[test]
+    fn quality_modes_change_the_bases_that_they_name() {
+        let correction = Correction { posteriors: vec![30; 3], ..edits(&[(1, Substitute(b'G'))]) };
+        let qualities = |mode| run("@r\nACT\n+\n###\n", &correction, mode).0;
+        assert_eq!(qualities(Qualities::Update), "@r\nAGT\n+\n#5#\n");
+        assert_eq!(qualities(Qualities::Posterior), "@r\nAGT\n+\n?5?\n");
+    }
+
+    #[test]
+    fn cuts_make_records_of_their_own() {
+        let correction = Correction { cuts: vec![3], ..edits(&[(0, Delete)]) };
+        let (text, _) = run("@r x\nACGTA\n+r x\n12345\n", &correction, Qualities::Keep);
+        assert_eq!(text, "@r_part1 x\nCG\n+\n23\n@r_part2 x\nTA\n+\n45\n");
+    }
+}

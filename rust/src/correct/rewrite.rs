@@ -1,0 +1,144 @@
+//! Writes a corrected read into its record, in the record's own form.
+
+use super::{Change, Correction, Qualities};
+use crate::reads::{Format, Read, Record, Span};
+
+/// A read after its edits. The buffers serve one read after another.
+#[derive(Default)]
+pub struct Revised {
+    bases: Vec<u8>,
+    qualities: Vec<u8>,
+    cuts: Vec<usize>,
+}
+
+/// The letter for `new` at `position`: in the case of the nearest letter, and U in an RNA read.
+pub fn styled(read: &Read<'_>, position: usize, new: u8) -> u8 {
+    let (before, after) = read.bases.split_at(position);
+    let mut nearest =
+        after.first().into_iter().chain(before.iter().rev().take(64)).chain(after.iter().take(64));
+    let lower_case =
+        nearest.find(|byte| byte.is_ascii_alphabetic()).is_some_and(u8::is_ascii_lowercase);
+    let thymine_or_uracil = |byte: &&u8| matches!(byte.to_ascii_uppercase(), b'T' | b'U');
+    let uracil = new == b'T'
+        && before
+            .iter()
+            .rev()
+            .take(1000)
+            .chain(after.iter().take(1000))
+            .find(thymine_or_uracil)
+            .is_some_and(|byte| byte.eq_ignore_ascii_case(&b'U'));
+    let letter = if uracil { b'U' } else { new };
+    if lower_case { letter.to_ascii_lowercase() } else { letter }
+}
+
+impl Revised {
+    pub fn set(&mut self, read: &Read<'_>, correction: &Correction, mode: Qualities) {
+        self.bases.clear();
+        self.qualities.clear();
+        let posteriors = match mode {
+            Qualities::Posterior => &correction.posteriors[..],
+            _ => &[],
+        };
+        let has_qualities = !read.qualities.is_empty();
+        let mut copied = 0;
+        for edit in &correction.edits {
+            let position = edit.position as usize;
+            self.copy(read, posteriors, copied..position);
+            copied = position + usize::from(!matches!(edit.change, Change::Insert(_)));
+            let (Change::Substitute(new) | Change::Insert(new)) = edit.change else { continue };
+            self.bases.push(styled(read, position, new));
+            if has_qualities {
+                self.qualities.push(match (mode, edit.change) {
+                    (Qualities::Keep, Change::Insert(_)) => {
+                        let around =
+                            position.saturating_sub(1)..read.qualities.len().min(position + 1);
+                        read.qualities[around].iter().copied().min().unwrap_or(b'!')
+                    }
+                    (Qualities::Keep, _) => read.qualities[position],
+                    _ => read.encoding.byte(edit.confidence),
+                });
+            }
+        }
+        self.copy(read, posteriors, copied..read.bases.len());
+        self.cuts.clear();
+        self.cuts.extend(correction.cuts.iter().map(|&cut| {
+            let earlier = correction.edits.iter().take_while(|edit| edit.position < cut);
+            earlier.fold(cut as usize, |place, edit| match edit.change {
+                Change::Insert(_) => place + 1,
+                Change::Delete => place - 1,
+                Change::Substitute(_) => place,
+            })
+        }));
+    }
+
+    fn copy(&mut self, read: &Read<'_>, posteriors: &[u8], range: std::ops::Range<usize>) {
+        self.bases.extend_from_slice(&read.bases[range.clone()]);
+        match (read.qualities.get(range.clone()), posteriors.get(range)) {
+            (Some(_), Some(phreds)) => {
+                self.qualities.extend(phreds.iter().map(|&q| read.encoding.byte(q)))
+            }
+            (Some(bytes), None) => self.qualities.extend_from_slice(bytes),
+            (None, _) => {}
+        }
+    }
+
+    /// Write the record from its title to its last letter; return where that ends in `text`.
+    pub fn write(&self, text: &[u8], record: &Record, format: Format, out: &mut Vec<u8>) -> usize {
+        let between = |from: u32, to: u32| &text[Span { start: from, end: to }.range()];
+        let title = &text[record.title.range()];
+        let after_title = between(record.title.end, record.bases.start);
+        let line_break: &[u8] = if after_title.ends_with(b"\r\n") { b"\r\n" } else { b"\n" };
+        let mut start = 0;
+        for (piece, &end) in self.cuts.iter().chain([&self.bases.len()]).enumerate() {
+            if piece > 0 {
+                out.extend_from_slice(line_break);
+                out.push(text[record.title.start as usize - 1]);
+            }
+            if self.cuts.is_empty() {
+                out.extend_from_slice(title);
+            } else {
+                let name_end =
+                    title.iter().position(u8::is_ascii_whitespace).unwrap_or(title.len());
+                let (name, comment) = title.split_at(name_end);
+                out.extend_from_slice(
+                    &[name, format!("_part{}", piece + 1).as_bytes(), comment].concat(),
+                );
+            }
+            out.extend_from_slice(after_title);
+            write_like(&text[record.bases.range()], &self.bases[start..end], line_break, out);
+            if format == Format::Fastq {
+                match self.cuts.is_empty() {
+                    true => {
+                        out.extend_from_slice(between(record.bases.end, record.qualities.start))
+                    }
+                    false => out.extend_from_slice(&[line_break, b"+", line_break].concat()),
+                }
+                write_like(
+                    &text[record.qualities.range()],
+                    &self.qualities[start..end],
+                    line_break,
+                    out,
+                );
+            }
+            start = end;
+        }
+        record.bases.end.max(record.qualities.end) as usize
+    }
+}
+
+/// Lay `letters` out as the lines of `old` were: byte for byte if they fit, else at the same width.
+fn write_like(old: &[u8], letters: &[u8], line_break: &[u8], out: &mut Vec<u8>) {
+    let Some(first_break) = memchr::memchr(b'\n', old) else {
+        return out.extend_from_slice(letters);
+    };
+    if old.iter().filter(|byte| !byte.is_ascii_whitespace()).count() == letters.len() {
+        let mut letters = letters.iter();
+        let replace = |&byte: &u8| {
+            if byte.is_ascii_whitespace() { Some(byte) } else { letters.next().copied() }
+        };
+        out.extend(old.iter().filter_map(replace));
+    } else {
+        let width = old[..first_break].trim_ascii_end().len().max(1);
+        out.extend_from_slice(&letters.chunks(width).collect::<Vec<_>>().join(line_break));
+    }
+}

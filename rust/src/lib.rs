@@ -1,0 +1,10 @@
+//! The Rust core of ngsfix: whatever runs once per read, k-mer or cluster. It opens no files.
+
+pub mod correct;
+pub mod error;
+pub mod reads;
+pub mod stop;
+pub mod tsv;
+
+#[cfg(feature = "python")]
+mod python;

@@ -1,0 +1,84 @@
+//! A method that has learned, whichever it is, and what it makes of a chunk.
+
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict};
+
+use super::pool::Pool;
+use super::reads::Chunk;
+use crate::correct::{self, Applied, Output, Qualities, Tally, Unchanged};
+use crate::error::Error;
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Corrector>()
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+pub struct Corrector(pub Arc<dyn correct::Corrector>);
+
+type Bytes<'py> = Bound<'py, PyBytes>;
+
+#[pymethods]
+impl Corrector {
+    #[staticmethod]
+    fn unchanged() -> Self {
+        Self(Arc::new(Unchanged))
+    }
+
+    /// The corrected text, the rows of edits and of notes, and the tally.
+    fn apply<'py>(
+        &self,
+        py: Python<'py>,
+        pool: &Pool,
+        chunk: &Chunk,
+        file: &[u8],
+        qualities: &str,
+        list_edits: bool,
+    ) -> PyResult<(Bytes<'py>, Bytes<'py>, Bytes<'py>, Bound<'py, PyDict>)> {
+        let qualities = match qualities {
+            "keep" => Qualities::Keep,
+            "update" => Qualities::Update,
+            "posterior" => Qualities::Posterior,
+            _ => return Err(Error::Argument(format!("unknown quality mode {qualities}")).into()),
+        };
+        let output = Output { file, qualities, list_edits };
+        let batches = pool.run(py, |stop| correct::apply(&*self.0, &chunk.0, &output, stop))?;
+        let mut tally = Tally::default();
+        batches.iter().for_each(|batch| tally.add(&batch.tally));
+        Ok((
+            joined(py, &batches, |batch| &batch.text)?,
+            joined(py, &batches, |batch| &batch.edit_rows)?,
+            joined(py, &batches, |batch| &batch.note_rows)?,
+            as_dict(py, tally)?,
+        ))
+    }
+}
+
+fn joined<'py>(
+    py: Python<'py>,
+    batches: &[Applied],
+    part: fn(&Applied) -> &Vec<u8>,
+) -> PyResult<Bytes<'py>> {
+    let length = batches.iter().map(|batch| part(batch).len()).sum();
+    PyBytes::new_with(py, length, |mut rest| {
+        for bytes in batches.iter().map(part) {
+            rest[..bytes.len()].copy_from_slice(bytes);
+            rest = &mut rest[bytes.len()..];
+        }
+        Ok(())
+    })
+}
+
+fn as_dict(py: Python<'_>, tally: Tally) -> PyResult<Bound<'_, PyDict>> {
+    let dict = PyDict::new(py);
+    dict.set_item("reads_changed", [tally.reads_changed])?;
+    dict.set_item("reads_given_up", [tally.reads_given_up])?;
+    dict.set_item("notes", [tally.notes])?;
+    dict.set_item("insertions", [tally.insertions])?;
+    dict.set_item("deletions", [tally.deletions])?;
+    dict.set_item("substitutions", tally.substitutions.as_flattened())?;
+    dict.set_item("by_position", tally.by_position)?;
+    dict.set_item("by_quality", tally.by_quality)?;
+    Ok(dict)
+}

@@ -1,0 +1,17 @@
+//! The bindings: `ngsfix._core`. No other module names pyo3.
+
+mod correct;
+mod errors;
+mod pool;
+mod reads;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<pool::Pool>()?;
+    correct::register(module)?;
+    reads::register(module)?;
+    Ok(())
+}

@@ -1,0 +1,66 @@
+//! The threads of one call, and the way that work runs on them.
+
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+use pyo3::prelude::*;
+
+use super::errors::ResourceError;
+use crate::error::{Error, Result};
+use crate::stop::Stop;
+
+const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
+
+#[pyclass(frozen, module = "ngsfix._core")]
+pub struct Pool {
+    pool: rayon::ThreadPool,
+    stop: Stop,
+}
+
+#[pymethods]
+impl Pool {
+    #[new]
+    fn new(threads: usize) -> PyResult<Self> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        let refused =
+            |cause| ResourceError::new_err(format!("cannot start {threads} threads: {cause}"));
+        Ok(Self { pool: pool.map_err(refused)?, stop: Stop::default() })
+    }
+
+    #[getter]
+    fn threads(&self) -> usize {
+        self.pool.current_num_threads()
+    }
+
+    /// End the work that is running, and any that follows.
+    fn stop(&self) {
+        self.stop.request();
+    }
+}
+
+impl Pool {
+    /// Run `work` on the pool with the GIL released, while this thread watches for signals.
+    pub fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&Stop) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        py.detach(|| {
+            self.pool.in_place_scope(|scope| {
+                let (sender, receiver) = channel();
+                scope.spawn(move |_| drop(sender.send(work(&self.stop))));
+                loop {
+                    match receiver.recv_timeout(SIGNAL_INTERVAL) {
+                        Ok(result) => return Ok(result?),
+                        // The work panicked, and the scope is about to pass that on.
+                        Err(RecvTimeoutError::Disconnected) => return Err(Error::Stopped.into()),
+                        Err(RecvTimeoutError::Timeout) => {
+                            Python::attach(|py| py.check_signals())
+                                .inspect_err(|_| self.stop.request())?;
+                        }
+                    }
+                }
+            })
+        })
+    }
+}

@@ -1,0 +1,116 @@
+//! A run of whole records, kept as the bytes of the file so that they can go out as they came in.
+
+use std::ops::Range;
+
+use super::Encoding;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Fasta,
+    Fastq,
+}
+
+/// A range of a chunk's bytes.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn new(start: usize, end: usize) -> Self {
+        Self { start: start as u32, end: end as u32 }
+    }
+
+    #[inline(always)]
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+/// Where a record's parts lie in the text. A span of wrapped lines includes the breaks inside it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Record {
+    /// The title line, without its `@` or `>`.
+    pub title: Span,
+    pub bases: Span,
+    pub qualities: Span,
+    /// For a wrapped record: its bases in `Chunk::unwrapped`, followed there by its qualities.
+    pub unwrapped: Option<Span>,
+}
+
+/// One read, free of line breaks.
+#[derive(Clone, Copy, Debug)]
+pub struct Read<'a> {
+    /// The read's place among those of all inputs, from 0.
+    pub index: u64,
+    pub title: &'a [u8],
+    /// Letters as in the file: see `bases::encode`.
+    pub bases: &'a [u8],
+    /// Bytes as in the file, or none for FASTA: see `Read::phred`.
+    pub qualities: &'a [u8],
+    pub encoding: Encoding,
+}
+
+impl<'a> Read<'a> {
+    /// A read that comes from no file; its qualities, if any, are Phred+33.
+    pub fn new(bases: &'a [u8], qualities: &'a [u8]) -> Self {
+        Self { index: 0, title: b"", bases, qualities, encoding: Encoding::Phred33 }
+    }
+
+    /// The title up to its first white space.
+    pub fn name(&self) -> &'a [u8] {
+        self.title.split(u8::is_ascii_whitespace).next().unwrap_or_default()
+    }
+
+    #[inline(always)]
+    pub fn phred(&self, position: usize) -> Option<u8> {
+        self.qualities.get(position).map(|&byte| self.encoding.phred(byte))
+    }
+}
+
+#[derive(Debug)]
+pub struct Chunk {
+    pub text: Vec<u8>,
+    pub records: Vec<Record>,
+    pub unwrapped: Vec<u8>,
+    pub format: Format,
+    pub encoding: Encoding,
+    pub first_index: u64,
+    pub bases: usize,
+}
+
+/// Small enough for threads to finish together, large enough to pay for a task's set-up.
+const BATCH_BASES: usize = 1 << 16;
+
+impl Chunk {
+    #[inline]
+    pub fn read(&self, number: usize) -> Read<'_> {
+        let record = &self.records[number];
+        let (bases, qualities) = match record.unwrapped {
+            None => (&self.text[record.bases.range()], &self.text[record.qualities.range()]),
+            Some(span) => {
+                let (bases, rest) =
+                    self.unwrapped[span.start as usize..].split_at(span.range().len());
+                (bases, &rest[..if self.format == Format::Fastq { bases.len() } else { 0 }])
+            }
+        };
+        let (index, title) = (self.first_index + number as u64, &self.text[record.title.range()]);
+        Read { index, title, bases, qualities, encoding: self.encoding }
+    }
+
+    pub fn reads(&self) -> impl ExactSizeIterator<Item = Read<'_>> {
+        self.reads_in(0..self.records.len())
+    }
+
+    pub fn reads_in(&self, batch: Range<usize>) -> impl ExactSizeIterator<Item = Read<'_>> {
+        batch.map(|number| self.read(number))
+    }
+
+    /// Consecutive ranges of records, each a task for one thread.
+    pub fn batches(&self) -> Vec<Range<usize>> {
+        let count = self.records.len();
+        let size = (BATCH_BASES * count / self.bases.max(1)).clamp(1, 4096);
+        (0..count).step_by(size).map(|start| start..count.min(start + size)).collect()
+    }
+}

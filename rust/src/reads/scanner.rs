@@ -1,0 +1,135 @@
+//! Turns a file's bytes, in blocks cut anywhere, into chunks of whole records.
+
+use super::diagnose::{SIGNATURE_BYTES, foreign_format};
+use super::parse::{Halt, Parser};
+use super::{Chunk, Encoding, Format};
+use crate::error::{Error, Result, reserve};
+
+/// The most text that one record may take. It bounds what an endless line can make us hold.
+pub const MAX_RECORD_BYTES: usize = 256 << 20;
+
+/// Every byte fed comes out in exactly one chunk, so the chunks' texts join into the file.
+pub struct Scanner {
+    encoding: Encoding,
+    first_index: u64,
+    records: u64,
+    format: Option<Format>,
+    pending: Vec<u8>,
+    /// An unfinished record is parsed again only once it has doubled, which keeps time linear.
+    parse_at: usize,
+}
+
+impl Scanner {
+    /// `first_index` is the number of reads in the inputs before this one.
+    pub fn new(encoding: Encoding, first_index: u64) -> Self {
+        Self { encoding, first_index, records: 0, format: None, pending: Vec::new(), parse_at: 0 }
+    }
+
+    /// Take the next block; an empty one marks the end of the file.
+    pub fn feed(&mut self, block: &[u8]) -> Result<Option<Chunk>> {
+        if self.pending.len() + block.len() > u32::MAX as usize {
+            return Err(Error::Argument("a block of reads must be under 4 GB".into()));
+        }
+        // Exact, since doubling would ask for twice the limit on a record.
+        if self.pending.try_reserve_exact(block.len()).is_err() {
+            return Err(Error::Memory {
+                what: "a record",
+                bytes: self.pending.len() + block.len(),
+            });
+        }
+        self.pending.extend_from_slice(block);
+        let at_end = block.is_empty();
+        if self.pending.is_empty() || (!at_end && self.pending.len() < self.parse_at) {
+            return Ok(None);
+        }
+        let chunk = self.take_whole_records(at_end)?;
+        if self.pending.len() > MAX_RECORD_BYTES {
+            let limit = MAX_RECORD_BYTES >> 20;
+            return Err(self.fault(0, format!("longer than the limit of {limit} MB for a record")));
+        }
+        self.parse_at = (2 * self.pending.len()).min(MAX_RECORD_BYTES + 1);
+        Ok(chunk)
+    }
+
+    fn take_whole_records(&mut self, at_end: bool) -> Result<Option<Chunk>> {
+        let mut parser = Parser { text: &self.pending, position: 0, at_end };
+        parser.skip_padding();
+        if self.format.is_none() {
+            let head = &self.pending[parser.position..];
+            if head.len() < SIGNATURE_BYTES && !at_end {
+                return Ok(None);
+            }
+            if let Some(cause) = foreign_format(head) {
+                return Err(self.fault(0, cause));
+            }
+            self.format = Some(if head.starts_with(b">") { Format::Fasta } else { Format::Fastq });
+        }
+        let format = self.format.unwrap_or(Format::Fastq);
+        let (mut records, mut unwrapped, mut bases) = (Vec::new(), Vec::new(), 0);
+        let mut whole = parser.position;
+        while whole < self.pending.len() {
+            match parser.record(format, &mut unwrapped) {
+                Ok((record, length)) => {
+                    reserve(&mut records, 1, "a chunk of reads")?;
+                    records.push(record);
+                    bases += length;
+                }
+                Err(Halt::Incomplete) => break,
+                Err(Halt::Malformed(cause)) => return Err(self.fault(records.len(), cause)),
+            }
+            parser.skip_padding();
+            whole = parser.position;
+        }
+        if whole == 0 {
+            return Ok(None);
+        }
+        let rest = self.pending.split_off(whole);
+        let text = std::mem::replace(&mut self.pending, rest);
+        let (encoding, first_index) = (self.encoding, self.first_index + self.records);
+        self.records += records.len() as u64;
+        Ok(Some(Chunk { text, records, unwrapped, format, encoding, first_index, bases }))
+    }
+
+    fn fault(&self, records_in_hand: usize, cause: String) -> Error {
+        Error::Record { record: self.records + records_in_hand as u64 + 1, cause }
+    }
+
+    /// The chunks of a whole file in memory, fed in blocks of `block_size`.
+    pub fn scan(text: &[u8], block_size: usize) -> Result<Vec<Chunk>> {
+        let mut scanner = Self::new(Encoding::Phred33, 0);
+        let blocks = text.chunks(block_size).chain([&[][..]]);
+        blocks.filter_map(|block| scanner.feed(block).transpose()).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn reads(text: &[u8], block_size: usize) -> Result<Vec<[Vec<u8>; 3]>> {
+        let chunks = Scanner::scan(text, block_size)?;
+        assert_eq!(chunks.iter().flat_map(|chunk| chunk.text.clone()).collect::<Vec<_>>(), text);
+        let reads = chunks.iter().flat_map(Chunk::reads);
+        Ok(reads.map(|read| [read.title, read.bases, read.qualities].map(<[u8]>::to_vec)).collect())
+    }
+
+    #[test]
+    fn a_title_that_fills_the_gap_is_not_taken_for_qualities() {
+        let fault = reads(b"@a\nACGT\n+\nII\n@b\nACGT\n+\nIIII\n", 64).unwrap_err();
+        assert_eq!(fault.to_string(), "record 1: 4 bases but 2 qualities");
+    }
+
+    proptest! {
+        #[test]
+        fn block_borders_change_nothing(
+            head in prop::sample::select(vec!["@r\nACGT\n+\nIIII\n", ">r\nACGT\n"]),
+            tail in "([@>+]a?\r?\n|[ACn]{0,3}\r?\n?|\u{FEFF}|[@I]{1,3}\n){0,12}",
+            block_size in 1..20usize,
+        ) {
+            let text = head.repeat(40) + &tail;
+            prop_assert_eq!(reads(text.as_bytes(), block_size), reads(text.as_bytes(), text.len()));
+        }
+    }
+}
