@@ -79,9 +79,8 @@ def correct_reads(
 
 
 def _listed(name: str, items: Iterable[AnyStr], faults: Faults) -> list[AnyStr]:
-    if isinstance(cast(object, items), str | bytes) or not isinstance(
-        cast(object, items), Iterable
-    ):
+    given: object = items
+    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         faults.add(f"{name} must be a list with an item for each read, not {items!r:.40}")
         return []
     return list(items)

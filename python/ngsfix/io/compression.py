@@ -7,7 +7,7 @@ import lzma
 import struct
 import sys
 from collections.abc import Callable, Iterator
-from typing import BinaryIO, Protocol, cast
+from typing import BinaryIO, Protocol
 
 from isal import igzip, isal_zlib
 
@@ -44,6 +44,14 @@ _DECOMPRESSORS: dict[str, Callable[[], _Decompressor]] = {
     "xz": lzma.LZMADecompressor,
     "zstd": _zstd_decompressor,
 }
+
+
+_DAMAGE: tuple[type[Exception], ...] = (
+    OSError,
+    isal_zlib.error,  # type: ignore[assignment]
+    lzma.LZMAError,
+    zstd.ZstdError,
+)
 
 
 def _kind_of(head: bytes) -> str | None:
@@ -83,12 +91,12 @@ def blocks_of(raw: BinaryIO, size: int) -> Iterator[bytes]:
         if kind in _DECOMPRESSORS:
             yield from filter(None, _members(raw, _DECOMPRESSORS[kind], size))
         else:
-            stream = cast(BinaryIO, igzip.IGzipFile(fileobj=raw, mode="rb")) if kind else raw
+            stream = igzip.open(raw) if kind else raw  # type: ignore[no-untyped-call]
             while block := stream.read(size):
                 yield block
     except EOFError:
         raise InputError(f"the {kind} data ends early; the file looks cut short") from None
-    except (OSError, isal_zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+    except _DAMAGE as error:
         if isinstance(error, OSError) and error.errno:
             raise InputError(f"cannot be read: {error.strerror}") from None
         raise InputError(f"the {kind} data is corrupt ({error})") from None

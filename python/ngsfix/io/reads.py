@@ -131,7 +131,7 @@ class ReadSet:
             deque(results, maxlen=0)
 
     def mate_warnings(self) -> list[str]:
-        """After a pass: a warning for each two neighbours that look like mates but are not equal."""
+        """After a pass: a warning for each two neighbours that look like mates but differ."""
         return [
             f"{one.source.label} and {two.source.label} look like mates but hold {one.reads:,} "
             f"and {two.reads:,} reads; both were kept whole"
