@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from ngsfix.errors import NgsfixWarning as NgsfixWarning
     from ngsfix.errors import OutputError as OutputError
     from ngsfix.errors import ResourceError as ResourceError
+    from ngsfix.spectra.files import spectrum as spectrum
+    from ngsfix.spectra.result import Spectrum as Spectrum
 
 # Each name is imported on first use, so that no command pays for another's imports.
 _HOMES: dict[str, str] = {
@@ -30,8 +32,10 @@ _HOMES: dict[str, str] = {
     "NgsfixWarning": "errors",
     "OutputError": "errors",
     "ResourceError": "errors",
+    "Spectrum": "spectra.result",
     "correct": "correction.files",
     "correct_reads": "correction.memory",
+    "spectrum": "spectra.files",
 }
 
 if not TYPE_CHECKING:

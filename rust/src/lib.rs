@@ -2,6 +2,7 @@
 
 pub mod correct;
 pub mod error;
+pub mod kmers;
 pub mod reads;
 pub mod stop;
 pub mod tsv;

@@ -19,6 +19,7 @@ from ngsfix.errors import ArgumentError, ClosedPipeError, NgsfixError, NgsfixWar
 # A command's words, joined by "_", name its module here, which has `add_arguments` and `run`.
 COMMANDS: dict[str, str] = {
     "correct": "correct sequencing errors in FASTQ or FASTA files",
+    "spectrum": "count k-mers; estimate depth, genome size and error rate",
 }
 GROUPS: dict[str, str] = {
     "simulate": "make data with known truth",

@@ -2,6 +2,7 @@
 
 mod correct;
 mod errors;
+mod kmers;
 mod pool;
 mod reads;
 
@@ -12,6 +13,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<pool::Pool>()?;
     correct::register(module)?;
+    kmers::register(module)?;
     reads::register(module)?;
     Ok(())
 }

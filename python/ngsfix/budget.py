@@ -1,0 +1,113 @@
+"""Memory budgets: sizes as users write them, and what this process is allowed."""
+
+from __future__ import annotations
+
+import os
+import re
+import resource
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from numbers import Integral
+from pathlib import Path
+from typing import TypeAlias
+
+from ngsfix.arguments import Faults
+from ngsfix.errors import ResourceError
+
+Size: TypeAlias = int | str
+
+MB: int = 1 << 20
+DEFAULT_SHARE: float = 0.8
+LARGEST: int = 1 << 62
+CGROUPS: Path = Path("/sys/fs/cgroup")
+OWN_CGROUPS: Path = Path("/proc/self/cgroup")
+
+
+def parse_size(size: object) -> int | None:
+    """Bytes, from a number of them or from text like "700M" or "1.5GB"; None if it is neither.
+
+    As in Slurm and Docker, each unit is 1,024 of the one before.
+    """
+    if isinstance(size, Integral) and not isinstance(size, bool):
+        return min(int(size), LARGEST) if int(size) > 0 else None
+    pattern = r"([0-9]{1,20}(?:\.[0-9]*)?) ?(?:([KMGT])I?)?B?"
+    if not (isinstance(size, str) and (match := re.fullmatch(pattern, size.strip().upper()))):
+        return None
+    return parse_size(int(float(match[1]) * 1024 ** " KMGT".index(match[2] or " ")))
+
+
+def format_size(size: float) -> str:
+    """Rounded up, in a form that `parse_size` reads."""
+    megabytes = -int(-size // MB)
+    return f"{megabytes}M" if megabytes < 10_000 else f"{-(-megabytes // 1024)}G"
+
+
+def check_memory(memory: Size | None, faults: Faults) -> None:
+    if memory is not None and parse_size(memory) is None:
+        faults.add(f"memory must be a size such as 700M or 2G, not {memory!r:.40}")
+
+
+def budget_of(memory: Size | None) -> int:
+    """The bytes that a run may use, given an argument that `check_memory` has passed."""
+    return parse_size(memory) or default_budget()
+
+
+def require(needed: int, memory: Size | None, task: str) -> int:
+    """The budget, unless it is less than `task` needs."""
+    budget = budget_of(memory)
+    if budget < needed:
+        given = "the memory that this process may use" if memory is None else f"memory {memory}"
+        raise ResourceError(f"{given} is too little {task}; {format_size(needed)} would do")
+    return budget
+
+
+def default_budget() -> int:
+    """Most of what the machine, the process's cgroups and its resource limits allow."""
+    machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return int(DEFAULT_SHARE * min(machine, *_cgroup_limits(), *_resource_limits(), LARGEST))
+
+
+def resident_bytes() -> int:
+    """What the process holds now; where that cannot be told, the most that it has held."""
+    with suppress(OSError):
+        return _mapped_and_resident()[1]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else peak * 1024
+
+
+def _mapped_and_resident() -> tuple[int, int]:
+    mapped, resident = Path("/proc/self/statm").read_text().split()[:2]
+    return int(mapped) * resource.getpagesize(), int(resident) * resource.getpagesize()
+
+
+def _resource_limits() -> Iterator[int]:
+    for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
+        limit = resource.getrlimit(kind)[0]
+        if limit == resource.RLIM_INFINITY:
+            continue
+        if kind == resource.RLIMIT_AS:
+            # Libraries, stacks and arenas take addresses without taking memory.
+            with suppress(OSError):
+                mapped, resident = _mapped_and_resident()
+                limit -= mapped - resident
+        yield max(limit, 0)
+
+
+def _cgroup_limits() -> Iterator[int]:
+    """A limit may be set on any ancestor of the process's group, in either cgroup version."""
+    try:
+        lines = OWN_CGROUPS.read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        if not controllers:
+            root, names = CGROUPS, ["memory.max", "memory.high"]
+        elif "memory" in controllers.split(","):
+            root, names = CGROUPS / "memory", ["memory.limit_in_bytes"]
+        else:
+            continue
+        group = Path(path.lstrip("/"))
+        for file in (root / folder / name for folder in (group, *group.parents) for name in names):
+            with suppress(OSError, ValueError):  # Absent, or "max".
+                yield int(file.read_text())

@@ -1,0 +1,52 @@
+"""`ngsfix spectrum`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+import ngsfix
+from ngsfix.cli import common
+
+if TYPE_CHECKING:
+    from ngsfix.spectra.result import Spectrum
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s READS [READS ...] -o DIR [options]"
+    parser.add_argument(
+        "inputs", nargs="+", metavar="READS", help="plain or compressed; - is standard input"
+    )
+    parser.add_argument(
+        "-o", "--output-dir", required=True, metavar="DIR", help="gets histogram.txt and reports"
+    )
+    parser.add_argument(
+        "-k", type=int, metavar="N", help="1 to 32 (default: 21, or less for very short reads)"
+    )
+    parser.add_argument(
+        "--memory",
+        metavar="SIZE",
+        help="such as 700M; counts that do not fit take several passes "
+        "(default: most of what ngsfix may use)",
+    )
+    common.add_threads(parser)
+    common.add_tmp_dir(parser)
+    common.add_force_and_quiet(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    keywords = {key: value for key, value in vars(arguments).items() if key not in ("run", "quiet")}
+    spectrum = ngsfix.spectrum(**keywords, progress=not arguments.quiet)
+    if not arguments.quiet:
+        common.tell(_summary(spectrum))
+
+
+def _summary(spectrum: Spectrum) -> str:
+    counted = f"{spectrum.reads:,} reads; {spectrum.distinct_kmers:,} distinct {spectrum.k}-mers"
+    if spectrum.fit_failure:
+        return counted
+    return (
+        f"{counted}; genome {spectrum.genome_size:,} bases, depth {spectrum.depth:,.1f}x, "
+        f"errors {spectrum.error_rate:.2%}, heterozygosity {spectrum.heterozygosity:.2%}, "
+        f"repeats {spectrum.repeat_share:.1%}, solid from count {spectrum.threshold}"
+    )

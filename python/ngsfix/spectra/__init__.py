@@ -1,0 +1,1 @@
+"""K-mer spectra: `ngsfix.spectrum`, and the survey that correction methods start from."""

@@ -1,0 +1,169 @@
+"""`ngsfix.spectrum`: the exact k-mer histogram of files, within a memory budget."""
+
+from __future__ import annotations
+
+import os
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+from ngsfix import _core
+from ngsfix.arguments import Faults, PathLike, Paths, path_list
+from ngsfix.budget import MB, Size, check_memory, format_size, require
+from ngsfix.errors import NgsfixWarning, ResourceError
+from ngsfix.io.destinations import check_outputs
+from ngsfix.io.outputs import Outputs
+from ngsfix.io.reads import ReadSet, open_reads
+from ngsfix.io.sources import check_inputs
+from ngsfix.parallel import MOST_IN_FLIGHT, thread_pool
+from ngsfix.report.files import report_paths, write_reports
+from ngsfix.spectra.result import Spectrum, as_content
+from ngsfix.spectra.survey import Survey, default_k, fill
+
+HISTOGRAM_FILE: str = "histogram.txt"
+# The interpreter with numpy and scipy, and the reader's buffers.
+FIXED_BYTES: int = 110 * MB
+BYTES_PER_CHUNK: int = 6 * MB
+SMALLEST_TABLE: int = 16 * MB
+BYTES_PER_KMER: int = 22
+SHARDS: int = 64
+
+
+def spectrum(
+    inputs: Paths,
+    output_dir: PathLike | None = None,
+    *,
+    k: int | None = None,
+    memory: Size | None = None,
+    threads: int | None = None,
+    tmp_dir: PathLike | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Spectrum:
+    """Count the k-mers of FASTQ or FASTA files, and estimate depth, genome size and error rate.
+
+    Args:
+        inputs: One path or several; "-" is standard input.
+        output_dir: Gets `histogram.txt` and the reports. Default: nothing is written.
+        k: From 1 to 32. Default: 21, or less for reads under 32 bases.
+        memory: Such as "700M", or bytes. Counts that do not fit are made in several passes, with
+            the same result, but then single k-mers cannot be looked up. Default: most of what
+            the process may use.
+        threads: Default: the CPUs that this process may use. The result does not depend on it.
+        tmp_dir: Where streams are spooled. Default: the system's temporary folder.
+        force: Replace outputs that exist.
+        progress: Draw a bar if standard error is a terminal.
+
+    Raises:
+        NgsfixError: With nothing written.
+    """
+    start = time.perf_counter()
+    paths = path_list(inputs)
+    with Faults() as faults:
+        faults.whole("k", k, 1, 32)
+        faults.threads(threads)
+        check_memory(memory, faults)
+        check_inputs(paths, tmp_dir, faults)
+        if output_dir == "":
+            faults.add("the output folder has no name")
+        targets = [] if output_dir is None else [os.path.join(output_dir, HISTOGRAM_FILE)]
+        check_outputs([*targets, *report_paths(output_dir)], paths, force, faults)
+
+    with Outputs(tmp_dir) as outputs, thread_pool(threads) as pool:
+        budget = require(_budget_for(SMALLEST_TABLE, pool.threads), memory, "to count k-mers")
+        with open_reads(paths, threads=pool.threads, tmp_dir=tmp_dir, progress=progress) as reads:
+            k = int(k or default_k(reads))
+            histogram, passes, count = _count(reads, pool, k, _table_in(budget, pool.threads))
+        result = _described(reads, k, histogram, passes, count, start)
+        for target in targets:
+            rows = (f"{count} {kmers}\n" for count, kmers in _without_gaps(histogram))
+            outputs.create(target).write("".join(rows).encode())
+        write_reports(outputs, output_dir, "spectrum", as_content(result))
+    for message in result.warnings:
+        warnings.warn(message, NgsfixWarning, stacklevel=2)
+    return result
+
+
+def _beside_the_table(threads: int) -> int:
+    return FIXED_BYTES + (min(threads, MOST_IN_FLIGHT) + 2) * BYTES_PER_CHUNK + threads * MB
+
+
+def _while_growing(threads: int) -> float:
+    """Each thread may hold a shard twice while it rebuilds it."""
+    return 1 + min(threads, SHARDS) / SHARDS
+
+
+def _budget_for(table: int, threads: int) -> int:
+    return _beside_the_table(threads) + int(table * _while_growing(threads))
+
+
+def _table_in(budget: int, threads: int) -> int:
+    return int((budget - _beside_the_table(threads)) / _while_growing(threads))
+
+
+def _count(
+    reads: ReadSet, pool: _core.Pool, k: int, limit: int
+) -> tuple[dict[int, int], int, Callable[[bytes], int]]:
+    """The histogram, the passes that it took, and a way to look up one k-mer."""
+    counts = fill(_core.KmerCounter(k, limit), reads, pool, "counting")
+    histogram, passes, share = Counter(counts.histogram(pool)), 1, counts.share
+    while counts.has_more:
+        counter, passes = _core.KmerCounter(k, limit, counts), passes + 1
+        del counts
+        label = f"counting, pass {passes} of about {max(passes, round(1 / share + 0.5))}"
+        counts = fill(counter, reads, pool, label)
+        histogram.update(counts.histogram(pool))
+    if passes == 1:
+        return dict(histogram), passes, lambda kmer: counts.along(kmer)[0]
+    # A shard's share of the k-mers varies a little, and the fullest must fit.
+    enough = format_size(_budget_for(histogram.total() * BYTES_PER_KMER + 4 * MB, pool.threads))
+
+    def refuse(_: bytes) -> int:
+        raise ResourceError(
+            f"the counts took {passes} passes and were not kept, so no k-mer can be looked up; "
+            f"memory={enough!r} would keep them"
+        )
+
+    return dict(sorted(histogram.items())), passes, refuse
+
+
+def _described(
+    reads: ReadSet,
+    k: int,
+    histogram: Mapping[int, int],
+    passes: int,
+    count: Callable[[bytes], int],
+    start: float,
+) -> Spectrum:
+    found = Survey.of(histogram, k)
+    fit = found.fit
+    unfitted = [] if fit else [f"no genome size or depth is given: {found.failure}"]
+    return Spectrum(
+        inputs=tuple(file.source.label for file in reads.files),
+        k=k,
+        reads=reads.reads,
+        bases=reads.bases,
+        kmers=sum(times * kmers for times, kmers in histogram.items()),
+        distinct_kmers=found.distinct_kmers,
+        genome_size=fit.genome_size if fit else None,
+        depth=round(reads.bases / fit.genome_size, 2) if fit else None,
+        kmer_depth=round(fit.kmer_depth, 2) if fit else None,
+        error_rate=round(fit.error_rate, 6) if fit else None,
+        heterozygosity=round(fit.heterozygosity, 6) if fit else None,
+        repeat_share=round(fit.repeat_share, 4) if fit else None,
+        threshold=fit.threshold if fit else None,
+        fit_failure=found.failure,
+        passes=passes,
+        warnings=(*unfitted, *reads.mate_warnings()),
+        seconds=round(time.perf_counter() - start, 3),
+        histogram=histogram,
+        curve=fit.curve if fit else None,
+        _count=count,
+    )
+
+
+def _without_gaps(histogram: Mapping[int, int]) -> list[tuple[int, int]]:
+    """GenomeScope takes a row's number for its count when it looks for the peak."""
+    dense = range(1, min(max(histogram, default=0), 1000) + 1)
+    return sorted({**dict.fromkeys(dense, 0), **histogram}.items())
