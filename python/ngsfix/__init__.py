@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING
 from ngsfix._core import __version__ as __version__
 
 if TYPE_CHECKING:
+    from ngsfix.clustering.result import Clustering as Clustering
+    from ngsfix.clustering.result import ClusterLevel as ClusterLevel
+    from ngsfix.clustering.run import cluster as cluster
     from ngsfix.correction.files import correct as correct
     from ngsfix.correction.memory import CorrectedReads as CorrectedReads
     from ngsfix.correction.memory import correct_reads as correct_reads
@@ -19,12 +22,17 @@ if TYPE_CHECKING:
     from ngsfix.errors import NgsfixWarning as NgsfixWarning
     from ngsfix.errors import OutputError as OutputError
     from ngsfix.errors import ResourceError as ResourceError
+    from ngsfix.evaluation.clusters import ClusterScores as ClusterScores
+    from ngsfix.evaluation.clusters import evaluate_clusters as evaluate_clusters
     from ngsfix.spectra.files import spectrum as spectrum
     from ngsfix.spectra.result import Spectrum as Spectrum
 
 # Each name is imported on first use, so that no command pays for another's imports.
 _HOMES: dict[str, str] = {
     "ArgumentError": "errors",
+    "ClusterLevel": "clustering.result",
+    "ClusterScores": "evaluation.clusters",
+    "Clustering": "clustering.result",
     "CorrectedReads": "correction.memory",
     "CorrectionReport": "correction.result",
     "InputError": "errors",
@@ -33,8 +41,10 @@ _HOMES: dict[str, str] = {
     "OutputError": "errors",
     "ResourceError": "errors",
     "Spectrum": "spectra.result",
+    "cluster": "clustering.run",
     "correct": "correction.files",
     "correct_reads": "correction.memory",
+    "evaluate_clusters": "evaluation.clusters",
     "spectrum": "spectra.files",
 }
 

@@ -21,6 +21,15 @@ def add_threads(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheduler",
+        dest="client",
+        metavar="tcp://HOST:PORT",
+        help="run on the workers of this Dask scheduler; needs ngsfix[dask]",
+    )
+
+
 def add_force_and_quiet(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace outputs that exist")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")

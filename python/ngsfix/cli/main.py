@@ -20,6 +20,8 @@ from ngsfix.errors import ArgumentError, ClosedPipeError, NgsfixError, NgsfixWar
 COMMANDS: dict[str, str] = {
     "correct": "correct sequencing errors in FASTQ or FASTA files",
     "spectrum": "count k-mers; estimate depth, genome size and error rate",
+    "cluster": "cluster metagenomic reads at several similarity thresholds",
+    "evaluate clusters": "the adjusted Rand index of clusters against true labels",
 }
 GROUPS: dict[str, str] = {
     "simulate": "make data with known truth",

@@ -1,5 +1,7 @@
 //! The bindings: `ngsfix._core`. No other module names pyo3.
 
+mod cluster;
+mod cluster_tables;
 mod correct;
 mod errors;
 mod kmers;
@@ -12,6 +14,8 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<pool::Pool>()?;
+    cluster::register(module)?;
+    cluster_tables::register(module)?;
     correct::register(module)?;
     kmers::register(module)?;
     reads::register(module)?;

@@ -1,0 +1,1 @@
+"""CLOSET: nested clusters of reads, from sketches and quasi-cliques."""

@@ -1,0 +1,3 @@
+//! Alignment of pairs of sequences.
+
+pub mod banded;
