@@ -5,6 +5,7 @@ pub mod cluster;
 pub mod correct;
 pub mod error;
 pub mod kmers;
+pub mod prefetch;
 pub mod reads;
 pub mod stop;
 pub mod tsv;

@@ -12,7 +12,7 @@ from ngsfix import _core
 from ngsfix.clustering.settings import Settings
 from ngsfix.clustering.stages import Numbers, Pairs, Stages
 
-# Among this many sequences every candidate pair can be afforded; among more, each gets its best few.
+# Among this many sequences all candidate pairs are affordable; among more, each gets its best few.
 EXHAUSTIVE_LIMIT: int = 2048
 # C_min, as a share of the k-mers that a pair with independent differences has in common. It leaves
 # room for differences that are evenly spread and for reads that overlap only in part.

@@ -1,4 +1,4 @@
-"""The files of a clustering: their names, their headers, and the blocks in which they are written."""
+"""The files of a clustering: their names and headers, and the blocks that fill them."""
 
 from __future__ import annotations
 

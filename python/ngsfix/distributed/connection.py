@@ -51,7 +51,8 @@ class Workers:
 
     def __init__(self, client: Client) -> None:
         self.client: Any = client
-        self._label: str = f"the scheduler at {self.client.scheduler.address}"
+        address = getattr(client.scheduler, "address", "an unknown address")
+        self._label: str = f"the scheduler at {address}"
         self._slots: list[str] = []
         self._submitted: int = 0
 

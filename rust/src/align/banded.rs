@@ -39,6 +39,7 @@ impl Pattern {
     }
 
     /// Align `text` within `band`, which is widened on both sides to whole words.
+    #[inline(always)]
     pub fn overlap(&self, text: &[u8], band: RangeInclusive<isize>) -> Overlap {
         let width = band.end().abs_diff(*band.start()) + 1;
         let words = width.div_ceil(64);
@@ -117,8 +118,7 @@ struct Word {
 fn advance(column: &mut [Word], code: usize, shift: u32) -> u64 {
     let mut carry = 0;
     for word in column.iter_mut() {
-        let equal = ((u128::from(word.blocks[1][code]) << 64 | u128::from(word.blocks[0][code]))
-            >> shift) as u64;
+        let equal = word.blocks[0][code] >> shift | word.blocks[1][code] << 1 << (63 - shift);
         let sum = u128::from(equal & word.rises) + u128::from(word.rises) + carry;
         word.level = (sum as u64 ^ word.rises) | equal | word.falls;
         carry = sum >> 64;

@@ -188,6 +188,7 @@ impl<'a> Search<'a> {
         }
         if postponed > 0 {
             keep_first(partners, self.breadth.scored);
+            partners.iter().for_each(|&(_, partner)| self.sketches.prefetch_row(partner));
             probe.set(own);
             for (shared, partner) in partners.iter_mut() {
                 *shared = Reverse(probe.shared(self.sketches.get(*partner)) as u32);

@@ -1,6 +1,7 @@
 //! Rows of unequal length in two flat arrays, which numpy can hold and send as they are.
 
 use crate::error::{Result, reserve};
+use crate::prefetch::prefetch;
 
 #[derive(Clone, Copy)]
 pub struct Rows<'a, T> {
@@ -17,6 +18,18 @@ impl<'a, T> Rows<'a, T> {
     #[inline(always)]
     pub fn get(&self, row: u32) -> &'a [T] {
         &self.items[self.offsets[row as usize] as usize..self.offsets[row as usize + 1] as usize]
+    }
+
+    /// Start loading where a row lies, so that `prefetch_row` need not wait for it.
+    #[inline(always)]
+    pub fn prefetch_place(&self, row: u32) {
+        prefetch(&self.offsets[row as usize]);
+    }
+
+    /// Start loading a row's first lines; the processor itself fetches the rest of a long one.
+    #[inline(always)]
+    pub fn prefetch_row(&self, row: u32) {
+        self.get(row).iter().step_by(64 / size_of::<T>()).take(16).for_each(|item| prefetch(item));
     }
 }
 

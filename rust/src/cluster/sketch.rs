@@ -131,6 +131,7 @@ impl<'a> Probe<'a> {
     }
 
     /// Replace `found` with the positions of each shared k-mer, and whether its strands differ.
+    #[inline(always)]
     pub fn anchors(&self, others: &[Entry], found: &mut Vec<Anchor>) {
         found.resize(others.len() + 1, Anchor::default());
         let mut count = 0;

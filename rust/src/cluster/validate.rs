@@ -50,19 +50,13 @@ impl<'a> Validator<'a> {
         let (mut scores, mut opposite) = (vec![0.0; pairs.len()], vec![false; pairs.len()]);
         let batches =
             (pairs.par_chunks(BATCH), scores.par_chunks_mut(BATCH), opposite.par_chunks_mut(BATCH));
-        batches.into_par_iter().try_for_each_init(
-            Scratch::default,
-            |scratch, (pairs, scores, opposite)| {
-                for ((&pair, score), opposite) in pairs.iter().zip(scores).zip(opposite) {
-                    stop.check()?;
-                    (*score, *opposite) = self.measure_one(pair, scratch);
-                }
-                Ok(())
-            },
-        )?;
+        batches.into_par_iter().try_for_each_init(Scratch::default, |scratch, (pairs, scores, opposite)| {
+            measure_batch(self, pairs, scores, opposite, scratch, stop)
+        })?;
         Ok((scores, opposite))
     }
 
+    #[inline(always)]
     fn measure_one(&self, [first, second]: Pair, scratch: &mut Scratch<'a>) -> (f32, bool) {
         let Scratch { probe, pattern, anchors, diagonals, codes, .. } = scratch;
         if scratch.first.replace(first) != Some(first) {
@@ -104,6 +98,24 @@ impl<'a> Validator<'a> {
     }
 }
 
+#[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2"))]
+fn measure_batch<'a>(validator: &Validator<'a>, pairs: &[Pair], scores: &mut [f32], opposite: &mut [bool], scratch: &mut Scratch<'a>, stop: &Stop) -> Result<()> {
+    for (place, &pair) in pairs.iter().enumerate() {
+        stop.check()?;
+        for &sequence in pairs.get(place + 2).into_iter().flatten() {
+            validator.sketches.prefetch_place(sequence);
+            validator.sequences.prefetch_place(sequence);
+        }
+        for &sequence in pairs.get(place + 1).into_iter().flatten() {
+            validator.sketches.prefetch_row(sequence);
+            validator.sequences.prefetch_row(sequence);
+        }
+        (scores[place], opposite[place]) = validator.measure_one(pair, scratch);
+    }
+    Ok(())
+}
+
+#[inline(always)]
 fn band(diagonals: &mut Vec<i32>) -> RangeInclusive<isize> {
     let span = |all: &[i32]| {
         all.iter().fold((i32::MAX, i32::MIN), |(low, high), &d| (low.min(d), high.max(d)))
