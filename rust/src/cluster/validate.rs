@@ -50,9 +50,12 @@ impl<'a> Validator<'a> {
         let (mut scores, mut opposite) = (vec![0.0; pairs.len()], vec![false; pairs.len()]);
         let batches =
             (pairs.par_chunks(BATCH), scores.par_chunks_mut(BATCH), opposite.par_chunks_mut(BATCH));
-        batches.into_par_iter().try_for_each_init(Scratch::default, |scratch, (pairs, scores, opposite)| {
-            measure_batch(self, pairs, scores, opposite, scratch, stop)
-        })?;
+        batches.into_par_iter().try_for_each_init(
+            Scratch::default,
+            |scratch, (pairs, scores, opposite)| {
+                measure_batch(self, pairs, scores, opposite, scratch, stop)
+            },
+        )?;
         Ok((scores, opposite))
     }
 
@@ -99,7 +102,14 @@ impl<'a> Validator<'a> {
 }
 
 #[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2"))]
-fn measure_batch<'a>(validator: &Validator<'a>, pairs: &[Pair], scores: &mut [f32], opposite: &mut [bool], scratch: &mut Scratch<'a>, stop: &Stop) -> Result<()> {
+fn measure_batch<'a>(
+    validator: &Validator<'a>,
+    pairs: &[Pair],
+    scores: &mut [f32],
+    opposite: &mut [bool],
+    scratch: &mut Scratch<'a>,
+    stop: &Stop,
+) -> Result<()> {
     for (place, &pair) in pairs.iter().enumerate() {
         stop.check()?;
         for &sequence in pairs.get(place + 2).into_iter().flatten() {

@@ -11,6 +11,7 @@ use bytemuck::{Pod, Zeroable};
 use memmap2::MmapMut;
 
 use crate::error::{Error, Result};
+use crate::prefetch::prefetch;
 use crate::reads::bases::mix;
 
 pub const SHARDS: usize = 64;
@@ -177,19 +178,4 @@ impl<V: Pod> Shard<V> {
         kept.for_each(|(hash, value)| *shard.entry(hash) = value);
         Ok(shard)
     }
-}
-
-#[inline(always)]
-pub fn prefetch<T>(address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is a hint; it reads nothing and cannot fault, whatever the address.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
-    }
-    #[cfg(target_arch = "aarch64")]
-    // SAFETY: as above.
-    unsafe {
-        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly));
-    }
-    let _ = address;
 }
