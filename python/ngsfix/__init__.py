@@ -24,6 +24,12 @@ if TYPE_CHECKING:
     from ngsfix.errors import ResourceError as ResourceError
     from ngsfix.evaluation.clusters import ClusterScores as ClusterScores
     from ngsfix.evaluation.clusters import evaluate_clusters as evaluate_clusters
+    from ngsfix.evaluation.reads import ReadScores as ReadScores
+    from ngsfix.evaluation.reads import evaluate_reads as evaluate_reads
+    from ngsfix.simulation.genome import SimulatedGenome as SimulatedGenome
+    from ngsfix.simulation.genome import simulate_genome as simulate_genome
+    from ngsfix.simulation.reads import SimulatedReads as SimulatedReads
+    from ngsfix.simulation.reads import simulate_reads as simulate_reads
     from ngsfix.spectra.files import spectrum as spectrum
     from ngsfix.spectra.result import Spectrum as Spectrum
 
@@ -39,12 +45,18 @@ _HOMES: dict[str, str] = {
     "NgsfixError": "errors",
     "NgsfixWarning": "errors",
     "OutputError": "errors",
+    "ReadScores": "evaluation.reads",
     "ResourceError": "errors",
+    "SimulatedGenome": "simulation.genome",
+    "SimulatedReads": "simulation.reads",
     "Spectrum": "spectra.result",
     "cluster": "clustering.run",
     "correct": "correction.files",
     "correct_reads": "correction.memory",
     "evaluate_clusters": "evaluation.clusters",
+    "evaluate_reads": "evaluation.reads",
+    "simulate_genome": "simulation.genome",
+    "simulate_reads": "simulation.reads",
     "spectrum": "spectra.files",
 }
 

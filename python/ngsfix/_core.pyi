@@ -40,6 +40,12 @@ def format_reads(
 ) -> bytes: ...
 def tsv_field(text: bytes) -> bytes: ...
 
+# evaluate
+
+def judge_reads(
+    pool: Pool, chunks: Sequence[Chunk], starts: Sequence[int], count: int
+) -> list[list[int]]: ...
+
 # kmers
 
 @final

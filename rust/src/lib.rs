@@ -4,6 +4,7 @@ pub mod align;
 pub mod cluster;
 pub mod correct;
 pub mod error;
+pub mod evaluate;
 pub mod kmers;
 pub mod prefetch;
 pub mod reads;

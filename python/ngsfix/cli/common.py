@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 
@@ -48,3 +49,18 @@ def add_quality_offset(parser: argparse.ArgumentParser) -> None:
         metavar="{33,64,solexa}",
         help="how qualities are written (default: detected)",
     )
+
+
+def add_numbers(
+    parser: argparse.ArgumentParser, function: Callable[..., object], helps: Mapping[str, str]
+) -> None:
+    """A flag for each named keyword of `function`, with that keyword's type and default."""
+    for name, text in helps.items():
+        default = (function.__kwdefaults__ or {})[name]
+        parser.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=type(default),
+            default=default,
+            metavar="N" if isinstance(default, int) else "X",
+            help=f"{text} (default: %(default)s)",
+        )

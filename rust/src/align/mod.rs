@@ -1,3 +1,4 @@
 //! Alignment of pairs of sequences.
 
 pub mod banded;
+pub mod differences;

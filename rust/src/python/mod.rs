@@ -4,6 +4,7 @@ mod cluster;
 mod cluster_tables;
 mod correct;
 mod errors;
+mod evaluate;
 mod kmers;
 mod pool;
 mod reads;
@@ -17,6 +18,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     cluster::register(module)?;
     cluster_tables::register(module)?;
     correct::register(module)?;
+    evaluate::register(module)?;
     kmers::register(module)?;
     reads::register(module)?;
     Ok(())

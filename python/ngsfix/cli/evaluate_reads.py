@@ -1,0 +1,34 @@
+"""`ngsfix evaluate reads`."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import asdict
+
+import ngsfix
+from ngsfix.cli import common
+from ngsfix.io.outputs import Outputs
+from ngsfix.io.sources import STANDARD_STREAM
+
+RATIOS: tuple[str, ...] = ("sensitivity", "specificity", "eba", "read_gain", "gain")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("raw", metavar="RAW", help="the reads before correction")
+    parser.add_argument("corrected", metavar="CORRECTED", help="the same reads after it")
+    parser.add_argument("truth", metavar="TRUTH", help="the true reads, in the same order")
+    common.add_threads(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    scores = ngsfix.evaluate_reads(
+        arguments.raw, arguments.corrected, arguments.truth, threads=arguments.threads
+    )
+    rows = asdict(scores) | {
+        "errors_before": scores.errors_before,
+        "errors_after": scores.errors_after,
+        **{name: f"{getattr(scores, name):.6f}" for name in RATIOS},
+    }
+    text = "".join(f"{name}\t{value}\n" for name, value in rows.items())
+    with Outputs() as outputs:
+        outputs.create(STANDARD_STREAM).write(text.encode())
