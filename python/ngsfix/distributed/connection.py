@@ -91,6 +91,8 @@ class Workers:
             cause = f"a task ended every worker that ran it, last {error.last_worker.address}"
             raise ResourceError(f"{cause}; they may be short of memory") from None
         except (futures.CancelledError, OSError):
+            if any(task.status == "error" for task in tasks):
+                raise
             raise ResourceError(f"{self._label} dropped the work or has gone") from None
 
     def check(self, paths: Sequence[str]) -> None:
