@@ -45,8 +45,10 @@ def edges(reads, threshold, k=12, modulus=4, most_holders=100, least_containment
 def quasi_cliques(scores, thresholds, gamma):
     """Algorithm 4: for each falling threshold, the clusters that no other contains."""
     clusters, levels = [], []
+    # The thesis leaves the order of merges open. Read by read, a clique does not end in fragments.
+    pairs = sorted(scores, key=max)
     for threshold in thresholds:
-        clusters += [({*pair}, {pair}) for pair, score in scores.items() if score >= threshold]
+        clusters += [({*pair}, {pair}) for pair in pairs if scores[pair] >= threshold]
         count = None
         while count != len(clusters):
             count, merged = len(clusters), []
