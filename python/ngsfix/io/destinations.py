@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import stat
 from collections.abc import Sequence
@@ -10,10 +11,14 @@ from ngsfix.arguments import Faults
 from ngsfix.errors import OutputError
 from ngsfix.io.sources import STANDARD_STREAM, status_of
 
+DESCRIPTOR_PATHS: tuple[str, ...] = ("/dev/fd/", "/proc/self/fd/")
+# File systems allow 255 bytes, and the partial file's name adds to the output's.
+LONGEST_PLAIN_NAME: int = 200
+
 
 def is_stream_output(path: str) -> bool:
     """Whether an output must be written in place: a pipe, a device, or an open descriptor."""
-    if path in (STANDARD_STREAM, "/dev/stdout") or path.startswith("/dev/fd/"):
+    if path in (STANDARD_STREAM, "/dev/stdout", "/dev/stderr") or path.startswith(DESCRIPTOR_PATHS):
         return True
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
@@ -21,14 +26,18 @@ def is_stream_output(path: str) -> bool:
 def partial_name(path: str) -> str:
     """Where an output grows: hidden, beside its place, and the same on a rerun."""
     folder, name = os.path.split(os.path.realpath(path))
+    if len(os.fsencode(name)) > LONGEST_PLAIN_NAME:
+        name = hashlib.sha256(os.fsencode(name)).hexdigest()
     return os.path.join(folder, f".{name}.ngsfix-partial")
 
 
 def _identity(path: str) -> tuple[int, int] | str:
+    # A file is written at its real path: "missing/../x" is no file yet, but it would replace x.
+    place = path if is_stream_output(path) else os.path.realpath(path)
     try:
-        status = os.fstat(1) if path == STANDARD_STREAM else os.stat(path)
+        status = os.fstat(1) if path == STANDARD_STREAM else os.stat(place)
     except OSError:
-        return os.path.realpath(path)
+        return place
     return status.st_dev, status.st_ino
 
 
@@ -52,6 +61,15 @@ def _folder_fault(path: str) -> str | None:
     return None if os.access(folder, os.W_OK | os.X_OK) else f"{folder} is not writable"
 
 
+def _folders_above(outputs: Sequence[str]) -> set[str]:
+    folders: set[str] = set()
+    for path in outputs:
+        folder = "" if "\0" in path else os.path.realpath(path)
+        while (folder := os.path.dirname(folder)) not in folders:
+            folders.add(folder)
+    return folders
+
+
 def check_outputs(
     outputs: Sequence[str], inputs: Sequence[str], force: bool, faults: Faults
 ) -> None:
@@ -65,21 +83,25 @@ def check_outputs(
         if stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode):
             protected[status.st_dev, status.st_ino] = path
     seen: set[tuple[int, int] | str] = set()
+    folders = _folders_above(outputs)
     for path in outputs:
         if not path or "\0" in path:
             faults.add(f"{path!r} is not a name for an output")
             continue
         identity = _identity(path)
+        exists = os.path.lexists(path) or not isinstance(identity, str)
         if source := protected.get(identity) or protected.get(_identity(partial_name(path))):
             faults.add(f"{path}: this output is the input {source}, and inputs are never changed")
         elif identity in seen and path != os.devnull:
             faults.add(f"{path}: two outputs would go to this one file")
         elif is_stream_output(path):
-            pass
-        elif os.path.isdir(path) or path.endswith(os.sep):
+            # A closed descriptor's number would be given to the next file that is opened.
+            if isinstance(identity, str):
+                faults.add(f"{path}: this output stream is not open", OutputError)
+        elif os.path.isdir(os.path.realpath(path)) or path.endswith(os.sep) or identity in folders:
             faults.add(f"{path}: is a folder, but a file must go here")
         elif cause := _folder_fault(path):
             faults.add(f"{path}: cannot be written: {cause}", OutputError)
-        elif os.path.lexists(path) and not force and not _is_unfinished(path, outputs):
+        elif exists and not force and not _is_unfinished(path, outputs):
             faults.add(f"{path}: exists already (--force overwrites it)")
         seen.add(identity)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import fcntl
 import os
+import resource
 import signal
 import tempfile
 import threading
@@ -19,6 +20,7 @@ from ngsfix.io.destinations import is_stream_output, partial_name
 from ngsfix.io.sources import PIPE_BLOCK, STANDARD_STREAM, temporary_space, write_all
 
 WRITE_BACK_BYTES: int = 8 << 20
+SPARE_DESCRIPTORS: int = 64
 
 
 @contextmanager
@@ -53,6 +55,24 @@ def _open_stream(path: str) -> int:
     if path in (STANDARD_STREAM, "/dev/stdout"):
         return os.dup(1)
     return os.open(path, os.O_WRONLY | os.O_APPEND)
+
+
+def _allow_descriptors(count: int) -> None:
+    """Every output stays open to the end, and a plate of samples outruns the usual soft limit."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < count:
+        with suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (count, hard))
+
+
+def _claim(descriptor: int, name: str) -> bool:
+    """Lock a partial file, unless another run holds it or has just made it a finished output."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:  # Some network file systems have no locks; carry on there.
+        if error.errno == errno.EWOULDBLOCK:
+            return False
+    return os.path.exists(name) and os.path.samestat(os.fstat(descriptor), os.stat(name))
 
 
 class Output:
@@ -139,11 +159,9 @@ class Outputs:
         os.makedirs(os.path.dirname(name), exist_ok=True)
         descriptor = os.open(name, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         self._close.callback(os.close, descriptor)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:  # Some network file systems have no locks; carry on there.
-            if error.errno == errno.EWOULDBLOCK:
-                raise OutputError(f"{path}: another run is writing it") from None
+        _allow_descriptors(descriptor + SPARE_DESCRIPTORS)
+        if not _claim(descriptor, name):
+            raise OutputError(f"{path}: another run is writing it")
         os.ftruncate(descriptor, 0)
         return descriptor
 

@@ -21,6 +21,8 @@ QualityOffset: TypeAlias = Literal[33, 64, "solexa"]
 
 CHUNK_BYTES: int = 2 << 20
 PEEK_BYTES: int = 1 << 16
+# Qualities that fit two encodings for this long will not tell them apart later.
+MOST_PEEKED_BASES: int = 10_000_000
 ENCODINGS: dict[QualityOffset, str] = {33: "phred33", 64: "phred64", "solexa": "solexa"}
 LOWEST_SOLEXA: int = ord(";")
 # Between these, the best quality is too high for Illumina's Phred+33 and not for its Phred+64.
@@ -47,15 +49,21 @@ class ReadFile:
     def inspect(source: Source, quality_offset: QualityOffset | None = None) -> ReadFile:
         """Read as far as it takes to know the format and the encoding: mostly one small block."""
         file = ReadFile(source)
-        lowest, highest = 255, 0
+        lowest, highest, bases = 255, 0, 0
         for chunk in filter(len, file.chunks(block_size=PEEK_BYTES)):
             file.has_qualities = chunk.has_qualities
             file.first_title = file.first_title or chunk.titles()[0]
             low, high = chunk.quality_range()
             lowest, highest = min(lowest, low), max(highest, high)
             settled = lowest < LOWEST_SOLEXA or highest >= HIGHEST_OF_OFFSET_64.stop
-            if settled or quality_offset or not chunk.has_qualities:
+            bases += chunk.bases
+            if settled or bases > MOST_PEEKED_BASES or not chunk.has_qualities:
                 break
+        if quality_offset in (64, "solexa") and lowest < LOWEST_SOLEXA:
+            raise InputError(
+                f"{source.label}: the quality {chr(lowest)!r} is too low for quality offset "
+                f"{quality_offset}; the file looks like Phred+33"
+            )
         if quality_offset:
             file.encoding = ENCODINGS[quality_offset]
         elif lowest >= LOWEST_SOLEXA and highest in HIGHEST_OF_OFFSET_64:
@@ -131,23 +139,36 @@ class ReadSet:
             deque(results, maxlen=0)
 
     def mate_warnings(self) -> list[str]:
-        """After a pass: a warning for each two neighbours that look like mates but differ."""
+        """After a pass: a warning for each two files that look like mates but differ."""
+        by_label = {file.source.label: file for file in self.files}
+        pairs = [
+            (one, by_label[label])
+            for one in self.files
+            for label in _mate_labels(one.source.label)
+            if label in by_label
+        ]
+        neighbours = zip(self.files, self.files[1:], strict=False)
+        pairs += [
+            (one, two)
+            for one, two in neighbours
+            if _first_fragment(one) == _first_fragment(two) != b"" and (one, two) not in pairs
+        ]
         return [
             f"{one.source.label} and {two.source.label} look like mates but hold {one.reads:,} "
             f"and {two.reads:,} reads; both were kept whole"
-            for one, two in zip(self.files, self.files[1:], strict=False)
-            if one.reads != two.reads and _look_like_mates(one, two)
+            for one, two in pairs
+            if one.reads != two.reads
         ]
 
 
-def _look_like_mates(one: ReadFile, two: ReadFile) -> bool:
-    def fragment(file: ReadFile) -> bytes:
-        return re.sub(rb"(/[12])?(\s.*)?$", b"", file.first_title, count=1)
+def _first_fragment(file: ReadFile) -> bytes:
+    return re.sub(rb"(/[12])?(\s.*)?$", b"", file.first_title, count=1)
 
-    first, second = one.source.label, two.source.label
-    marks = re.finditer(r"(?<=[._-])[Rr]?1(?=[._]|$)", first)
-    renamed = (f"{first[: mark.end() - 1]}2{first[mark.end() :]}" for mark in marks)
-    return second in renamed or (fragment(one) == fragment(two) != b"")
+
+def _mate_labels(label: str) -> list[str]:
+    """What the second file would be called if this were the first: R1 as R2, or _1 as _2."""
+    marks = re.finditer(r"((?<![^._/-])[Rr]|[._-])1(?=([._][^/]*)?$)", label)
+    return [f"{label[: mark.end() - 1]}2{label[mark.end() :]}" for mark in marks]
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import os
-import select
+import selectors
 import stat
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -145,7 +145,7 @@ def _label(path: str) -> str:
 def _spool(spools: dict[str, BinaryIO], tmp_dir: PathLike | None) -> None:
     """Copy streams side by side, since one writer may be feeding them in turn."""
     with ExitStack() as stack:
-        waiting: dict[int, str] = {}
+        waiting = stack.enter_context(selectors.PollSelector())
         path = ""
         try:
             for path in spools:
@@ -154,12 +154,12 @@ def _spool(spools: dict[str, BinaryIO], tmp_dir: PathLike | None) -> None:
                 else:
                     descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
                 stack.callback(os.close, descriptor)
-                waiting[descriptor] = path
-            while waiting:
-                for descriptor in select.select(list(waiting), [], [])[0]:
-                    path = waiting[descriptor]
-                    if not (block := os.read(descriptor, PIPE_BLOCK)):
-                        del waiting[descriptor]
+                waiting.register(descriptor, selectors.EVENT_READ, path)
+            while waiting.get_map():
+                for ready, _ in waiting.select():
+                    path = ready.data
+                    if not (block := os.read(ready.fd, PIPE_BLOCK)):
+                        waiting.unregister(ready.fd)
                     with temporary_space(tmp_dir):
                         write_all(spools[path].fileno(), block)
         except OSError as error:
@@ -172,7 +172,9 @@ def write_all(descriptor: int, data: bytes | memoryview) -> None:
         try:
             rest = rest[os.write(descriptor, rest) :]
         except BlockingIOError:
-            select.select([], [descriptor], [])
+            with selectors.PollSelector() as waiting:
+                waiting.register(descriptor, selectors.EVENT_WRITE)
+                waiting.select()
 
 
 @contextmanager

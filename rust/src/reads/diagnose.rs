@@ -2,13 +2,16 @@
 
 use crate::error::grouped;
 
-const SIGNATURES: [(&[u8], &str); 11] = [
+const SIGNATURES: [(&[u8], &str); 14] = [
     (b"BAM\x01", "this is a BAM file; convert it with `samtools fastq`"),
     (b"CRAM", "this is a CRAM file; convert it with `samtools fastq`"),
     (b"@HD\tVN:", "this is a SAM file; convert it with `samtools fastq`"),
     (b"@SQ\tSN:", "this is a SAM file; convert it with `samtools fastq`"),
     (b"NCBI.sra", "this is an SRA archive; convert it with `fasterq-dump`"),
     (b".sff", "this is an SFF file; convert it with `sff2fastq`"),
+    (b"\x89HDF", "this is an HDF5 file, such as FAST5; call its bases first"),
+    (b"\x8bPOD", "this is a POD5 file; call its bases first"),
+    (b"\x04\x22\x4d\x18", "this is an lz4 archive; unpack it with `lz4 -d`"),
     (b"PK\x03\x04", "this is a zip archive; unpack it first"),
     (b"\x1f\x8b", "the file was compressed twice; unpack it once with `gunzip`"),
     (b"\xff\xfe", "this is UTF-16 text; convert it with `iconv -f UTF-16 -t UTF-8`"),
@@ -53,7 +56,7 @@ pub fn bad_base(line: &[u8], column: usize, bases_before: usize) -> String {
         }
         b'E' | b'F' | b'I' | b'L' | b'P' | b'Q' | b'*' => "; this looks like protein, not DNA",
         b'-' => "; remove the alignment gaps first",
-        b'@' if column == 0 => "; a record starts before this one has its qualities",
+        b'>' if column > 0 => "; files may have been joined without a last newline",
         _ => "",
     };
     let place = grouped((bases_before + column + 1) as u64);

@@ -4,13 +4,25 @@ use memchr::memchr;
 
 use super::diagnose::{bad_base, quality_count, shown};
 use super::{Format, Record, Span};
+use crate::error::{Error, reserve};
 
 const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
+
+const IS_BASE: [bool; 256] = {
+    let (mut table, mut letters) = ([false; 256], b"ACGTUNRYSWKMBDHV.".as_slice());
+    while let [letter, rest @ ..] = letters {
+        table[*letter as usize] = true;
+        table[letter.to_ascii_lowercase() as usize] = true;
+        letters = rest;
+    }
+    table
+};
 
 pub enum Halt {
     /// The record goes on past the bytes at hand.
     Incomplete,
     Malformed(String),
+    Failed(Error),
 }
 
 fn malformed<T>(cause: impl Into<String>) -> Result<T, Halt> {
@@ -71,18 +83,19 @@ impl Parser<'_> {
             Format::Fasta => Lines::default(),
             Format::Fastq => self.qualities(title, bases.letters)?,
         };
-        let unwrapped = (bases.is_wrapped() || qualities.is_wrapped()).then(|| {
+        let mut record =
+            Record { title, bases: bases.span, qualities: qualities.span, unwrapped: None };
+        if bases.is_wrapped() || qualities.is_wrapped() {
             let start = unwrapped.len();
+            reserve(unwrapped, bases.letters + qualities.letters, "a record")
+                .map_err(Halt::Failed)?;
             for span in [bases.span, qualities.span] {
                 let lines = self.text[span.range()].split(|&byte| byte == b'\n');
                 lines.for_each(|line| unwrapped.extend_from_slice(line.trim_ascii_end()));
             }
-            Span::new(start, start + bases.letters)
-        });
-        Ok((
-            Record { title, bases: bases.span, qualities: qualities.span, unwrapped },
-            bases.letters,
-        ))
+            record.unwrapped = Some(Span::new(start, start + bases.letters));
+        }
+        Ok((record, bases.letters))
     }
 
     /// The next line without the white space at its end, or `None` at the end of the file.
@@ -128,7 +141,16 @@ impl Parser<'_> {
             }
             match self.line()? {
                 Some(line) => {
-                    check_bases(&self.text[line.range()], bases.letters).or_else(malformed)?;
+                    let letters = &self.text[line.range()];
+                    check_bases(letters, bases.letters).or_else(|cause| match letters[0] {
+                        b'@' if format == Format::Fasta => {
+                            malformed("FASTQ follows FASTA in one file")
+                        }
+                        b'@' => {
+                            malformed("the next record starts before this one has its qualities")
+                        }
+                        _ => malformed(cause),
+                    })?;
                     bases.push(line);
                 }
                 None if format == Format::Fasta => return Ok(bases),
@@ -210,9 +232,8 @@ fn check_bases(line: &[u8], bases_before: usize) -> Result<(), String> {
     if all(line, |byte| (byte | 2 == b'C') | (byte == b'G') | (byte == b'T')) {
         return Ok(());
     }
-    let is_base = |byte: &u8| b"ACGTUNRYSWKMBDHV.".contains(&byte.to_ascii_uppercase());
     line.iter()
-        .position(|byte| !is_base(byte))
+        .position(|&byte| !IS_BASE[usize::from(byte)])
         .map_or(Ok(()), |at| Err(bad_base(line, at, bases_before)))
 }
 

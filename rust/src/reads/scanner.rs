@@ -75,6 +75,7 @@ impl Scanner {
                     bases += length;
                 }
                 Err(Halt::Incomplete) => break,
+                Err(Halt::Failed(error)) => return Err(error),
                 Err(Halt::Malformed(cause)) => return Err(self.fault(records.len(), cause)),
             }
             parser.skip_padding();
@@ -83,7 +84,10 @@ impl Scanner {
         if whole == 0 {
             return Ok(None);
         }
-        let rest = self.pending.split_off(whole);
+        let mut rest = Vec::new();
+        reserve(&mut rest, self.pending.len() - whole, "a record")?;
+        rest.extend_from_slice(&self.pending[whole..]);
+        self.pending.truncate(whole);
         let text = std::mem::replace(&mut self.pending, rest);
         let (encoding, first_index) = (self.encoding, self.first_index + self.records);
         self.records += records.len() as u64;
