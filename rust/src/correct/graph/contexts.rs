@@ -1,0 +1,70 @@
+//! The second look: at a fork, what followed the same 40 to 128 bases in other reads.
+//!
+//! k bases cannot tell apart the copies of a repeat, nor the haplotypes at a second heterozygous
+//! site. So reads are corrected once in draft, and at each fork their longer contexts are counted
+//! in a table of the same kind, which stays small because forks are few.
+
+use super::history::History;
+use super::model::{Model, knob};
+use super::odds::{Run, Siblings};
+use super::table::{End, Key, View};
+use crate::reads::bases::mix;
+
+/// A length of context, and its depth as a share of a k-mer's: fewer reads span it.
+#[derive(Clone, Copy)]
+pub struct Order {
+    pub length: usize,
+    pub share: f32,
+}
+
+pub const MOST_ORDERS: usize = 8;
+
+/// The key of `base` after the last `length` bases of `history`.
+#[inline]
+pub fn key(history: History, length: usize, base: u8) -> Key {
+    let words = history.last(length).0;
+    let hash = words[..length.div_ceil(32)].iter().fold(mix(length as u64), |hash, &word| mix(hash ^ word));
+    Key::from_hash(hash, base)
+}
+
+pub struct Contexts<'a> {
+    pub view: View<'a>,
+    /// From short to long.
+    pub orders: &'a [Order],
+}
+
+impl Contexts<'_> {
+    /// Replace the shares of the bases that can follow `history`, of which `known` bases are
+    /// known, with their shares after its longest context that other reads have.
+    pub fn sharpen(&self, model: &Model, history: History, known: usize, run: Run, shares: &mut [f32; 4]) {
+        let usable = self.orders.iter().take_while(|order| order.length <= known);
+        let mut keys = [Key(0); MOST_ORDERS];
+        for (slot, order) in keys.iter_mut().zip(usable.clone()) {
+            *slot = key(history, order.length, 0);
+            self.view.prefetch(*slot);
+        }
+        let mut earlier = 1.0;
+        for (key, order) in keys.into_iter().zip(usable) {
+            let mut siblings = Siblings::of(self.view.siblings(key, End::Last), End::Last);
+            // One sighting of one base is this read's own draft. Not knowing which, take one of each.
+            siblings.counts = siblings.counts.map(|count| count.saturating_sub(1));
+            if siblings.total() == 0 {
+                return;
+            }
+            let seen = model.odds.weigh(&siblings, run, knob(10, 3.0)).1;
+            for (share, seen) in shares.iter_mut().zip(seen) {
+                let expected = share.min(model.depth * earlier) * order.share / earlier;
+                *share = if *share > 0.0 { seen + unseen(expected) } else { 0.0 };
+            }
+            earlier = order.share;
+        }
+    }
+}
+
+/// The share left for a copy that has the context too, and would have `expected` sightings, but by
+/// chance has at most the one that is not counted.
+#[inline]
+fn unseen(expected: f32) -> f32 {
+    let thin = knob(11, 0.5) * expected;
+    expected * (knob(12, 0.3) * (1.0 + thin) * (-thin).exp() + knob(13, 0.0005))
+}

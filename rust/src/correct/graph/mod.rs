@@ -1,0 +1,131 @@
+//! The default corrector: each read's likeliest path through the graph of all k-mers.
+//! docs/methods/graph.md explains the model.
+
+pub mod calibration;
+pub mod contexts;
+pub mod count;
+pub mod gather;
+pub mod history;
+pub mod model;
+pub mod odds;
+pub mod practice;
+mod search;
+pub mod survey;
+pub mod table;
+
+use std::sync::Arc;
+
+use contexts::{Contexts, Order};
+use count::PIECE;
+use model::{Model, knob};
+use search::{Decoder, Event, Lookups, Move, screen_each};
+use table::{Filter, Table};
+
+use super::{Change, Correction, Corrector, Edit, phred_of};
+use crate::error::Result;
+use crate::reads::Read;
+use crate::reads::bases::{LETTERS, UNKNOWN};
+use crate::stop::Stop;
+
+/// Margins are worked out this far for choosing edits, and this far for giving qualities.
+const RESOLUTION: f32 = 2.0;
+const FINE_RESOLUTION: f32 = 10.0;
+
+#[derive(Clone)]
+pub struct Graph {
+    pub model: Model,
+    pub table: Arc<Table>,
+    pub filter: Arc<Filter>,
+    pub contexts: Option<(Arc<Table>, Vec<Order>)>,
+}
+
+impl Graph {
+    fn lookups(&self) -> Lookups<'_> {
+        let contexts = self.contexts.as_ref().map(|(table, orders)| Contexts { view: table.view(), orders });
+        Lookups { model: &self.model, view: self.table.view(), filter: &self.filter, contexts }
+    }
+}
+
+/// Each read's number and offset, with at most `PIECE` bases from there.
+fn pieces<'a>(reads: &[Read<'a>]) -> impl Iterator<Item = ((usize, usize), Read<'a>)> {
+    reads.iter().enumerate().flat_map(|(number, read)| {
+        let length = read.bases.len();
+        let size = if length > PIECE { length.div_ceil(length.div_ceil(PIECE)) } else { PIECE };
+        read.bases.chunks(size).enumerate().map(move |(piece, bases)| {
+            let qualities = read.qualities.get(piece * size..piece * size + bases.len()).unwrap_or_default();
+            ((number, piece * size), Read { bases, qualities, ..*read })
+        })
+    })
+}
+
+pub struct GraphCorrector {
+    pub graph: Arc<Graph>,
+    pub makes_indels: bool,
+    /// Take a second, wider look at each read for the edits' confidence.
+    pub is_thorough: bool,
+    pub gives_posteriors: bool,
+}
+
+impl Corrector for GraphCorrector {
+    fn correct(&self, reads: &[Read<'_>], corrections: &mut [Correction], stop: &Stop) -> Result<()> {
+        let lookups = self.graph.lookups();
+        let mut decoder = Decoder::new(&lookups, knob(15, RESOLUTION), false);
+        let mut fine = Decoder::new(&lookups, FINE_RESOLUTION, true);
+        screen_each(&lookups, pieces(reads), |(number, offset), read, screened| {
+            let (correction, is_clean) = (&mut corrections[number], screened.is_clean());
+            let first = correction.edits.len();
+            if !is_clean {
+                stop.check()?;
+                decoder.decode(read, screened);
+                correction.gave_up |= decoder.explained == 0;
+                let edits = decoder.events.iter().filter(|event| self.is_worth_making(event, &screened.codes));
+                correction.edits.extend(edits.map(|event| edit_of(event, offset)));
+            }
+            if self.gives_posteriors || (self.is_thorough && correction.edits.len() > first) {
+                fine.decode(read, screened);
+                refine(&mut correction.edits[first..], &fine.events, offset);
+            }
+            if self.gives_posteriors {
+                correction.posteriors.extend(fine.kept.iter().map(|&odds| phred_of_odds(odds)));
+                for event in fine.events.iter().filter(|event| event.kind != Move::Insert) {
+                    let is_known = screened.codes[event.position()] < UNKNOWN;
+                    correction.posteriors[offset + event.position()] = if is_known { phred_of_odds(-event.over_read) } else { 0 };
+                }
+            }
+            Ok(())
+        })
+    }
+}
+
+impl GraphCorrector {
+    /// A false edit is worse than a missed error, so an edit must win clearly.
+    fn is_worth_making(&self, event: &Event, codes: &[u8]) -> bool {
+        let is_filling = event.kind == Move::Substitute && codes[event.position()] == UNKNOWN;
+        let margin = if is_filling { event.over_any } else { event.over_read };
+        margin >= knob(16, 1.0) && (self.makes_indels || event.kind == Move::Substitute)
+    }
+}
+
+fn edit_of(event: &Event, offset: usize) -> Edit {
+    let letter = LETTERS[usize::from(event.base)];
+    let change = match event.kind {
+        Move::Substitute => Change::Substitute(letter),
+        Move::Insert => Change::Insert(letter),
+        Move::Delete => Change::Delete,
+    };
+    Edit { position: (offset + event.position()) as u32, change, confidence: phred_of_odds(event.over_any) }
+}
+
+/// Give the edits the confidence that the wider search has in them.
+fn refine(edits: &mut [Edit], events: &[Event], offset: usize) {
+    for edit in edits {
+        let later = &events[events.partition_point(|event| offset + event.position() < edit.position as usize)..];
+        let same_place = later.iter().map(|event| edit_of(event, offset)).take_while(|other| other.position == edit.position);
+        let same = same_place.into_iter().find(|other| other.change == edit.change);
+        edit.confidence = same.map_or(phred_of_odds(0.0), |other| other.confidence);
+    }
+}
+
+fn phred_of_odds(log_odds: f32) -> u8 {
+    if log_odds > 14.0 { 60 } else { phred_of(1.0 / (1.0 + log_odds.exp())) }
+}

@@ -1,0 +1,34 @@
+//! The numbers that Python learned. All costs are in nats.
+
+use super::calibration::Calibration;
+use super::odds::{LONGEST_RUN, Odds};
+
+#[derive(Clone)]
+pub struct Model {
+    pub k: usize,
+    pub calibration: Calibration,
+    pub odds: Odds,
+    /// The usual count of a single-copy k-mer.
+    pub depth: f32,
+    /// The cost of naming one place in the genome.
+    pub place_cost: f32,
+    pub moves: Moves,
+}
+
+/// The ways in which a read can part from the graph other than by a substitution.
+#[derive(Clone)]
+pub struct Moves {
+    /// Of a base too many, by the length of the homopolymer that it lengthens; 0 for none.
+    pub overcall: [f32; LONGEST_RUN + 1],
+    /// Of a base too few, by the length of what is left of its homopolymer.
+    pub undercall: [f32; LONGEST_RUN + 1],
+    /// Of turning into other DNA, walking forwards and backwards.
+    pub exit: [f32; 2],
+    /// The codes with which common foreign ends (adapters, poly-G) begin, and the cost of each.
+    pub tails: Vec<(Vec<u8>, f32)>,
+}
+
+pub fn knob(name: usize, default: f32) -> f32 {
+    static KNOBS: std::sync::OnceLock<Vec<Option<f32>>> = std::sync::OnceLock::new();
+    KNOBS.get_or_init(|| (0..32).map(|n| std::env::var(format!("K{n}")).ok().and_then(|v| v.parse().ok())).collect())[name].unwrap_or(default)
+}

@@ -1,0 +1,86 @@
+//! Decodes the sampled reads and counts the moves that they needed, to learn what those cost.
+
+use rayon::prelude::*;
+
+use super::Graph;
+use super::odds::LONGEST_RUN;
+use super::search::{Decoder, Exit, Move, screen_each};
+use super::survey::SampledRead;
+use crate::error::Result;
+use crate::reads::Read;
+use crate::reads::bases::UNKNOWN;
+use crate::stop::Stop;
+
+const READS_PER_TASK: usize = 256;
+const TAIL: usize = 12;
+
+#[derive(Default)]
+pub struct Practice {
+    pub bases: u64,
+    /// Those that lie on a path.
+    pub explained: u64,
+    /// By length, from 1.
+    pub homopolymers: [u64; LONGEST_RUN + 1],
+    /// Indexed as the costs in `Moves`.
+    pub overcalls: [u64; LONGEST_RUN + 1],
+    pub undercalls: [u64; LONGEST_RUN + 1],
+    pub exits: [u64; 2],
+    /// The codes after each forward exit into other DNA.
+    pub tails: Vec<Vec<u8>>,
+}
+
+impl Practice {
+    fn and(mut self, other: Self) -> Self {
+        let add = |sums: &mut [u64], more: &[u64]| sums.iter_mut().zip(more).for_each(|(sum, count)| *sum += count);
+        (self.bases, self.explained) = (self.bases + other.bases, self.explained + other.explained);
+        add(&mut self.homopolymers, &other.homopolymers);
+        add(&mut self.overcalls, &other.overcalls);
+        add(&mut self.undercalls, &other.undercalls);
+        add(&mut self.exits, &other.exits);
+        self.tails.extend(other.tails);
+        self
+    }
+
+    fn note(&mut self, decoder: &Decoder<'_>, codes: &[u8]) {
+        for edit in decoder.events.iter().filter(|event| event.over_read > 0.0 && event.over_any > 1.0) {
+            match edit.kind {
+                Move::Delete => self.overcalls[usize::from(edit.run)] += 1,
+                Move::Insert => self.undercalls[usize::from(edit.run)] += 1,
+                Move::Substitute => {}
+            }
+        }
+        for &(position, is_backward, _) in decoder.exits.iter().filter(|exit| exit.2 != Exit::Gap) {
+            self.exits[usize::from(is_backward)] += 1;
+            let tail = codes.get(position..position + TAIL).filter(|tail| !is_backward && !tail.contains(&UNKNOWN));
+            self.tails.extend(tail.map(<[u8]>::to_vec));
+        }
+    }
+}
+
+pub fn practise(graph: &Graph, sample: &[SampledRead], stop: &Stop) -> Result<Practice> {
+    let lookups = graph.lookups();
+    let some = |reads: &[SampledRead]| {
+        let (mut decoder, mut practice) = (Decoder::new(&lookups, 2.0, false), Practice::default());
+        let reads = reads.iter().map(|read| ((), Read::new(&read.bases, &read.qualities)));
+        screen_each(&lookups, reads, |(), read, screened| {
+            let length = screened.codes.len();
+            practice.bases += length as u64;
+            let mut run = 0;
+            for pair in screened.codes.windows(2) {
+                run += 1;
+                practice.homopolymers[run.min(LONGEST_RUN)] += u64::from(pair[0] != pair[1]);
+                run *= usize::from(pair[0] == pair[1]);
+            }
+            if screened.is_clean() {
+                practice.explained += if screened.samples.is_empty() { 0 } else { length as u64 };
+            } else {
+                decoder.decode(read, screened);
+                practice.explained += decoder.explained as u64;
+                practice.note(&decoder, &screened.codes);
+            }
+            stop.check()
+        })?;
+        Ok(practice)
+    };
+    sample.par_chunks(READS_PER_TASK).map(some).try_reduce(Practice::default, |a, b| Ok(a.and(b)))
+}

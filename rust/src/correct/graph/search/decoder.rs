@@ -1,0 +1,226 @@
+//! A whole read: walks outwards from an anchor and back through it, and again for what is left.
+
+use std::ops::Range;
+
+use super::super::calibration::weight;
+use super::super::history::{History, LONGEST_CONTEXT};
+use super::super::model::knob;
+use super::anchor::Anchors;
+use super::beam::{Beam, Path, Walk};
+use super::escape::{Exit, off_graph};
+use super::event::{Event, Move};
+use super::fan::Lookups;
+use super::screen::Screened;
+use super::strand::{LOOK, LOOK_BOTH_WAYS, Strand};
+use crate::reads::Read;
+
+/// The search for one read stops after this many steps a base.
+const STEPS_PER_BASE: usize = 100;
+/// The log-odds of a base that other reads confirm and none contests.
+const CERTAIN: f32 = 20.0;
+
+/// The bases that one anchor is to explain.
+struct Region {
+    open: Range<usize>,
+    anchor: Range<usize>,
+    /// The path so far. Like the anchor, it may begin in bases that are already decided.
+    covered: Range<usize>,
+    exits: [Option<Exit>; 2],
+}
+
+pub struct Decoder<'a> {
+    lookups: &'a Lookups<'a>,
+    resolution: f32,
+    lists_kept: bool,
+    /// The read, and its reverse complement once that is needed.
+    strands: [Strand; 2],
+    has_reverse: bool,
+    beam: Beam,
+    anchors: Anchors,
+    found: Vec<Event>,
+    /// In order.
+    pub events: Vec<Event>,
+    /// The first base off the path, whether the walk was backward, and why it ended.
+    pub exits: Vec<(usize, bool, Exit)>,
+    /// How many bases lie on a path.
+    pub explained: usize,
+    /// If asked for: the log-odds that each base without an event is right.
+    pub kept: Vec<f32>,
+}
+
+impl<'a> Decoder<'a> {
+    /// Margins are exact up to `resolution`.
+    pub fn new(lookups: &'a Lookups<'a>, resolution: f32, lists_kept: bool) -> Self {
+        let (strands, beam, anchors) = Default::default();
+        let (found, events, exits, kept) = Default::default();
+        Self { lookups, resolution, lists_kept, strands, has_reverse: false, beam, anchors, found, events, exits, explained: 0, kept }
+    }
+
+    pub fn doubts(&self) -> &[u8] {
+        &self.strands[0].doubts
+    }
+
+    pub fn decode(&mut self, read: &Read<'_>, screened: &Screened) {
+        let (model, length) = (self.lookups.model, read.bases.len());
+        self.strands[0].set(read, screened, &model.calibration, model.k);
+        (self.has_reverse, self.explained, self.beam.steps) = (false, 0, 0);
+        self.events.clear();
+        self.exits.clear();
+        if self.lists_kept {
+            self.kept.clear();
+            self.kept.extend(self.strands[0].doubts.iter().map(|&doubt| weight(doubt) - 3f32.ln()));
+        }
+        let (mut next, mut waiting) = (Some(0..length), Vec::new());
+        while let Some(open) = next.take().or_else(|| waiting.pop()) {
+            if self.beam.steps > STEPS_PER_BASE * length {
+                self.events.clear();
+                self.explained = 0;
+                return;
+            }
+            if let Some(covered) = self.explain(screened, open.clone()) {
+                self.explained += covered.end.min(open.end) - covered.start.max(open.start);
+                waiting.extend([open.start..covered.start, covered.end..open.end].into_iter().filter(|rest| !rest.is_empty()));
+            }
+        }
+    }
+
+    /// Decode from the best anchor that reaches into `open`, and return how far that got.
+    fn explain(&mut self, screened: &Screened, open: Range<usize>) -> Option<Range<usize>> {
+        let (k, strand) = (self.lookups.model.k, &self.strands[0]);
+        let span = open.start.saturating_sub(k - 1)..strand.len().min(open.end + k - 1);
+        let exact = self.anchors.find(self.lookups, strand, screened, span);
+        let start = exact.or_else(|| {
+            let start = self.anchors.rescue(self.lookups, &self.strands[0], open.clone(), &mut self.found)?;
+            self.replace(open.clone(), false);
+            Some(start)
+        })?;
+        let anchor = start..start + k;
+        let mut region = Region { open: open.clone(), covered: anchor.clone(), anchor: anchor.clone(), exits: [None; 2] };
+        if self.lists_kept {
+            self.kept[anchor.start.max(open.start)..anchor.end.min(open.end)].fill(CERTAIN);
+        }
+
+        let backward = anchor.start + anchor.end > open.start + open.end;
+        let met_fork = self.sweep(&mut region, backward, false);
+        let beyond = if backward { anchor.start - region.covered.start } else { region.covered.end - anchor.end };
+        let spelling = |decoder: &Self| decoder.events[decoder.within(&anchor)].iter().fold(0u64, |all, event| {
+            all.wrapping_mul(1 << 20 | 1).wrapping_add(u64::from(event.place) << 2 | u64::from(event.base))
+        });
+        let before = spelling(self);
+        self.sweep(&mut region, !backward, true);
+        let gained = region.covered.len() - beyond - k;
+        let has_longer_context = met_fork && self.lookups.contexts.is_some() && gained > 0;
+        if spelling(self) != before || (beyond < k - 1 && gained > 0) || has_longer_context {
+            self.sweep(&mut region, backward, true);
+        }
+
+        if exact.is_none() && self.advantage(&region.covered) < knob(14, 2.0) {
+            self.found.clear();
+            self.replace(open.clone(), false);
+            if self.lists_kept {
+                open.for_each(|position| self.kept[position] = weight(self.strands[0].doubts[position]) - 3f32.ln());
+            }
+            return None;
+        }
+        let ends = [region.covered.end, region.covered.start.saturating_sub(1)];
+        self.exits.extend((0..2).filter_map(|way| Some((ends[way], way == 1, region.exits[way]?))));
+        Some(region.covered)
+    }
+
+    /// How much likelier the path makes these bases than chance does.
+    fn advantage(&self, covered: &Range<usize>) -> f32 {
+        let doubts = self.doubts();
+        let cost = |event: &Event| weight(doubts[event.position().min(doubts.len() - 1)]) + event.over_read.min(0.0);
+        let paid: f32 = self.events[self.within(covered)].iter().map(cost).sum();
+        doubts[covered.clone()].iter().map(|&doubt| off_graph(doubt)).sum::<f32>() - paid - self.lookups.model.place_cost
+    }
+
+    /// Walk to the end of the region: from the anchor, or `through` it. Says if a fork was met.
+    fn sweep(&mut self, region: &mut Region, backward: bool, through: bool) -> bool {
+        let (k, length) = (self.lookups.model.k, self.strands[0].len());
+        let turn = |range: &Range<usize>| if backward { length - range.end..length - range.start } else { range.clone() };
+        let (open, anchor, covered) = (turn(&region.open), turn(&region.anchor), turn(&region.covered));
+        let from = if through { anchor.start } else { anchor.end }.max(covered.start + k - 1).max(open.start);
+        if from >= open.end {
+            return false;
+        }
+        let look = LOOK << u8::from(backward);
+        let is_trusted = self.strands[0].marks[turn(&(from..open.end))].iter().fold(0, |all, mark| all | mark) & look == 0
+            && self.within(&turn(&(from + 1 - k..from))).is_empty();
+        let exit = if is_trusted { None } else { self.walk(backward, covered.start, from..open.end) };
+        let end = exit.map_or(open.end, |(position, _)| position);
+        if !is_trusted {
+            self.found.clone_from(&self.beam.trace.events);
+            // A walk that ends inside the anchor leaves the rest of the anchor as it was.
+            let stale = if end < anchor.end { self.events[self.within(&turn(&(end..anchor.end.min(open.end))))].to_vec() } else { vec![] };
+            let stale = stale.into_iter().map(|event| if backward { event.flipped(length) } else { event });
+            self.found.extend(stale);
+            self.found.sort_by_key(|event| event.place);
+            self.replace(from..open.end, backward);
+        }
+        if self.lists_kept {
+            self.kept[turn(&(from..end))].fill(CERTAIN);
+            for &(position, margin) in self.beam.trace.kept.iter().filter(|&&(position, _)| position < end && !is_trusted) {
+                let kept = &mut self.kept[turn(&(position..position + 1)).start];
+                *kept = kept.min(margin);
+            }
+        }
+        region.covered = turn(&(covered.start..end.max(anchor.end)));
+        region.exits[usize::from(backward)] = exit.filter(|_| end >= anchor.end).map(|(_, kind)| kind);
+        !is_trusted && self.beam.met_fork
+    }
+
+    fn walk(&mut self, backward: bool, known_from: usize, range: Range<usize>) -> Option<(usize, Exit)> {
+        if backward && !std::mem::replace(&mut self.has_reverse, true) {
+            let [forward, reverse] = &mut self.strands;
+            reverse.set_reverse_of(forward);
+        }
+        let known_from = known_from.max(range.start.saturating_sub(LONGEST_CONTEXT));
+        let start = self.path_over(backward, known_from..range.start);
+        let (lookups, strand) = (self.lookups, &self.strands[usize::from(backward)]);
+        let (resolution, lists_kept) = (self.resolution, self.lists_kept);
+        self.beam.walk(&Walk { lookups, strand, is_backward: backward, start, known_from, range, resolution, lists_kept })
+    }
+
+    /// The path as it is decided over a range of a strand.
+    fn path_over(&self, backward: bool, range: Range<usize>) -> Path {
+        let (strand, length) = (&self.strands[usize::from(backward)], self.strands[0].len());
+        let events = &self.events[self.within(&if backward { length - range.end..length - range.start } else { range.clone() })];
+        let (mut history, mut done) = (History::default(), range.start);
+        for number in 0..events.len() {
+            let event = if backward { events[events.len() - 1 - number].flipped(length) } else { events[number] };
+            history = history.then_all(&strand.codes[done..event.position()]);
+            history = if event.kind == Move::Delete { history } else { history.then(event.base) };
+            done = event.position() + usize::from(event.kind != Move::Insert);
+        }
+        Path { history: history.then_all(&strand.codes[done..range.end]), cost: 0.0, last: 0, clean: range.end - done }
+    }
+
+    /// The numbers of the events on the bases of `range` and in the gaps between them.
+    fn within(&self, range: &Range<usize>) -> Range<usize> {
+        let first = self.events.partition_point(|event| event.place as usize <= 2 * range.start);
+        first..self.events.partition_point(|event| (event.place as usize) < 2 * range.end).max(first)
+    }
+
+    /// Put `found` in place of the events that a walk over `range` of a strand decides.
+    fn replace(&mut self, range: Range<usize>, backward: bool) {
+        let length = self.strands[0].len();
+        let mut places = 2 * range.start..2 * range.end;
+        if backward {
+            self.found.reverse();
+            self.found.iter_mut().for_each(|event| *event = event.flipped(length));
+            places = 2 * length + 1 - places.end..2 * length + 1 - places.start;
+        }
+        // No later walk may pass over these bases on trust.
+        for event in &self.found {
+            for position in (event.place as usize - 1) / 2..=event.position() {
+                self.strands[0].marks[position] |= LOOK_BOTH_WAYS;
+                if self.has_reverse {
+                    self.strands[1].marks[length - 1 - position] |= LOOK_BOTH_WAYS;
+                }
+            }
+        }
+        let [first, end] = [places.start, places.end].map(|place| self.events.partition_point(|event| (event.place as usize) < place));
+        self.events.splice(first..end, self.found.drain(..));
+    }
+}

@@ -1,0 +1,49 @@
+//! A place where a path differs from its read.
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Move {
+    #[default]
+    Substitute,
+    Insert,
+    Delete,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Event {
+    /// Twice the position for the gap before a base, and one more for the base.
+    pub place: u32,
+    pub kind: Move,
+    /// The path's base, unless it is a deletion.
+    pub base: u8,
+    /// For an indel: how much of its homopolymer came before.
+    pub run: u8,
+    /// The log-odds of the edit against the read being right. Below 0 the path follows the graph
+    /// but the read keeps its base, as a variant that no other read has.
+    pub over_read: f32,
+    /// The same against every other reading.
+    pub over_any: f32,
+}
+
+impl Event {
+    pub fn new(position: usize, kind: Move, base: u8, run: usize, margin: f32) -> Self {
+        let place = 2 * position as u32 + u32::from(kind != Move::Insert);
+        Self { place, kind, base, run: run as u8, over_read: margin, over_any: margin }
+    }
+
+    pub fn position(&self) -> usize {
+        self.place as usize / 2
+    }
+
+    pub fn is_edit(&self) -> bool {
+        self.over_read > 0.0
+    }
+
+    pub fn is_same_edit(&self, other: &Self) -> bool {
+        (self.place, self.kind, self.base) == (other.place, other.kind, other.base)
+    }
+
+    /// As seen on the other strand of a read of `length`.
+    pub fn flipped(self, length: usize) -> Self {
+        Self { place: 2 * length as u32 - self.place, base: 3 - self.base, ..self }
+    }
+}

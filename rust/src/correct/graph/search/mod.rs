@@ -1,0 +1,17 @@
+//! Decoding: the likeliest path of one read through the graph.
+
+mod anchor;
+mod beam;
+mod decoder;
+mod escape;
+mod event;
+mod fan;
+mod screen;
+mod strand;
+mod trace;
+
+pub use decoder::Decoder;
+pub use escape::Exit;
+pub use event::{Event, Move};
+pub use fan::Lookups;
+pub use screen::{Screened, screen_each};

@@ -1,0 +1,95 @@
+//! One cache line of eight entries, and where in a shard a key belongs.
+
+use super::key::{Key, SHARDS};
+
+pub const SLOTS: usize = 8;
+/// An entry lies less than this many buckets past its home.
+pub const REACH: usize = 32;
+const PRINT_BITS: u32 = 28;
+const MAX_EXTRA_BITS: u32 = 16;
+
+/// A tag is 28 bits of the middle's hash, then the two end bases. A slot is free if its value is 0.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
+pub struct Bucket {
+    pub tags: [u32; SLOTS],
+    pub values: [u32; SLOTS],
+}
+
+impl Bucket {
+    /// The tag and value of each slot in use.
+    #[inline(always)]
+    pub fn entries(self) -> impl Iterator<Item = (u32, u32)> {
+        self.tags.into_iter().zip(self.values).take_while(|&(_, value)| value != 0)
+    }
+}
+
+/// A bit for each of the eight words that equals `wanted` under `mask`.
+#[inline(always)]
+pub fn matches(words: &[u32; SLOTS], wanted: u32, mask: u32) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: these are SSE2 instructions, which every x86-64 processor has.
+    unsafe {
+        use std::arch::x86_64::*;
+        let (mask, wanted) = (_mm_set1_epi32(mask as i32), _mm_set1_epi32((wanted & mask) as i32));
+        let [low, high]: [__m128i; 2] = bytemuck::cast(*words);
+        let equal = |half| _mm_cmpeq_epi32(_mm_and_si128(half, mask), wanted);
+        let both = _mm_packs_epi32(equal(low), equal(high));
+        _mm_movemask_epi8(_mm_packs_epi16(both, _mm_setzero_si128())) as u32
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    (0..SLOTS).map(|slot| u32::from((words[slot] ^ wanted) & mask == 0) << slot).sum()
+}
+
+/// How many bits of a hash make a k-mer's identity: the 28 in its tag, and `extra_bits` above them
+/// that its place implies. The whole identity can thus be recovered, so a shard can be rebuilt at
+/// any size and what the table holds does not depend on its size or on the order of insertion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Geometry {
+    extra_bits: u32,
+}
+
+impl Geometry {
+    pub fn extra_bits(self) -> u32 {
+        self.extra_bits
+    }
+
+    pub fn new(extra_bits: u32) -> Self {
+        Self { extra_bits: extra_bits.min(MAX_EXTRA_BITS) }
+    }
+
+    /// As many bits as a table of `entries` implies without being made larger for them.
+    pub fn for_entries(entries: u64) -> Self {
+        Self::new((entries / (SHARDS * SLOTS * 2 * REACH) as u64).max(1).ilog2())
+    }
+
+    /// The fewest buckets at which the entries within reach of a home all have different prints.
+    pub fn min_buckets(self) -> usize {
+        (2 * REACH) << self.extra_bits
+    }
+
+    #[inline(always)]
+    fn shift(self) -> u32 {
+        64 - PRINT_BITS - self.extra_bits
+    }
+
+    /// The hash bits that count, above the end bases. Siblings are neighbours in this order.
+    #[inline(always)]
+    pub fn identity(self, key: Key) -> u64 {
+        key.0 >> self.shift() << 4 | u64::from(key.ends())
+    }
+
+    #[inline(always)]
+    pub fn home(self, identity: u64, buckets: usize) -> usize {
+        ((u128::from(identity >> 4 << self.shift()) * buckets as u128) >> 64) as usize
+    }
+
+    /// For a shard of `buckets`: from a bucket's number and a tag in it, the entry's identity.
+    pub fn recoverer(self, buckets: usize) -> impl Fn(usize, u32) -> u64 {
+        let step = u64::MAX / buckets as u64;
+        move |bucket, tag| {
+            let lowest = (bucket.saturating_sub(REACH) as u64 * step) >> self.shift() << 4;
+            lowest + u64::from(tag.wrapping_sub(lowest as u32))
+        }
+    }
+}

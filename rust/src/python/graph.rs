@@ -1,0 +1,165 @@
+//! The default method: its survey, its model, and the graph that corrects.
+
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::correct::Corrector;
+use super::graph_tables::{TablePart, table_of};
+use super::kmers::Filling;
+use super::pool::Pool;
+use super::reads::Chunk;
+use crate::correct::graph::calibration::{BEST_WEIGHT, Calibration, POSITIONS, QUALITIES};
+use crate::correct::graph::contexts::{MOST_ORDERS, Order};
+use crate::correct::graph::history::LONGEST_CONTEXT;
+use crate::correct::graph::model::{Model, Moves};
+use crate::correct::graph::odds::{LONGEST_RUN, Odds, bin_counts};
+use crate::correct::graph::practice::practise;
+use crate::correct::graph::survey::{SampledRead, Survey};
+use crate::correct::graph::table::Filter;
+use crate::correct::graph::{self, GraphCorrector};
+use crate::error::{Error, Result};
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("BEST_WEIGHT", BEST_WEIGHT)?;
+    module.add("BIN_COUNTS", bin_counts())?;
+    module.add("LONGEST_CONTEXT", LONGEST_CONTEXT)?;
+    module.add("LONGEST_RUN", LONGEST_RUN)?;
+    module.add("POSITIONS", POSITIONS)?;
+    module.add("QUALITIES", QUALITIES)?;
+    module.add_class::<GraphSurvey>()?;
+    module.add_class::<ReadSample>()?;
+    module.add_class::<GraphModel>()?;
+    module.add_class::<Graph>()
+}
+
+fn checked_k(k: usize) -> Result<usize> {
+    let is_fit = k % 2 == 1 && (11..=31).contains(&k);
+    is_fit.then_some(k).ok_or_else(|| Error::Argument(format!("k must be odd and from 11 to 31, not {k}")))
+}
+
+pub fn orders_of(orders: Vec<(usize, f32)>) -> Result<Vec<Order>> {
+    if orders.len() > MOST_ORDERS || orders.iter().any(|&(length, _)| length > LONGEST_CONTEXT) {
+        return Err(Error::Argument("too many or too long contexts".into()));
+    }
+    Ok(orders.into_iter().map(|(length, share)| Order { length, share }).collect())
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+struct GraphSurvey(Filling<Survey>);
+
+#[pymethods]
+impl GraphSurvey {
+    #[new]
+    fn new(k: usize) -> PyResult<Self> {
+        Ok(Self(Filling::new(Survey::new(checked_k(k)?))))
+    }
+
+    fn add(&self, py: Python<'_>, pool: &Pool, chunk: &Chunk) -> PyResult<()> {
+        pool.run(py, |stop| self.0.with(|survey| survey.add(&chunk.0, stop)))
+    }
+
+    /// The fields of `Summary`, its arrays flattened, and the sampled reads.
+    fn finish<'py>(&self, py: Python<'py>, pool: &Pool) -> PyResult<(Bound<'py, PyDict>, ReadSample)> {
+        let (summary, reads) = pool.run(py, |_| Ok(self.0.take()?.finish()))?;
+        let fields = PyDict::new(py);
+        fields.set_item("share", summary.share)?;
+        fields.set_item("histogram", summary.histogram)?;
+        fields.set_item("trials", PyArray1::from_vec(py, summary.trials))?;
+        fields.set_item("chances", PyArray1::from_vec(py, summary.chances))?;
+        fields.set_item("lessers", PyArray1::from_vec(py, summary.lessers.into_flattened()))?;
+        fields.set_item("disagreements", PyArray1::from_vec(py, summary.disagreements.into_flattened()))?;
+        Ok((fields, ReadSample(reads)))
+    }
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+struct ReadSample(Vec<SampledRead>);
+
+#[pymethods]
+impl ReadSample {
+    fn lengths(&self) -> Vec<usize> {
+        self.0.iter().map(|read| read.bases.len()).collect()
+    }
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+pub struct GraphModel(pub Model);
+
+#[pymethods]
+impl GraphModel {
+    /// The keywords are the fields of `Model`, `Calibration::new`, `Odds` and `Moves`.
+    #[new]
+    #[pyo3(signature = (**fields))]
+    fn new(fields: Option<&Bound<'_, PyDict>>) -> PyResult<Self> {
+        let fields = fields.ok_or_else(|| Error::Argument("a model needs its fields".into()))?;
+        let field = |name: &str| fields.as_any().get_item(name);
+        let odds = Odds {
+            by_counts: field("by_counts")?.extract::<PyReadonlyArray1<'_, f32>>()?.as_array().to_vec(),
+            neutral: field("neutral")?.extract()?,
+            caps: field("caps")?.extract()?,
+            mean_weight: field("mean_weight")?.extract()?,
+            novelty: field("novelty")?.extract()?,
+        };
+        Ok(Self(Model {
+            k: checked_k(field("k")?.extract()?)?,
+            calibration: Calibration::new(&field("by_quality")?.extract()?, &field("by_position")?.extract()?),
+            odds: odds.checked()?,
+            depth: field("depth")?.extract()?,
+            place_cost: field("place_cost")?.extract()?,
+            moves: Moves {
+                overcall: field("overcall")?.extract()?,
+                undercall: field("undercall")?.extract()?,
+                exit: field("exit")?.extract()?,
+                tails: field("tails")?.extract()?,
+            },
+        }))
+    }
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+pub struct Graph(pub Arc<graph::Graph>);
+
+#[pymethods]
+impl Graph {
+    #[new]
+    fn new(py: Python<'_>, pool: &Pool, model: &GraphModel, extra_bits: u32, parts: Vec<Bound<'_, TablePart>>) -> PyResult<Self> {
+        let table = table_of(extra_bits, &parts)?;
+        let filter = Arc::new(pool.run(py, |_| Filter::new(&table.view()))?);
+        Ok(Self(Arc::new(graph::Graph { model: model.0.clone(), table, filter, contexts: None })))
+    }
+
+    fn with_model(&self, model: &GraphModel) -> Self {
+        Self(Arc::new(graph::Graph { model: model.0.clone(), ..graph::Graph::clone(&self.0) }))
+    }
+
+    fn with_contexts(&self, orders: Vec<(usize, f32)>, extra_bits: u32, parts: Vec<Bound<'_, TablePart>>) -> PyResult<Self> {
+        let contexts = Some((table_of(extra_bits, &parts)?, orders_of(orders)?));
+        Ok(Self(Arc::new(graph::Graph { contexts, ..graph::Graph::clone(&self.0) })))
+    }
+
+    /// The ends of k-mers that are forks, and their sightings.
+    fn forks(&self) -> (u64, u64) {
+        (self.0.filter.census.forks, self.0.filter.census.fork_sightings)
+    }
+
+    /// The fields of `Practice`.
+    fn practise<'py>(&self, py: Python<'py>, pool: &Pool, sample: &ReadSample) -> PyResult<Bound<'py, PyDict>> {
+        let practice = pool.run(py, |stop| practise(&self.0, &sample.0, stop))?;
+        let fields = PyDict::new(py);
+        fields.set_item("bases", practice.bases)?;
+        fields.set_item("explained", practice.explained)?;
+        fields.set_item("homopolymers", practice.homopolymers)?;
+        fields.set_item("overcalls", practice.overcalls)?;
+        fields.set_item("undercalls", practice.undercalls)?;
+        fields.set_item("exits", practice.exits)?;
+        fields.set_item("tails", practice.tails)?;
+        Ok(fields)
+    }
+
+    fn corrector(&self, makes_indels: bool, is_thorough: bool, gives_posteriors: bool) -> Corrector {
+        Corrector(Arc::new(GraphCorrector { graph: self.0.clone(), makes_indels, is_thorough, gives_posteriors }))
+    }
+}
