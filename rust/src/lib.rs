@@ -6,6 +6,7 @@ pub mod correct;
 pub mod error;
 pub mod evaluate;
 pub mod kmers;
+pub mod pages;
 pub mod prefetch;
 pub mod reads;
 pub mod stop;

@@ -1,6 +1,7 @@
 //! Error correction: the trait that every method implements, and what is done with its edits.
 
 mod apply;
+pub mod graph;
 mod rewrite;
 mod tally;
 

@@ -37,7 +37,9 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 
 fn checked_k(k: usize) -> Result<usize> {
     let is_fit = k % 2 == 1 && (11..=31).contains(&k);
-    is_fit.then_some(k).ok_or_else(|| Error::Argument(format!("k must be odd and from 11 to 31, not {k}")))
+    is_fit
+        .then_some(k)
+        .ok_or_else(|| Error::Argument(format!("k must be odd and from 11 to 31, not {k}")))
 }
 
 pub fn orders_of(orders: Vec<(usize, f32)>) -> Result<Vec<Order>> {
@@ -62,7 +64,11 @@ impl GraphSurvey {
     }
 
     /// The fields of `Summary`, its arrays flattened, and the sampled reads.
-    fn finish<'py>(&self, py: Python<'py>, pool: &Pool) -> PyResult<(Bound<'py, PyDict>, ReadSample)> {
+    fn finish<'py>(
+        &self,
+        py: Python<'py>,
+        pool: &Pool,
+    ) -> PyResult<(Bound<'py, PyDict>, ReadSample)> {
         let (summary, reads) = pool.run(py, |_| Ok(self.0.take()?.finish()))?;
         let fields = PyDict::new(py);
         fields.set_item("share", summary.share)?;
@@ -70,7 +76,10 @@ impl GraphSurvey {
         fields.set_item("trials", PyArray1::from_vec(py, summary.trials))?;
         fields.set_item("chances", PyArray1::from_vec(py, summary.chances))?;
         fields.set_item("lessers", PyArray1::from_vec(py, summary.lessers.into_flattened()))?;
-        fields.set_item("disagreements", PyArray1::from_vec(py, summary.disagreements.into_flattened()))?;
+        fields.set_item(
+            "disagreements",
+            PyArray1::from_vec(py, summary.disagreements.into_flattened()),
+        )?;
         Ok((fields, ReadSample(reads)))
     }
 }
@@ -97,7 +106,10 @@ impl GraphModel {
         let fields = fields.ok_or_else(|| Error::Argument("a model needs its fields".into()))?;
         let field = |name: &str| fields.as_any().get_item(name);
         let odds = Odds {
-            by_counts: field("by_counts")?.extract::<PyReadonlyArray1<'_, f32>>()?.as_array().to_vec(),
+            by_counts: field("by_counts")?
+                .extract::<PyReadonlyArray1<'_, f32>>()?
+                .as_array()
+                .to_vec(),
             neutral: field("neutral")?.extract()?,
             caps: field("caps")?.extract()?,
             mean_weight: field("mean_weight")?.extract()?,
@@ -105,11 +117,15 @@ impl GraphModel {
         };
         Ok(Self(Model {
             k: checked_k(field("k")?.extract()?)?,
-            calibration: Calibration::new(&field("by_quality")?.extract()?, &field("by_position")?.extract()?),
+            calibration: Calibration::new(
+                &field("by_quality")?.extract()?,
+                &field("by_position")?.extract()?,
+            ),
             odds: odds.checked()?,
             depth: field("depth")?.extract()?,
             place_cost: field("place_cost")?.extract()?,
             moves: Moves {
+                bursts: field("bursts")?.extract()?,
                 overcall: field("overcall")?.extract()?,
                 undercall: field("undercall")?.extract()?,
                 exit: field("exit")?.extract()?,
@@ -125,7 +141,13 @@ pub struct Graph(pub Arc<graph::Graph>);
 #[pymethods]
 impl Graph {
     #[new]
-    fn new(py: Python<'_>, pool: &Pool, model: &GraphModel, extra_bits: u32, parts: Vec<Bound<'_, TablePart>>) -> PyResult<Self> {
+    fn new(
+        py: Python<'_>,
+        pool: &Pool,
+        model: &GraphModel,
+        extra_bits: u32,
+        parts: Vec<Bound<'_, TablePart>>,
+    ) -> PyResult<Self> {
         let table = table_of(extra_bits, &parts)?;
         let filter = Arc::new(pool.run(py, |_| Filter::new(&table.view()))?);
         Ok(Self(Arc::new(graph::Graph { model: model.0.clone(), table, filter, contexts: None })))
@@ -135,7 +157,12 @@ impl Graph {
         Self(Arc::new(graph::Graph { model: model.0.clone(), ..graph::Graph::clone(&self.0) }))
     }
 
-    fn with_contexts(&self, orders: Vec<(usize, f32)>, extra_bits: u32, parts: Vec<Bound<'_, TablePart>>) -> PyResult<Self> {
+    fn with_contexts(
+        &self,
+        orders: Vec<(usize, f32)>,
+        extra_bits: u32,
+        parts: Vec<Bound<'_, TablePart>>,
+    ) -> PyResult<Self> {
         let contexts = Some((table_of(extra_bits, &parts)?, orders_of(orders)?));
         Ok(Self(Arc::new(graph::Graph { contexts, ..graph::Graph::clone(&self.0) })))
     }
@@ -146,7 +173,12 @@ impl Graph {
     }
 
     /// The fields of `Practice`.
-    fn practise<'py>(&self, py: Python<'py>, pool: &Pool, sample: &ReadSample) -> PyResult<Bound<'py, PyDict>> {
+    fn practise<'py>(
+        &self,
+        py: Python<'py>,
+        pool: &Pool,
+        sample: &ReadSample,
+    ) -> PyResult<Bound<'py, PyDict>> {
         let practice = pool.run(py, |stop| practise(&self.0, &sample.0, stop))?;
         let fields = PyDict::new(py);
         fields.set_item("bases", practice.bases)?;
@@ -155,11 +187,23 @@ impl Graph {
         fields.set_item("overcalls", practice.overcalls)?;
         fields.set_item("undercalls", practice.undercalls)?;
         fields.set_item("exits", practice.exits)?;
+        fields.set_item("hot_bases", practice.hot_bases)?;
+        fields.set_item("hot_errors", practice.hot_errors)?;
         fields.set_item("tails", practice.tails)?;
         Ok(fields)
     }
 
-    fn corrector(&self, makes_indels: bool, is_thorough: bool, gives_posteriors: bool) -> Corrector {
-        Corrector(Arc::new(GraphCorrector { graph: self.0.clone(), makes_indels, is_thorough, gives_posteriors }))
+    fn corrector(
+        &self,
+        makes_indels: bool,
+        is_thorough: bool,
+        gives_posteriors: bool,
+    ) -> Corrector {
+        Corrector(Arc::new(GraphCorrector {
+            graph: self.0.clone(),
+            makes_indels,
+            is_thorough,
+            gives_posteriors,
+        }))
     }
 }

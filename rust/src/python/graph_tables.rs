@@ -36,11 +36,24 @@ impl SiblingCounter {
         Geometry::for_entries(entries).extra_bits()
     }
 
-    fn add_kmers(&self, py: Python<'_>, pool: &Pool, model: &GraphModel, chunk: &Chunk) -> PyResult<()> {
+    fn add_kmers(
+        &self,
+        py: Python<'_>,
+        pool: &Pool,
+        model: &GraphModel,
+        chunk: &Chunk,
+    ) -> PyResult<()> {
         pool.run(py, |stop| count(&self.0, &chunk.0, model.0.k, &model.0.calibration, stop))
     }
 
-    fn add_contexts(&self, py: Python<'_>, pool: &Pool, graph: &Graph, orders: Vec<(usize, f32)>, chunk: &Chunk) -> PyResult<()> {
+    fn add_contexts(
+        &self,
+        py: Python<'_>,
+        pool: &Pool,
+        graph: &Graph,
+        orders: Vec<(usize, f32)>,
+        chunk: &Chunk,
+    ) -> PyResult<()> {
         let orders = orders_of(orders)?;
         pool.run(py, |stop| gather(&graph.0, &orders, &self.0, &chunk.0, stop))
     }
@@ -52,11 +65,21 @@ impl SiblingCounter {
     }
 
     fn absorb(&self, py: Python<'_>, pool: &Pool, shard: usize, bytes: &[u8]) -> PyResult<()> {
-        pool.run(py, |_| self.0.lock(shard % SHARDS).as_mut().map_or(Ok(()), |shard| shard.absorb(bytes)))
+        pool.run(py, |_| {
+            self.0.lock(shard % SHARDS).as_mut().map_or(Ok(()), |shard| shard.absorb(bytes))
+        })
     }
 
     /// With a `model`, the k-mers that have rivals are marked.
-    fn freeze(&self, py: Python<'_>, pool: &Pool, min_count: u64, load: f64, lanes: usize, model: Option<&GraphModel>) -> PyResult<TablePart> {
+    fn freeze(
+        &self,
+        py: Python<'_>,
+        pool: &Pool,
+        min_count: u64,
+        load: f64,
+        lanes: usize,
+        model: Option<&GraphModel>,
+    ) -> PyResult<TablePart> {
         let how = Freezing { min_count, load, lanes, odds: model.map(|model| &model.0.odds) };
         Ok(TablePart(Arc::new(pool.run(py, |stop| freeze(&self.0, &how, stop))?)))
     }
@@ -81,7 +104,9 @@ impl TablePart {
     #[new]
     fn new(first: usize, end: usize, memory: PyBuffer<u8>) -> PyResult<Self> {
         if !(memory.readonly() && memory.is_c_contiguous() && memory.len_bytes() > 0) {
-            return Err(Error::Argument("a table needs read-only memory in one piece".into()).into());
+            return Err(
+                Error::Argument("a table needs read-only memory in one piece".into()).into()
+            );
         }
         Ok(Self(Arc::new(table::Part::new(first..end, Borrowed(memory))?)))
     }

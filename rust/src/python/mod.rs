@@ -5,6 +5,8 @@ mod cluster_tables;
 mod correct;
 mod errors;
 mod evaluate;
+mod graph;
+mod graph_tables;
 mod kmers;
 mod pool;
 mod reads;
@@ -19,6 +21,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     cluster_tables::register(module)?;
     correct::register(module)?;
     evaluate::register(module)?;
+    graph::register(module)?;
+    graph_tables::register(module)?;
     kmers::register(module)?;
     reads::register(module)?;
     Ok(())

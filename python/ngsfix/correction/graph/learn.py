@@ -1,5 +1,124 @@
+"""Learning, stage by stage: survey, count, practise, and gather long contexts."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+
+from ngsfix import _core
+from ngsfix.budget import format_size
+from ngsfix.correction.graph.findings import findings
+from ngsfix.correction.graph.index import Index, corrector_of
+from ngsfix.correction.graph.moves import Moves
+from ngsfix.correction.graph.parameters import Parameters
+from ngsfix.correction.graph.passes import LocalPasses, Passes
+from ngsfix.correction.graph.plan import Budget
+from ngsfix.correction.graph.survey import CannotLearnError, Survey, survey
 from ngsfix.correction.method import Job, Learned
+from ngsfix.errors import InputError
+from ngsfix.io.outputs import Outputs
+
+# A table this small keeps every k-mer, since that costs nothing.
+FEW_KMERS: int = 500_000
+MOST_PRACTICES: int = 4
+CONTEXT_GROWTH: float = 1.45
+THINNEST_CONTEXT: float = 3
+
+
+def E(name, default):
+    return float(os.environ.get(name, default))
 
 
 def learn(job: Job) -> Learned:
-    return Learned.nothing("the graph method is not built yet")
+    passes = LocalPasses(job.reads, job.pool, job.tmp_dir)
+    return learned_from(index_for(job, passes), job)
+
+
+def index_for(job: Job, passes: Passes) -> Index:
+    """The one that the job names, or else a new one. It is saved if the job says so."""
+    budget = Budget(job.options.get("memory"), job.pool.threads)
+    budget.require(0, "to correct any reads")
+    if (path := job.options.get("index")) is not None:
+        index = Index.load(os.fspath(path))
+        budget.require(sum(table.size for table in index.tables), f"for the index {os.fspath(path)}")
+        if index.parameters and job.options.get("k", index.parameters.k) != index.parameters.k:
+            raise InputError(f"{os.fspath(path)}: the index has k {index.parameters.k}, not {job.options['k']}")
+    else:
+        try:
+            index = _build(job, passes, budget)
+        except CannotLearnError as cause:
+            warnings = Learned.nothing(str(cause)).warnings
+            index = Index(None, (), {"parameters": {}, "details": {}, "warnings": warnings})
+    if (path := job.options.get("save_index")) is not None:
+        # On its own, and now: it is what a run resumes from after a crash.
+        with Outputs(job.tmp_dir) as outputs:
+            index.save(outputs.create(path, compressed=False).write_raw)
+    return index
+
+
+def learned_from(index: Index, job: Job) -> Learned:
+    corrector, found = corrector_of(index.graph(job.pool), job.qualities, job.indels), index.findings
+    return Learned(corrector, found["parameters"], found["details"], tuple(found["warnings"]))
+
+
+def _build(job: Job, passes: Passes, budget: Budget) -> Index:
+    surveyed = survey(job.reads, job.pool)
+    k = job.options.get("k") or surveyed.best_k()
+    if not surveyed.spans(k):
+        raise CannotLearnError(f"they are shorter than k, {k}")
+    moves = Moves.first_guess(surveyed.siblings.slips.tolist())
+    parameters = Parameters(k, surveyed.depth_at(k), surveyed.coverage.genome_size, surveyed.siblings, moves)
+
+    distinct, repeated = surveyed.distinct_at(k)
+    wants_singles = bool(E("THIN", distinct <= FEW_KMERS or surveyed.has_thin_parts()))
+    plan = budget.required_plan(distinct, repeated, keeps_singles=wants_singles)
+    need = format_size(budget.overhead + plan.peak)
+    job.announce(budget.overhead + plan.peak, f"about {repeated:,} k-mers; this needs about {need} of memory")
+    warnings = ["for lack of memory, k-mers seen once were dropped"] * (wants_singles and plan.min_count > 1)
+    kmers = passes.next_table(Index(parameters, (), {}), plan, f"counting in {need}")
+
+    graph = _core.Graph(job.pool, parameters.model, kmers.extra_bits, kmers.parts)
+    parameters = _practised(parameters, graph, surveyed, job.pool)
+    tables, orders = [kmers], _orders(surveyed, parameters)
+    while orders and _is_branched(graph, job):
+        # Each copy that passes a fork has a context of each order; errors add some that are seen once.
+        forks, sightings = graph.forks()
+        contexts = round(len(orders) * (forks + sightings / max(parameters.depth, 1)) / 2)
+        if context_plan := budget.plan(2 * contexts, contexts, held=kmers.size):
+            parameters = replace(parameters, orders=orders)
+            tables.append(passes.next_table(Index(parameters, [kmers], {}), context_plan, "second look"))
+            break
+        orders = orders[::2] if len(orders) > 1 else []
+        warnings[-1:] = ["for lack of memory, repeats got less of a second look"]
+    if E("V", 0):
+        import sys, numpy as np
+        np.set_printoptions(precision=1, linewidth=200, suppress=True)
+        sib = parameters.siblings
+        print(f"k={k} depth={parameters.depth:.1f} G={parameters.genome_size:.0f} e={sib.mean_error:.4f} shape={sib.shape} {plan} tables={[t.size>>20 for t in tables]} forks={graph.forks()} {graph.forks()[1]/job.reads.bases:.4f} orders={[o[0] for o in orders]} J={np.log(parameters.moves.exit)} {parameters.moves.bursts} indel={parameters.moves.has_indels} {parameters.moves.tails} nov", sib.novelty(1)[[1,2,4,8,16,31,40,56]], file=sys.stderr)
+    return Index(parameters, tables, findings(surveyed, parameters, job.reads.bases, warnings))
+
+
+def _practised(parameters: Parameters, graph: _core.Graph, surveyed: Survey, pool: _core.Pool) -> Parameters:
+    for _ in range(MOST_PRACTICES):
+        moves = Moves.learned(graph.with_model(parameters.model).practise(pool, surveyed.sample))
+        is_settled = moves.is_plain or moves.is_close_to(parameters.moves)
+        parameters = replace(parameters, moves=moves)
+        if is_settled:
+            break
+    return parameters
+
+
+def _is_branched(graph: _core.Graph, job: Job) -> bool:
+    return bool(E("CTX", graph.forks()[1] > 0))
+
+
+def _orders(surveyed: Survey, parameters: Parameters) -> list[tuple[int, float]]:
+    """Ever longer contexts, while enough reads span them. Drafts, unlike reads, have few errors."""
+    orders, k = [], parameters.k
+    length = k - 1
+    while length < _core.LONGEST_CONTEXT:
+        length = min(round(length * E("STEP", CONTEXT_GROWTH)), _core.LONGEST_CONTEXT)
+        share = min(surveyed.spans(length + 1) / surveyed.spans(k) / surveyed.right_share(k) * 0.85, 1)
+        if share * parameters.depth >= E("MIND", THINNEST_CONTEXT):
+            orders.append((length, share))
+    return orders

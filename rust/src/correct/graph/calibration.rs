@@ -32,9 +32,14 @@ impl Calibration {
     pub fn new(by_quality: &[f32; QUALITIES], by_position: &[f32; POSITIONS]) -> Self {
         let steps = |nats: f32| (nats / NATS_PER_DOUBT).round().clamp(-60.0, 60.0) as i8;
         let doubt = |class: u8| steps(BEST_WEIGHT - by_quality[usize::from(class)]);
-        let by_byte = [Encoding::Phred33, Encoding::Phred64, Encoding::Solexa]
-            .map(|encoding| std::array::from_fn(|byte| doubt(encoding.phred(byte as u8).min(MAX_PHRED))));
-        Self { by_byte, unscored: doubt(NO_QUALITY), by_position: by_position.map(|nats| steps(-nats)) }
+        let by_byte = [Encoding::Phred33, Encoding::Phred64, Encoding::Solexa].map(|encoding| {
+            std::array::from_fn(|byte| doubt(encoding.phred(byte as u8).min(MAX_PHRED)))
+        });
+        Self {
+            by_byte,
+            unscored: doubt(NO_QUALITY),
+            by_position: by_position.map(|nats| steps(-nats)),
+        }
     }
 
     /// Replace the contents of `doubts` with those of the read's bases.
@@ -44,7 +49,9 @@ impl Calibration {
         doubts.clear();
         doubts.extend(read.qualities.iter().map(|&byte| by_byte[usize::from(byte)] as u8));
         doubts.resize(read.bases.len(), self.unscored as u8);
-        let shift = |doubt: &mut u8, by: i8| *doubt = (*doubt as i8).wrapping_add(by).clamp(0, MAX_DOUBT as i8) as u8;
+        let shift = |doubt: &mut u8, by: i8| {
+            *doubt = (*doubt as i8).wrapping_add(by).clamp(0, MAX_DOUBT as i8) as u8
+        };
         let (head, tail) = doubts.split_at_mut(read.bases.len().min(POSITIONS));
         head.iter_mut().zip(self.by_position).for_each(|(doubt, by)| shift(doubt, by));
         tail.iter_mut().for_each(|doubt| shift(doubt, self.by_position[POSITIONS - 1]));

@@ -23,7 +23,9 @@ pub const MOST_ORDERS: usize = 8;
 #[inline]
 pub fn key(history: History, length: usize, base: u8) -> Key {
     let words = history.last(length).0;
-    let hash = words[..length.div_ceil(32)].iter().fold(mix(length as u64), |hash, &word| mix(hash ^ word));
+    let hash = words[..length.div_ceil(32)]
+        .iter()
+        .fold(mix(length as u64), |hash, &word| mix(hash ^ word));
     Key::from_hash(hash, base)
 }
 
@@ -36,7 +38,14 @@ pub struct Contexts<'a> {
 impl Contexts<'_> {
     /// Replace the shares of the bases that can follow `history`, of which `known` bases are
     /// known, with their shares after its longest context that other reads have.
-    pub fn sharpen(&self, model: &Model, history: History, known: usize, run: Run, shares: &mut [f32; 4]) {
+    pub fn sharpen(
+        &self,
+        model: &Model,
+        history: History,
+        known: usize,
+        run: Run,
+        shares: &mut [f32; 4],
+    ) {
         let usable = self.orders.iter().take_while(|order| order.length <= known);
         let mut keys = [Key(0); MOST_ORDERS];
         for (slot, order) in keys.iter_mut().zip(usable.clone()) {

@@ -32,16 +32,24 @@ pub fn fill(
     work: impl Fn(&[Read<'_>], &mut Queues<'_>) -> Result<()> + Sync,
 ) -> Result<()> {
     chunk.batches().par_chunks(BATCHES_PER_TASK).try_for_each(|batches| {
-        let reads: Vec<Read<'_>> = batches.iter().flat_map(|batch| chunk.reads_in(batch.clone())).collect();
+        let reads: Vec<Read<'_>> =
+            batches.iter().flat_map(|batch| chunk.reads_in(batch.clone())).collect();
         let mut queues = counter.queues();
         work(&reads, &mut queues)?;
         queues.flush()
     })
 }
 
-pub fn count(counter: &Counter, chunk: &Chunk, k: usize, calibration: &Calibration, stop: &Stop) -> Result<()> {
+pub fn count(
+    counter: &Counter,
+    chunk: &Chunk,
+    k: usize,
+    calibration: &Calibration,
+    stop: &Stop,
+) -> Result<()> {
     fill(counter, chunk, |reads, queues| {
-        let (mut hasher, mut codes, mut doubts, mut keys) = (Hasher::default(), vec![], vec![], vec![]);
+        let (mut hasher, mut codes, mut doubts, mut keys) =
+            (Hasher::default(), vec![], vec![], vec![]);
         for read in reads {
             encode(read.bases, &mut codes);
             calibration.doubts(read, &mut doubts);
@@ -63,7 +71,8 @@ mod tests {
 
     #[test]
     fn stretches_hold_each_known_kmer_once() {
-        for (length, gap) in [(0, 9), (10, 90), (11, 90), (500, 14), (3 * PIECE, 2 * PIECE as u64)] {
+        for (length, gap) in [(0, 9), (10, 90), (11, 90), (500, 14), (3 * PIECE, 2 * PIECE as u64)]
+        {
             let code = |n| if mix(n) % gap == 1 { UNKNOWN } else { 0 };
             let codes: Vec<u8> = (0..length as u64).map(code).collect();
             let starts = stretches(&codes, 11).flat_map(|stretch| stretch.start..stretch.end - 10);

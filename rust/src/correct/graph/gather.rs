@@ -3,7 +3,7 @@
 use super::contexts::{self, Order};
 use super::count::fill;
 use super::history::History;
-use super::search::{Decoder, Lookups, Move, Screened, screen_each};
+use super::search::{Care, Decoder, Lookups, Move, Screened, screen_each};
 use super::table::{Counter, End, Hasher, Key};
 use super::{Graph, pieces};
 use crate::error::Result;
@@ -11,13 +11,29 @@ use crate::reads::Chunk;
 use crate::reads::bases::{UNKNOWN, complement};
 use crate::stop::Stop;
 
-pub fn gather(graph: &Graph, orders: &[Order], counter: &Counter, chunk: &Chunk, stop: &Stop) -> Result<()> {
+pub fn gather(
+    graph: &Graph,
+    orders: &[Order],
+    counter: &Counter,
+    chunk: &Chunk,
+    stop: &Stop,
+) -> Result<()> {
     let lookups = graph.lookups();
     fill(counter, chunk, |reads, queues| {
-        let (mut decoder, mut draft) = (Decoder::new(&lookups, 0.0, false), Draft::default());
+        let (mut decoder, mut draft) = (
+            Decoder::new(
+                &lookups,
+                if super::model::knob(24, 0.0) > 0.0 { Care::Edits } else { Care::Draft },
+            ),
+            Draft::default(),
+        );
         screen_each(&lookups, pieces(reads), |_, read, screened| {
             stop.check()?;
-            if !screened.watched.iter().any(|probe| End::BOTH.iter().any(|&end| probe.entry.is_fork(end))) {
+            if !screened
+                .watched
+                .iter()
+                .any(|probe| End::BOTH.iter().any(|&end| probe.entry.is_fork(end)))
+            {
                 return Ok(());
             }
             decoder.decode(read, screened);
@@ -81,7 +97,9 @@ impl Draft {
     /// The keys of each fork's contexts, in both directions.
     fn contexts(&mut self, orders: &[Order]) -> &[Key] {
         self.keys.clear();
-        for (backward, forks) in [false, true].into_iter().zip(&self.forks).filter(|(_, forks)| !forks.is_empty()) {
+        for (backward, forks) in
+            [false, true].into_iter().zip(&self.forks).filter(|(_, forks)| !forks.is_empty())
+        {
             if backward {
                 self.codes.reverse();
                 self.codes.iter_mut().for_each(|code| *code = complement(*code));
@@ -90,7 +108,10 @@ impl Draft {
             let (mut history, mut done) = (History::default(), 0);
             for &fork in forks.iter().filter(|&&fork| self.codes[fork] < UNKNOWN) {
                 (history, done) = (history.then_all(&self.codes[done..fork]), fork);
-                let key = |order: &Order| contexts::key(history, order.length, self.codes[fork]).with_doubt(End::Last, self.doubts[fork]);
+                let key = |order: &Order| {
+                    contexts::key(history, order.length, self.codes[fork])
+                        .with_doubt(End::Last, self.doubts[fork])
+                };
                 self.keys.extend(orders.iter().take_while(|order| order.length <= fork).map(key));
             }
         }

@@ -18,7 +18,7 @@ use std::sync::Arc;
 use contexts::{Contexts, Order};
 use count::PIECE;
 use model::{Model, knob};
-use search::{Decoder, Event, Lookups, Move, screen_each};
+use search::{Care, Decoder, Event, Lookups, Move, screen_each};
 use table::{Filter, Table};
 
 use super::{Change, Correction, Corrector, Edit, phred_of};
@@ -26,10 +26,6 @@ use crate::error::Result;
 use crate::reads::Read;
 use crate::reads::bases::{LETTERS, UNKNOWN};
 use crate::stop::Stop;
-
-/// Margins are worked out this far for choosing edits, and this far for giving qualities.
-const RESOLUTION: f32 = 2.0;
-const FINE_RESOLUTION: f32 = 10.0;
 
 #[derive(Clone)]
 pub struct Graph {
@@ -41,7 +37,8 @@ pub struct Graph {
 
 impl Graph {
     fn lookups(&self) -> Lookups<'_> {
-        let contexts = self.contexts.as_ref().map(|(table, orders)| Contexts { view: table.view(), orders });
+        let contexts =
+            self.contexts.as_ref().map(|(table, orders)| Contexts { view: table.view(), orders });
         Lookups { model: &self.model, view: self.table.view(), filter: &self.filter, contexts }
     }
 }
@@ -52,7 +49,8 @@ fn pieces<'a>(reads: &[Read<'a>]) -> impl Iterator<Item = ((usize, usize), Read<
         let length = read.bases.len();
         let size = if length > PIECE { length.div_ceil(length.div_ceil(PIECE)) } else { PIECE };
         read.bases.chunks(size).enumerate().map(move |(piece, bases)| {
-            let qualities = read.qualities.get(piece * size..piece * size + bases.len()).unwrap_or_default();
+            let qualities =
+                read.qualities.get(piece * size..piece * size + bases.len()).unwrap_or_default();
             ((number, piece * size), Read { bases, qualities, ..*read })
         })
     })
@@ -67,10 +65,15 @@ pub struct GraphCorrector {
 }
 
 impl Corrector for GraphCorrector {
-    fn correct(&self, reads: &[Read<'_>], corrections: &mut [Correction], stop: &Stop) -> Result<()> {
+    fn correct(
+        &self,
+        reads: &[Read<'_>],
+        corrections: &mut [Correction],
+        stop: &Stop,
+    ) -> Result<()> {
         let lookups = self.graph.lookups();
-        let mut decoder = Decoder::new(&lookups, knob(15, RESOLUTION), false);
-        let mut fine = Decoder::new(&lookups, FINE_RESOLUTION, true);
+        let mut decoder = Decoder::new(&lookups, Care::Edits);
+        let mut fine = Decoder::new(&lookups, Care::Qualities);
         screen_each(&lookups, pieces(reads), |(number, offset), read, screened| {
             let (correction, is_clean) = (&mut corrections[number], screened.is_clean());
             let first = correction.edits.len();
@@ -78,7 +81,10 @@ impl Corrector for GraphCorrector {
                 stop.check()?;
                 decoder.decode(read, screened);
                 correction.gave_up |= decoder.explained == 0;
-                let edits = decoder.events.iter().filter(|event| self.is_worth_making(event, &screened.codes));
+                let edits = decoder
+                    .events
+                    .iter()
+                    .filter(|event| self.is_worth_making(event, &screened.codes));
                 correction.edits.extend(edits.map(|event| edit_of(event, offset)));
             }
             if self.gives_posteriors || (self.is_thorough && correction.edits.len() > first) {
@@ -89,7 +95,8 @@ impl Corrector for GraphCorrector {
                 correction.posteriors.extend(fine.kept.iter().map(|&odds| phred_of_odds(odds)));
                 for event in fine.events.iter().filter(|event| event.kind != Move::Insert) {
                     let is_known = screened.codes[event.position()] < UNKNOWN;
-                    correction.posteriors[offset + event.position()] = if is_known { phred_of_odds(-event.over_read) } else { 0 };
+                    correction.posteriors[offset + event.position()] =
+                        if is_known { phred_of_odds(-event.over_read) } else { 0 };
                 }
             }
             Ok(())
@@ -113,14 +120,22 @@ fn edit_of(event: &Event, offset: usize) -> Edit {
         Move::Insert => Change::Insert(letter),
         Move::Delete => Change::Delete,
     };
-    Edit { position: (offset + event.position()) as u32, change, confidence: phred_of_odds(event.over_any) }
+    Edit {
+        position: (offset + event.position()) as u32,
+        change,
+        confidence: phred_of_odds(event.over_any),
+    }
 }
 
 /// Give the edits the confidence that the wider search has in them.
 fn refine(edits: &mut [Edit], events: &[Event], offset: usize) {
     for edit in edits {
-        let later = &events[events.partition_point(|event| offset + event.position() < edit.position as usize)..];
-        let same_place = later.iter().map(|event| edit_of(event, offset)).take_while(|other| other.position == edit.position);
+        let later = &events
+            [events.partition_point(|event| offset + event.position() < edit.position as usize)..];
+        let same_place = later
+            .iter()
+            .map(|event| edit_of(event, offset))
+            .take_while(|other| other.position == edit.position);
         let same = same_place.into_iter().find(|other| other.change == edit.change);
         edit.confidence = same.map_or(phred_of_odds(0.0), |other| other.confidence);
     }

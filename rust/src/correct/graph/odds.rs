@@ -119,7 +119,8 @@ impl Odds {
     pub fn weigh(&self, siblings: &Siblings, run: Run, favour: f32) -> (usize, [f32; 4]) {
         let Siblings { counts, weights } = *siblings;
         let strength = |base: usize| counts[base] as f32 * (weights[base] + 0.1);
-        let top = (1..4).fold(0, |top, base| if strength(base) > strength(top) { base } else { top });
+        let top =
+            (1..4).fold(0, |top, base| if strength(base) > strength(top) { base } else { top });
         let mut shares = [0.0; 4];
         shares[top] = counts[top] as f32;
         for lesser in (0..4).filter(|&base| base != top && counts[base] > 0) {
@@ -130,13 +131,15 @@ impl Odds {
                 (exposure, neutral) = ((shares[top] * harder.exp()) as u32, neutral - harder);
             }
             let evidence = self.evidence(siblings, lesser, top, run);
-            let by_counts = self.by_counts[(class * BINS + bin(exposure)) * BINS + bin(counts[lesser])];
+            let by_counts =
+                self.by_counts[(class * BINS + bin(exposure)) * BINS + bin(counts[lesser])];
             let odds = (by_counts + evidence - count * neutral + favour).clamp(-30.0, 30.0);
             shares[lesser] = count / (1.0 + (-odds).exp());
             // At low depth it may be the top one that is the error.
             let lead = self.evidence(siblings, top, lesser, run) - evidence;
             if lead < 16.0 {
-                shares[lesser] = (shares[lesser] + shares[top] * (-lead).exp()).min(count.max(shares[top]));
+                shares[lesser] =
+                    (shares[lesser] + shares[top] * (-lead).exp()).min(count.max(shares[top]));
             }
         }
         (top, shares)

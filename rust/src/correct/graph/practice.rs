@@ -3,9 +3,12 @@
 use rayon::prelude::*;
 
 use super::Graph;
+use super::calibration::weight;
+use super::model::{HEATS, Recent};
 use super::odds::LONGEST_RUN;
-use super::search::{Decoder, Exit, Move, screen_each};
+use super::search::{Care, Decoder, Exit, Move, screen_each};
 use super::survey::SampledRead;
+use super::table::MAX_DOUBT;
 use crate::error::Result;
 use crate::reads::Read;
 use crate::reads::bases::UNKNOWN;
@@ -25,24 +28,54 @@ pub struct Practice {
     pub overcalls: [u64; LONGEST_RUN + 1],
     pub undercalls: [u64; LONGEST_RUN + 1],
     pub exits: [u64; 2],
+    /// Bases soon after an error, by their heat and doubt.
+    pub hot_bases: [[u64; MAX_DOUBT as usize + 1]; HEATS],
+    pub hot_errors: [u64; HEATS],
     /// The codes after each forward exit into other DNA.
     pub tails: Vec<Vec<u8>>,
 }
 
 impl Practice {
     fn and(mut self, other: Self) -> Self {
-        let add = |sums: &mut [u64], more: &[u64]| sums.iter_mut().zip(more).for_each(|(sum, count)| *sum += count);
+        let add = |sums: &mut [u64], more: &[u64]| {
+            sums.iter_mut().zip(more).for_each(|(sum, count)| *sum += count)
+        };
         (self.bases, self.explained) = (self.bases + other.bases, self.explained + other.explained);
         add(&mut self.homopolymers, &other.homopolymers);
         add(&mut self.overcalls, &other.overcalls);
         add(&mut self.undercalls, &other.undercalls);
         add(&mut self.exits, &other.exits);
+        add(self.hot_bases.as_flattened_mut(), other.hot_bases.as_flattened());
+        add(&mut self.hot_errors, &other.hot_errors);
         self.tails.extend(other.tails);
         self
     }
 
-    fn note(&mut self, decoder: &Decoder<'_>, codes: &[u8]) {
-        for edit in decoder.events.iter().filter(|event| event.over_read > 0.0 && event.over_any > 1.0) {
+    fn note_bursts(&mut self, decoder: &Decoder<'_>, codes: &[u8]) {
+        let substitutions =
+            decoder.events.iter().filter(|event| event.is_edit() && event.kind == Move::Substitute);
+        let mut errors = substitutions.map(|event| event.position()).peekable();
+        while let Some(first) = errors.next() {
+            let mut recent = Recent::default().then(true);
+            for position in first + 1..codes.len() {
+                if recent.heat() == 0 || decoder.exits.iter().any(|exit| exit.0 == position) {
+                    break;
+                }
+                let is_error = errors.next_if_eq(&position).is_some();
+                if codes[position] < UNKNOWN {
+                    self.hot_bases[recent.heat()][usize::from(decoder.doubts()[position])] += 1;
+                    self.hot_errors[recent.heat()] += u64::from(is_error);
+                }
+                recent = recent.then(is_error);
+            }
+        }
+    }
+
+    fn note(&mut self, decoder: &Decoder<'_>, codes: &[u8], well_read: f32) {
+        self.note_bursts(decoder, codes);
+        for edit in
+            decoder.events.iter().filter(|event| event.over_read > 0.0 && event.over_any > 1.0)
+        {
             match edit.kind {
                 Move::Delete => self.overcalls[usize::from(edit.run)] += 1,
                 Move::Insert => self.undercalls[usize::from(edit.run)] += 1,
@@ -50,9 +83,18 @@ impl Practice {
             }
         }
         for &(position, is_backward, _) in decoder.exits.iter().filter(|exit| exit.2 != Exit::Gap) {
-            self.exits[usize::from(is_backward)] += 1;
-            let tail = codes.get(position..position + TAIL).filter(|tail| !is_backward && !tail.contains(&UNKNOWN));
-            self.tails.extend(tail.map(<[u8]>::to_vec));
+            // Other DNA can be told from errors only if enough of it was read, and read well.
+            let Some(start) = position.checked_sub(if is_backward { TAIL - 1 } else { 0 }) else {
+                continue;
+            };
+            let Some(tail) = codes.get(start..start + TAIL).filter(|tail| !tail.contains(&UNKNOWN))
+            else {
+                continue;
+            };
+            let weights = decoder.doubts()[start..][..TAIL].iter().map(|&doubt| weight(doubt));
+            self.exits[usize::from(is_backward)] +=
+                u64::from(weights.sum::<f32>() / TAIL as f32 >= well_read);
+            self.tails.extend((!is_backward).then(|| tail.to_vec()));
         }
     }
 }
@@ -60,7 +102,8 @@ impl Practice {
 pub fn practise(graph: &Graph, sample: &[SampledRead], stop: &Stop) -> Result<Practice> {
     let lookups = graph.lookups();
     let some = |reads: &[SampledRead]| {
-        let (mut decoder, mut practice) = (Decoder::new(&lookups, 2.0, false), Practice::default());
+        let (mut decoder, mut practice) =
+            (Decoder::new(&lookups, Care::Edits), Practice::default());
         let reads = reads.iter().map(|read| ((), Read::new(&read.bases, &read.qualities)));
         screen_each(&lookups, reads, |(), read, screened| {
             let length = screened.codes.len();
@@ -76,7 +119,7 @@ pub fn practise(graph: &Graph, sample: &[SampledRead], stop: &Stop) -> Result<Pr
             } else {
                 decoder.decode(read, screened);
                 practice.explained += decoder.explained as u64;
-                practice.note(&decoder, &screened.codes);
+                practice.note(&decoder, &screened.codes, graph.model.odds.mean_weight - 1.0);
             }
             stop.check()
         })?;

@@ -44,7 +44,11 @@ fn oddness(lookups: &Lookups<'_>, count: u32) -> f32 {
 }
 
 /// The start of the best of `candidates` that other reads have too.
-fn best_of(lookups: &Lookups<'_>, strand: &Strand, candidates: impl Iterator<Item = (usize, Entry)>) -> Option<usize> {
+fn best_of(
+    lookups: &Lookups<'_>,
+    strand: &Strand,
+    candidates: impl Iterator<Item = (usize, Entry)>,
+) -> Option<usize> {
     let (k, mut best, mut least) = (lookups.model.k, None, f32::INFINITY);
     let mut first = None;
     for (start, entry) in candidates.filter(|(_, entry)| entry.count() > 1).take(MOST_CANDIDATES) {
@@ -54,8 +58,10 @@ fn best_of(lookups: &Lookups<'_>, strand: &Strand, candidates: impl Iterator<Ite
             break;
         }
         let worst = strand.doubts[start..][..k].iter().copied().max().unwrap_or(0);
-        let is_suspect = strand.marks[start..][..k].iter().fold(0, |all, mark| all | mark) & SUSPECT != 0;
-        let risk = knob(8, 3.0) * (off_graph(0) - off_graph(worst)) + if is_suspect { 4.0 } else { 0.0 };
+        let is_suspect =
+            strand.marks[start..][..k].iter().fold(0, |all, mark| all | mark) & SUSPECT != 0;
+        let risk =
+            knob(8, 3.0) * (off_graph(0) - off_graph(worst)) + if is_suspect { 4.0 } else { 0.0 };
         let score = lateness + risk + oddness(lookups, entry.count());
         if score < least {
             (best, least) = (Some(start), score);
@@ -66,21 +72,38 @@ fn best_of(lookups: &Lookups<'_>, strand: &Strand, candidates: impl Iterator<Ite
 
 impl Anchors {
     /// The start of a k-mer within `span` that needs no change.
-    pub fn find(&mut self, lookups: &Lookups<'_>, strand: &Strand, screened: &Screened, span: Range<usize>) -> Option<usize> {
+    pub fn find(
+        &mut self,
+        lookups: &Lookups<'_>,
+        strand: &Strand,
+        screened: &Screened,
+        span: Range<usize>,
+    ) -> Option<usize> {
         let k = lookups.model.k;
-        let samples = &screened.samples[screened.samples.partition_point(|probe| probe.start < span.start)..];
+        let samples =
+            &screened.samples[screened.samples.partition_point(|probe| probe.start < span.start)..];
         let inside = samples.iter().take_while(|probe| probe.start + k <= span.end);
         best_of(lookups, strand, inside.map(|probe| (probe.start, probe.entry))).or_else(|| {
             self.trials.clear();
             for kmer in kmers(&strand.codes[span.clone()], k) {
                 self.add(lookups, span.start + kmer.start, kmer.forward, [None; 2], 0.0);
             }
-            best_of(lookups, strand, self.trials.iter().map(|trial| (trial.start, lookups.view.get(trial.key))))
+            best_of(
+                lookups,
+                strand,
+                self.trials.iter().map(|trial| (trial.start, lookups.view.get(trial.key))),
+            )
         })
     }
 
     /// The start of a k-mer within `span` that one or two substitutions, put in `events`, make solid.
-    pub fn rescue(&mut self, lookups: &Lookups<'_>, strand: &Strand, span: Range<usize>, events: &mut Vec<Event>) -> Option<usize> {
+    pub fn rescue(
+        &mut self,
+        lookups: &Lookups<'_>,
+        strand: &Strand,
+        span: Range<usize>,
+        events: &mut Vec<Event>,
+    ) -> Option<usize> {
         let k = lookups.model.k;
         let last = span.len().checked_sub(k)?.min(RESCUE_WINDOWS * k);
         let windows = (last.div_ceil(k / 3) + 1).min(RESCUE_WINDOWS);
@@ -92,9 +115,18 @@ impl Anchors {
         })
     }
 
-    fn add(&mut self, lookups: &Lookups<'_>, start: usize, kmer: u64, changes: [Option<(usize, u8)>; 2], cost: f32) {
+    fn add(
+        &mut self,
+        lookups: &Lookups<'_>,
+        start: usize,
+        kmer: u64,
+        changes: [Option<(usize, u8)>; 2],
+        cost: f32,
+    ) {
         let shift = |position: usize| 2 * (start + lookups.model.k - 1 - position);
-        let change = |kmer: u64, &(position, base): &(usize, u8)| kmer & !(3 << shift(position)) | u64::from(base) << shift(position);
+        let change = |kmer: u64, &(position, base): &(usize, u8)| {
+            kmer & !(3 << shift(position)) | u64::from(base) << shift(position)
+        };
         let key = Key::of(changes.iter().flatten().fold(kmer, change), lookups.model.k).0;
         lookups.view.prefetch(key);
         self.trials.push(Trial { start, key, changes, cost });
@@ -102,16 +134,26 @@ impl Anchors {
 
     fn vary(&mut self, lookups: &Lookups<'_>, strand: &Strand, start: usize, in_pairs: bool) {
         let (codes, window) = (&strand.codes, start..start + lookups.model.k);
-        let kmer = codes[window.clone()].iter().fold(0, |kmer, &code| kmer << 2 | u64::from(code & 3));
+        let kmer =
+            codes[window.clone()].iter().fold(0, |kmer, &code| kmer << 2 | u64::from(code & 3));
         let unknown = codes[window.clone()].iter().filter(|&&code| code == UNKNOWN).count();
         let mut worst: Vec<usize> = window.collect();
-        worst.sort_by_key(|&position| (codes[position] < UNKNOWN, weight(strand.doubts[position]).to_bits()));
+        worst.sort_by_key(|&position| {
+            (codes[position] < UNKNOWN, weight(strand.doubts[position]).to_bits())
+        });
         let cost = |position: usize| weight(strand.doubts[position]);
-        let others = |position: usize| (0..4).filter(move |&base| base != codes[position]).map(move |base| Some((position, base)));
-        let covers = |rank: usize, taken: usize| unknown <= taken && (rank < taken || unknown < taken);
+        let others = |position: usize| {
+            (0..4)
+                .filter(move |&base| base != codes[position])
+                .map(move |base| Some((position, base)))
+        };
+        let covers =
+            |rank: usize, taken: usize| unknown <= taken && (rank < taken || unknown < taken);
         if in_pairs {
             for second in 1..WORST_BASES {
-                for first in (0..second).filter(|&first| covers(second, 2) && (unknown == 0 || first == 0)) {
+                for first in
+                    (0..second).filter(|&first| covers(second, 2) && (unknown == 0 || first == 0))
+                {
                     let (a, b) = (worst[first], worst[second]);
                     for changes in others(a).flat_map(|one| others(b).map(move |two| [one, two])) {
                         self.add(lookups, start, kmer, changes, cost(a) + cost(b));
@@ -119,19 +161,37 @@ impl Anchors {
                 }
             }
         } else {
-            let likely = worst.iter().take_while(|&&position| cost(position) <= cost(worst[0]) + knob(9, 5.0));
+            let likely = worst
+                .iter()
+                .take_while(|&&position| cost(position) <= cost(worst[0]) + knob(9, 5.0));
             for (_, &position) in likely.enumerate().filter(|&(rank, _)| covers(rank, 1)) {
-                others(position).for_each(|change| self.add(lookups, start, kmer, [change, None], cost(position)));
+                others(position).for_each(|change| {
+                    self.add(lookups, start, kmer, [change, None], cost(position))
+                });
             }
         }
     }
 
-    fn choose(&self, lookups: &Lookups<'_>, strand: &Strand, events: &mut Vec<Event>) -> Option<usize> {
-        let found = self.trials.iter().map(|trial| (trial, lookups.view.get(trial.key))).filter(|(_, entry)| entry.count() > 0);
-        let found: Vec<_> = found.map(|(trial, entry)| (trial, entry, trial.cost - (entry.count() as f32).ln())).collect();
-        let rank = |&(trial, entry, _): &(&Trial, Entry, f32)| trial.cost + 3.0 * oddness(lookups, entry.count());
+    fn choose(
+        &self,
+        lookups: &Lookups<'_>,
+        strand: &Strand,
+        events: &mut Vec<Event>,
+    ) -> Option<usize> {
+        let found = self
+            .trials
+            .iter()
+            .map(|trial| (trial, lookups.view.get(trial.key)))
+            .filter(|(_, entry)| entry.count() > 0);
+        let found: Vec<_> = found
+            .map(|(trial, entry)| (trial, entry, trial.cost - (entry.count() as f32).ln()))
+            .collect();
+        let rank = |&(trial, entry, _): &(&Trial, Entry, f32)| {
+            trial.cost + 3.0 * oddness(lookups, entry.count())
+        };
         let &(best, entry, cost) = found.iter().min_by(|a, b| rank(a).total_cmp(&rank(b)))?;
-        let rivals = found.iter().filter(|(trial, ..)| trial.start == best.start && trial.key != best.key);
+        let rivals =
+            found.iter().filter(|(trial, ..)| trial.start == best.start && trial.key != best.key);
         let lead = rivals.map(|&(.., other)| (other - cost).max(0.0)).fold(f32::INFINITY, f32::min);
         let evidence = entry.count() as f32 * entry.weight(End::First).min(entry.weight(End::Last));
         let rightly = evidence.min(lookups.model.odds.novelty[bin(entry.count())]);

@@ -7,12 +7,14 @@ use std::ops::Range;
 
 use super::super::calibration::weight;
 use super::super::history::History;
-use super::super::model::knob;
+use super::super::model::{Recent, knob};
 use super::escape::{Escape, Exit, off_graph, tail_at};
 use super::event::{Event, Move};
 use super::fan::{Fan, Lookups};
+use super::path::Path;
+use super::pruning::{Bounds, Payments};
 use super::strand::{LOOK, SOLID, Strand};
-use super::trace::{Link, Trace};
+use super::trace::Trace;
 use crate::reads::bases::UNKNOWN;
 
 const MOST_PATHS: usize = 12;
@@ -20,16 +22,9 @@ const WIDEST: f32 = 14.0;
 /// Real indels are about seven times rarer than real substitutions.
 const INDEL_VARIANT: f32 = 2.0;
 const LONGEST_INSERTION: usize = 2;
+/// A sibling that makes no fork costs at least this much.
+const UNREAL: f32 = 2.0;
 const LN_3: f32 = 1.098_612_3;
-
-#[derive(Clone, Copy)]
-pub struct Path {
-    pub history: History,
-    pub cost: f32,
-    pub last: Link,
-    /// How many of the last bases are the read's own.
-    pub clean: usize,
-}
 
 pub struct Walk<'a> {
     pub lookups: &'a Lookups<'a>,
@@ -43,6 +38,8 @@ pub struct Walk<'a> {
     pub resolution: f32,
     /// Also tell how sure each kept base is.
     pub lists_kept: bool,
+    /// One path is enough.
+    pub is_draft: bool,
 }
 
 #[derive(Default)]
@@ -57,8 +54,7 @@ pub struct Beam {
     escape: Option<Escape>,
     tail: Option<Escape>,
     is_greedy: bool,
-    /// Of the single path: its cost after each position at which that rose.
-    paid: Vec<(usize, f32)>,
+    payments: Payments,
     /// Of the single path: how far behind the next best was at a position.
     leads: Vec<(usize, f32)>,
 }
@@ -66,31 +62,31 @@ pub struct Beam {
 impl Beam {
     /// Leaves the events in `trace`. Returns where and why the path left the graph, if it did.
     pub fn walk(&mut self, walk: &Walk<'_>) -> Option<(usize, Exit)> {
-        self.paid.clear();
+        self.payments.clear();
         self.leads.clear();
         (self.is_greedy, self.met_fork) = (true, false);
         let mut escape = self.search(walk);
-        if let Some(escape) = escape {
-            self.paid.retain(|&(position, _)| position < escape.position);
-            self.paid.push((escape.position, f32::INFINITY));
-        }
-        if self.leads.iter().any(|&(position, lead)| lead < self.width(walk, position)) {
+        self.payments.close(escape.map(|escape| escape.position));
+        if !walk.is_draft
+            && self.leads.iter().any(|&(position, lead)| lead < self.width(walk, position))
+        {
             self.is_greedy = false;
             escape = self.search(walk);
         }
-        self.trace.settle(escape.map_or_else(|| self.paths[0].last, |escape| escape.last), walk.lists_kept);
+        self.trace.settle(
+            escape.map_or_else(|| self.paths[0].last, |escape| escape.last),
+            walk.lists_kept,
+        );
         escape.map(|escape| (escape.position, escape.kind))
     }
 
     /// How far behind a path can be after `position` and still matter.
     fn width(&self, walk: &Walk<'_>, position: usize) -> f32 {
-        let paid_by = |end: usize| {
-            let payments = self.paid.partition_point(|&(position, _)| position <= end);
-            self.paid[..payments].last().map_or(0.0, |&(_, cost)| cost)
-        };
-        let later = paid_by(position + memory(walk.lookups) + walk.lookups.model.k) - paid_by(position);
-        // Past the point where the single path left the graph this is not a number, and `min` skips it.
-        knob(3, WIDEST).min(later + walk.resolution)
+        if self.is_greedy {
+            return 0.0;
+        }
+        let horizons = [walk.lookups.model.k + knob(18, 0.0) as usize, memory(walk.lookups)];
+        knob(3, WIDEST).min(self.payments.after(position, horizons) + walk.resolution)
     }
 
     /// The escape that won, if any; else the best path is the first of `paths`.
@@ -102,11 +98,15 @@ impl Beam {
         (self.escape, self.tail) = (None, None);
         let (mut position, mut is_prefetched) = (walk.range.start, false);
         while position < end {
-            if strand.marks[position] & LOOK == 0 && self.escape.is_none() && self.paths.iter().all(|path| path.clean >= context) {
-                let trusted = strand.marks[position..end].iter().take_while(|&mark| mark & LOOK == 0).count();
+            if strand.marks[position] & LOOK == 0
+                && self.escape.is_none()
+                && self.paths.iter().all(|path| path.clean >= context)
+            {
+                let trusted =
+                    strand.marks[position..end].iter().take_while(|&mark| mark & LOOK == 0).count();
                 for path in &mut self.paths {
                     path.history = path.history.then_all(&strand.codes[position..][..trusted]);
-                    path.clean += trusted;
+                    (path.clean, path.recent) = (path.clean + trusted, Recent::default());
                 }
                 (position, is_prefetched) = (position + trusted, false);
                 continue;
@@ -123,10 +123,13 @@ impl Beam {
             position += 1;
         }
         let position = position.min(end - 1);
-        let escape = self.escape.into_iter().chain(self.tail).min_by(|a, b| a.cost.total_cmp(&b.cost));
+        let escape =
+            self.escape.into_iter().chain(self.tail).min_by(|a, b| a.cost.total_cmp(&b.cost));
         let others = self.paths.iter().map(|path| (path.cost, path.last));
-        let escape_won = escape.filter(|escape| self.paths.first().is_none_or(|best| escape.cost < best.cost));
-        let (least, winner) = escape_won.map_or_else(|| (self.paths[0].cost, self.paths[0].last), |e| (e.cost, e.last));
+        let escape_won =
+            escape.filter(|escape| self.paths.first().is_none_or(|best| escape.cost < best.cost));
+        let (least, winner) = escape_won
+            .map_or_else(|| (self.paths[0].cost, self.paths[0].last), |e| (e.cost, e.last));
         for (cost, loser) in others.chain(escape.map(|escape| (escape.cost, escape.last))) {
             self.trace.lose(position, winner, loser, cost - least);
         }
@@ -139,7 +142,9 @@ impl Beam {
         if let Some(escape) = &mut self.escape {
             escape.cost += off_graph(walk.strand.doubts[position]);
             let behind = escape.cost - best.cost;
-            if behind.abs() > WIDEST || (position >= escape.resume && walk.strand.marks[position] & SOLID != 0) {
+            if behind.abs() > WIDEST
+                || (position >= escape.resume && walk.strand.marks[position] & SOLID != 0)
+            {
                 if behind < 0.0 {
                     return true;
                 }
@@ -150,84 +155,173 @@ impl Beam {
         self.tail.is_some_and(|tail| tail.cost + WIDEST < best.cost)
     }
 
-    /// The common case: one path, after which other reads show this read's base and no other.
+    /// The common case: one path, after which other reads show this read's base and no real other.
     #[inline(always)]
     fn step_plainly(&mut self, walk: &Walk<'_>, position: usize) -> bool {
-        let ([path], base) = (&mut self.paths[..], walk.strand.codes[position]) else { return false };
-        let entries = walk.lookups.after(path.history).0;
-        let own = entries[usize::from(base & 3)];
-        let enough = u32::from(path.clean >= walk.lookups.model.k - 1) + if walk.lists_kept { 3 } else { 1 };
-        let is_alone = entries.iter().fold(0u32, |sum, entry| sum.wrapping_add(entry.0)) == own.0;
-        if !(is_alone & (own.count() >= enough) & (base < UNKNOWN)) {
+        let (&[path], base) = (&self.paths[..], walk.strand.codes[position]) else { return false };
+        let (entries, end) = walk.lookups.after(path.history);
+        let (own, (doubt, surcharge)) = (
+            entries[usize::from(base & 3)],
+            path.doubt_at(walk.lookups.model, walk.strand.doubts[position]),
+        );
+        let enough =
+            u32::from(path.clean >= walk.lookups.model.k - 1) + if walk.lists_kept { 3 } else { 1 };
+        if (own.count() < enough) | (base == UNKNOWN) {
             return false;
         }
-        prefetch_far(walk, path, position);
-        (path.history, path.clean) = (path.history.then(base), path.clean + 1);
+        if entries.iter().fold(0u32, |sum, entry| sum.wrapping_add(entry.0)) != own.0 {
+            let lead = weight(doubt) + UNREAL;
+            if own.is_fork(end)
+                || own.is_lesser(end)
+                || own.count() < enough + 2
+                || lead < self.width(walk, position)
+            {
+                return false;
+            }
+            self.leads.extend(self.is_greedy.then_some((position, lead)));
+        }
+        prefetch_far(walk, &path, position);
+        self.paths[0] = path.matching(base, surcharge);
         true
     }
 
     /// Extend every path over the base at `position` in every way, and keep the best.
     #[inline(never)]
     fn step(&mut self, walk: &Walk<'_>, position: usize) {
-        let before = self.paths[0].cost;
+        let before = self.paths[0];
+        prefetch_far(walk, &before, position);
         self.steps += self.paths.len();
         self.children.clear();
         self.mismatches.clear();
-        for number in 0..self.paths.len() {
-            let path = self.paths[number];
-            prefetch_far(walk, &path, position);
-            self.match_or_substitute(walk, path, position, number == 0);
-        }
-        let width = if self.is_greedy { 0.0 } else { self.width(walk, position) };
-        let least = self.children.iter().map(|child| child.cost).fold(f32::INFINITY, f32::min);
-        let mut lead = f32::INFINITY;
-        while let Some((path, fan)) = self.mismatches.pop() {
-            lead = lead.min(self.insert_or_delete(walk, path, &fan, position, least + width) - least);
-        }
-        self.children.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        if let (true, Some(best)) = (self.is_greedy, self.children.first()) {
-            lead = lead.min(self.children.get(1).map_or(lead, |second| second.cost - best.cost));
-            self.leads.extend((lead < WIDEST).then_some((position, lead)));
-            self.paid.extend((best.cost > before).then_some((position, best.cost)));
-        }
-        self.select(walk, position, width);
-    }
-
-    fn match_or_substitute(&mut self, walk: &Walk<'_>, path: Path, position: usize, is_best: bool) {
-        let (model, read) = (walk.lookups.model, walk.strand.codes[position]);
-        let misreading = weight(walk.strand.doubts[position]);
-        let own = (path.clean >= model.k - 1 && read < UNKNOWN).then_some((read.into(), misreading));
-        let Some(fan) = walk.lookups.fan(path.history, position - walk.known_from, own) else {
-            return self.offer_escape(walk, &path, position, Exit::Gap, 0.0);
+        let mut bounds = Bounds {
+            width: self.width(walk, position),
+            least: f32::INFINITY,
+            untried: f32::INFINITY,
         };
-        self.met_fork |= fan.is_fork;
-        for base in (0..4).filter(|&base| fan.has(base)) {
-            let (history, cost) = (path.history.then(base), path.cost + fan.costs[usize::from(base)]);
-            if base == read {
-                self.children.push(Path { history, cost, last: path.last, clean: path.clean + 1 });
-                if walk.lists_kept && is_best {
-                    let against = fan.disagreement(model, base.into(), UNKNOWN);
-                    self.trace.kept.push((position, misreading + against - LN_3));
-                }
-            } else if cost < path.cost + WIDEST {
-                let rightly = fan.disagreement(model, base.into(), read);
-                let last = self.trace.add(path.last, Event::new(position, Move::Substitute, base, 0, rightly - misreading));
-                self.children.push(Path { history, cost: cost + rightly.min(misreading), last, clean: 0 });
+        for number in 0..self.paths.len() {
+            self.match_or_substitute(walk, self.paths[number], position, number == 0, &mut bounds);
+        }
+        while let Some((path, fan)) = self.mismatches.pop() {
+            self.insert_or_delete(walk, path, &fan, position, &mut bounds);
+        }
+        for next in 1..self.children.len() {
+            // An insertion sort, as the children come nearly in order.
+            let mut place = next;
+            while place > 0 && self.children[place].cost < self.children[place - 1].cost {
+                self.children.swap(place, place - 1);
+                place -= 1;
             }
         }
-        if fan.top != usize::from(read) {
+        if let (true, Some(best)) = (self.is_greedy, self.children.first()) {
+            let second = self
+                .children
+                .get(1)
+                .map_or(bounds.untried, |second| second.cost.min(bounds.untried));
+            self.leads
+                .extend((second - best.cost < WIDEST).then_some((position, second - best.cost)));
+            self.payments.add(position, best.cost - before.cost, best.last == before.last);
+        }
+        if knob(20, 0.0) > 0.0 {
+            eprintln!(
+                "{} {position} g{} w{:.1} {:?}",
+                walk.is_backward,
+                self.is_greedy,
+                bounds.width,
+                self.children
+                    .iter()
+                    .map(|c| format!("{:.1}:{}", c.cost, c.last))
+                    .collect::<Vec<_>>()
+            );
+        }
+        self.select(walk, position, bounds.width);
+    }
+
+    fn match_or_substitute(
+        &mut self,
+        walk: &Walk<'_>,
+        path: Path,
+        position: usize,
+        is_best: bool,
+        bounds: &mut Bounds,
+    ) {
+        let (model, read) = (walk.lookups.model, walk.strand.codes[position]);
+        let (doubt, surcharge) = path.doubt_at(walk.lookups.model, walk.strand.doubts[position]);
+        let (misreading, counted) = (weight(doubt), weight(walk.strand.doubts[position]));
+        let own = (path.clean >= model.k - 1 && read < UNKNOWN).then_some((read.into(), counted));
+        let Some(fan) = walk.lookups.fan(&path, position - walk.known_from, own) else {
+            return self.offer_escape(walk, &path, position, Exit::Gap, knob(17, 0.0));
+        };
+        if knob(20, 0.0) > 0.0 && is_best {
+            eprintln!(
+                "    read {read} w {misreading:.1} {:?} {:.1?}",
+                fan.siblings.counts, fan.costs
+            );
+        }
+        self.met_fork |= fan.is_fork;
+        let child = |base: u8| Path {
+            narrowest: path.narrowest.min(fan.siblings.counts[usize::from(base)]),
+            ..path.matching(base, surcharge + fan.costs[usize::from(base)])
+        };
+        if fan.has(read) {
+            self.children.extend(Some(child(read)).filter(|child| bounds.admit(child.cost)));
+            if walk.lists_kept && is_best {
+                let against = fan.disagreement(model, read.into(), UNKNOWN);
+                self.trace.kept.push((position, misreading + against - LN_3));
+            }
+        }
+        let is_top = fan.top == usize::from(read);
+        for base in (0..4).filter(|&base| base != read && fan.has(base)) {
+            let cost = path.cost + surcharge + fan.costs[usize::from(base)];
+            // A read that shows the top sibling needs no other as a stand-in.
+            if !bounds.allows(cost + if is_top { misreading } else { 0.0 }) {
+                continue;
+            }
+            let rightly = fan.disagreement(model, base.into(), read);
+            let cost = cost + if is_top { misreading } else { rightly.min(misreading) };
+            if bounds.admit(cost) {
+                let last = self.trace.add(
+                    path.last,
+                    Event::new(position, Move::Substitute, base, 0, rightly - misreading),
+                );
+                self.children.push(Path {
+                    cost,
+                    last,
+                    clean: 0,
+                    recent: path.recent.then(misreading < rightly),
+                    ..child(base)
+                });
+            }
+        }
+        if !is_top {
             if !fan.has(read) {
-                self.offer_escape(walk, &path, position, Exit::Foreign, model.moves.exit[usize::from(walk.is_backward)]);
+                self.offer_escape(
+                    walk,
+                    &path,
+                    position,
+                    Exit::Foreign,
+                    model.moves.exit[usize::from(walk.is_backward)],
+                );
             }
             let codes = &walk.strand.codes[..walk.strand.len()];
-            if let Some((number, cost)) = tail_at(&model.moves, codes, position, path.clean).filter(|_| !walk.is_backward) {
+            if let Some((number, cost)) =
+                tail_at(&model.moves, codes, position, path.clean).filter(|_| !walk.is_backward)
+            {
                 self.offer_escape(walk, &path, position, Exit::Tail(number), cost);
             }
-            self.mismatches.push((path, fan));
+            if model.moves.overcall[0].min(model.moves.undercall[0]).is_finite() {
+                self.mismatches.push((path, fan));
+            }
         }
     }
 
-    fn offer_escape(&mut self, walk: &Walk<'_>, path: &Path, position: usize, kind: Exit, cost: f32) {
+    fn offer_escape(
+        &mut self,
+        walk: &Walk<'_>,
+        path: &Path,
+        position: usize,
+        kind: Exit,
+        cost: f32,
+    ) {
         let resume = position + (walk.lookups.model.k - 1).saturating_sub(path.clean);
         let new = Escape { kind, cost: path.cost + cost, last: path.last, position, resume };
         let slot = if matches!(kind, Exit::Tail(_)) { &mut self.tail } else { &mut self.escape };
@@ -239,49 +333,68 @@ impl Beam {
         }
     }
 
-    /// Add the children with an indel that cost at most `limit`; return the least cost of the rest.
-    fn insert_or_delete(&mut self, walk: &Walk<'_>, path: Path, fan: &Fan, position: usize, limit: f32) -> f32 {
+    fn insert_or_delete(
+        &mut self,
+        walk: &Walk<'_>,
+        path: Path,
+        fan: &Fan,
+        position: usize,
+        bounds: &mut Bounds,
+    ) {
         let (model, read) = (walk.lookups.model, walk.strand.codes[position]);
         let rightly = fan.disagreement(model, fan.top, read) + INDEL_VARIANT;
-        let mut untried = f32::INFINITY;
-        let mut afford = |path: Path, kind: Move, base: u8, run: usize, misreading: f32, trace: &mut Trace| {
-            let cost = path.cost + rightly.min(misreading);
-            if misreading.is_infinite() || cost > limit {
-                untried = untried.min(if misreading.is_finite() { cost } else { misreading });
-                return None;
-            }
-            let last = trace.add(path.last, Event::new(position, kind, base, run, rightly - misreading));
-            Some(Path { cost, last, clean: 0, ..path })
-        };
+        let mut afford =
+            |path: Path, kind: Move, base: u8, run: usize, misreading: f32, bounds: &mut Bounds| {
+                let cost = path.cost + rightly.min(misreading);
+                (misreading.is_finite() && bounds.allows(cost)).then(|| {
+                    let last = self.trace.add(
+                        path.last,
+                        Event::new(position, kind, base, run, rightly - misreading),
+                    );
+                    Path { cost, last, clean: 0, ..path }
+                })
+            };
         let run = fan.run.of(read.into());
-        let deletion = afford(path, Move::Delete, 0, run, model.moves.overcall[run], &mut self.trace);
-        self.children.extend(deletion);
+        let deletion = afford(path, Move::Delete, 0, run, model.moves.overcall[run], bounds);
+        self.children.extend(deletion.filter(|child| bounds.admit(child.cost)));
 
-        let (mut path, mut top, mut transition, mut run) = (path, fan.top, fan.costs[fan.top], fan.run);
+        let (mut path, mut top, mut transition, mut run) =
+            (path, fan.top, fan.costs[fan.top], fan.run);
         for _ in 0..LONGEST_INSERTION {
             (path.history, path.cost) = (path.history.then(top as u8), path.cost + transition);
             let misreading = model.moves.undercall[run.of(top)];
-            let Some(longer) = afford(path, Move::Insert, top as u8, run.of(top), misreading, &mut self.trace) else { break };
-            let Some(next) = walk.lookups.fan(longer.history, position - walk.known_from, None) else { break };
+            let Some(longer) =
+                afford(path, Move::Insert, top as u8, run.of(top), misreading, bounds)
+            else {
+                break;
+            };
+            let Some(next) = walk.lookups.fan(&longer, position - walk.known_from, None) else {
+                break;
+            };
             if next.has(read) {
-                let cost = longer.cost + next.costs[usize::from(read)];
-                self.children.push(Path { history: longer.history.then(read), cost, last: longer.last, clean: 1 });
+                let child = longer.matching(read, next.costs[usize::from(read)]);
+                self.children.extend(bounds.admit(child.cost).then_some(child));
             }
             if next.top == usize::from(read) {
                 break;
             }
             (path, top, transition, run) = (longer, next.top, next.costs[next.top], next.run);
         }
-        untried
     }
 
     /// Make the best of the sorted children the paths. Of two with the same future, one is enough.
     fn select(&mut self, walk: &Walk<'_>, position: usize, width: f32) {
-        let (memory, most) = (memory(walk.lookups), if self.is_greedy { 1 } else { knob(4, MOST_PATHS as f32) as usize });
+        let (memory, most) = (
+            memory(walk.lookups),
+            if self.is_greedy { 1 } else { knob(4, MOST_PATHS as f32) as usize },
+        );
         let mask = History([!0; 4]).last(memory).0;
         self.paths.clear();
         for child in &self.children {
-            let is_twin = |path: &&Path| (0..4).fold(0, |all, i| all | (path.history.0[i] ^ child.history.0[i]) & mask[i]) == 0;
+            let is_twin = |path: &&Path| {
+                (0..4).fold(0, |all, i| all | (path.history.0[i] ^ child.history.0[i]) & mask[i])
+                    == 0
+            };
             let behind = child.cost - self.children[0].cost;
             if let Some(twin) = self.paths.iter().find(is_twin) {
                 // Two ways to spell the same bases are no rivals.
@@ -290,8 +403,11 @@ impl Beam {
                 }
             } else if behind <= width && self.paths.len() < most {
                 self.paths.push(*child);
-                if child.clean <= 1 {
-                    prefetch_next(walk, child, position + 1);
+                match (self.paths.len(), child.clean) {
+                    (1, 0 | 1) => prefetch_next(walk, child, position + 1),
+                    _ => {
+                        walk.lookups.view.prefetch(walk.lookups.key_after(child.history.recent()).0)
+                    }
                 }
             } else if behind < WIDEST {
                 self.trace.lose(position, self.children[0].last, child.last, behind);

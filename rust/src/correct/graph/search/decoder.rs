@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use super::super::calibration::weight;
 use super::super::history::{History, LONGEST_CONTEXT};
-use super::super::model::knob;
+use super::super::model::{Recent, knob};
 use super::anchor::Anchors;
-use super::beam::{Beam, Path, Walk};
+use super::beam::{Beam, Walk};
 use super::escape::{Exit, off_graph};
 use super::event::{Event, Move};
 use super::fan::Lookups;
+use super::path::Path;
 use super::screen::Screened;
 use super::strand::{LOOK, LOOK_BOTH_WAYS, Strand};
 use crate::reads::Read;
@@ -18,6 +19,16 @@ use crate::reads::Read;
 const STEPS_PER_BASE: usize = 100;
 /// The log-odds of a base that other reads confirm and none contests.
 const CERTAIN: f32 = 20.0;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Care {
+    /// One path, which takes the read's word at forks.
+    Draft,
+    /// Margins are exact as far as it takes to choose the edits.
+    Edits,
+    /// Margins are exact up to Q43, also for the bases that are kept.
+    Qualities,
+}
 
 /// The bases that one anchor is to explain.
 struct Region {
@@ -30,7 +41,7 @@ struct Region {
 
 pub struct Decoder<'a> {
     lookups: &'a Lookups<'a>,
-    resolution: f32,
+    care: Care,
     lists_kept: bool,
     /// The read, and its reverse complement once that is needed.
     strands: [Strand; 2],
@@ -49,11 +60,23 @@ pub struct Decoder<'a> {
 }
 
 impl<'a> Decoder<'a> {
-    /// Margins are exact up to `resolution`.
-    pub fn new(lookups: &'a Lookups<'a>, resolution: f32, lists_kept: bool) -> Self {
+    pub fn new(lookups: &'a Lookups<'a>, care: Care) -> Self {
         let (strands, beam, anchors) = Default::default();
         let (found, events, exits, kept) = Default::default();
-        Self { lookups, resolution, lists_kept, strands, has_reverse: false, beam, anchors, found, events, exits, explained: 0, kept }
+        Self {
+            lookups,
+            care,
+            lists_kept: care == Care::Qualities,
+            strands,
+            has_reverse: false,
+            beam,
+            anchors,
+            found,
+            events,
+            exits,
+            explained: 0,
+            kept,
+        }
     }
 
     pub fn doubts(&self) -> &[u8] {
@@ -62,7 +85,7 @@ impl<'a> Decoder<'a> {
 
     pub fn decode(&mut self, read: &Read<'_>, screened: &Screened) {
         let (model, length) = (self.lookups.model, read.bases.len());
-        self.strands[0].set(read, screened, &model.calibration, model.k);
+        self.strands[0].set(read, screened, &model.calibration, model.k, self.care == Care::Draft);
         (self.has_reverse, self.explained, self.beam.steps) = (false, 0, 0);
         self.events.clear();
         self.exits.clear();
@@ -79,7 +102,11 @@ impl<'a> Decoder<'a> {
             }
             if let Some(covered) = self.explain(screened, open.clone()) {
                 self.explained += covered.end.min(open.end) - covered.start.max(open.start);
-                waiting.extend([open.start..covered.start, covered.end..open.end].into_iter().filter(|rest| !rest.is_empty()));
+                waiting.extend(
+                    [open.start..covered.start, covered.end..open.end]
+                        .into_iter()
+                        .filter(|rest| !rest.is_empty()),
+                );
             }
         }
     }
@@ -90,26 +117,44 @@ impl<'a> Decoder<'a> {
         let span = open.start.saturating_sub(k - 1)..strand.len().min(open.end + k - 1);
         let exact = self.anchors.find(self.lookups, strand, screened, span);
         let start = exact.or_else(|| {
-            let start = self.anchors.rescue(self.lookups, &self.strands[0], open.clone(), &mut self.found)?;
+            let start = self.anchors.rescue(
+                self.lookups,
+                &self.strands[0],
+                open.clone(),
+                &mut self.found,
+            )?;
             self.replace(open.clone(), false);
             Some(start)
         })?;
         let anchor = start..start + k;
-        let mut region = Region { open: open.clone(), covered: anchor.clone(), anchor: anchor.clone(), exits: [None; 2] };
+        let mut region = Region {
+            open: open.clone(),
+            covered: anchor.clone(),
+            anchor: anchor.clone(),
+            exits: [None; 2],
+        };
         if self.lists_kept {
             self.kept[anchor.start.max(open.start)..anchor.end.min(open.end)].fill(CERTAIN);
         }
 
         let backward = anchor.start + anchor.end > open.start + open.end;
         let met_fork = self.sweep(&mut region, backward, false);
-        let beyond = if backward { anchor.start - region.covered.start } else { region.covered.end - anchor.end };
-        let spelling = |decoder: &Self| decoder.events[decoder.within(&anchor)].iter().fold(0u64, |all, event| {
-            all.wrapping_mul(1 << 20 | 1).wrapping_add(u64::from(event.place) << 2 | u64::from(event.base))
-        });
+        let beyond = if backward {
+            anchor.start - region.covered.start
+        } else {
+            region.covered.end - anchor.end
+        };
+        let spelling = |decoder: &Self| {
+            decoder.events[decoder.within(&anchor)].iter().fold(0u64, |all, event| {
+                all.wrapping_mul(1 << 20 | 1)
+                    .wrapping_add(u64::from(event.place) << 2 | u64::from(event.base))
+            })
+        };
         let before = spelling(self);
         self.sweep(&mut region, !backward, true);
         let gained = region.covered.len() - beyond - k;
-        let has_longer_context = met_fork && self.lookups.contexts.is_some() && gained > 0;
+        let has_longer_context =
+            met_fork && self.lookups.contexts.is_some() && gained > knob(23, 0.0) as usize;
         if spelling(self) != before || (beyond < k - 1 && gained > 0) || has_longer_context {
             self.sweep(&mut region, backward, true);
         }
@@ -118,7 +163,9 @@ impl<'a> Decoder<'a> {
             self.found.clear();
             self.replace(open.clone(), false);
             if self.lists_kept {
-                open.for_each(|position| self.kept[position] = weight(self.strands[0].doubts[position]) - 3f32.ln());
+                open.for_each(|position| {
+                    self.kept[position] = weight(self.strands[0].doubts[position]) - 3f32.ln()
+                });
             }
             return None;
         }
@@ -130,47 +177,73 @@ impl<'a> Decoder<'a> {
     /// How much likelier the path makes these bases than chance does.
     fn advantage(&self, covered: &Range<usize>) -> f32 {
         let doubts = self.doubts();
-        let cost = |event: &Event| weight(doubts[event.position().min(doubts.len() - 1)]) + event.over_read.min(0.0);
+        let cost = |event: &Event| {
+            weight(doubts[event.position().min(doubts.len() - 1)]) + event.over_read.min(0.0)
+        };
         let paid: f32 = self.events[self.within(covered)].iter().map(cost).sum();
-        doubts[covered.clone()].iter().map(|&doubt| off_graph(doubt)).sum::<f32>() - paid - self.lookups.model.place_cost
+        doubts[covered.clone()].iter().map(|&doubt| off_graph(doubt)).sum::<f32>()
+            - paid
+            - self.lookups.model.place_cost
     }
 
     /// Walk to the end of the region: from the anchor, or `through` it. Says if a fork was met.
     fn sweep(&mut self, region: &mut Region, backward: bool, through: bool) -> bool {
         let (k, length) = (self.lookups.model.k, self.strands[0].len());
-        let turn = |range: &Range<usize>| if backward { length - range.end..length - range.start } else { range.clone() };
-        let (open, anchor, covered) = (turn(&region.open), turn(&region.anchor), turn(&region.covered));
-        let from = if through { anchor.start } else { anchor.end }.max(covered.start + k - 1).max(open.start);
+        let turn = |range: &Range<usize>| {
+            if backward { length - range.end..length - range.start } else { range.clone() }
+        };
+        let (open, anchor, covered) =
+            (turn(&region.open), turn(&region.anchor), turn(&region.covered));
+        let from = if through { anchor.start } else { anchor.end }
+            .max(covered.start + k - 1)
+            .max(open.start);
         if from >= open.end {
             return false;
         }
         let look = LOOK << u8::from(backward);
-        let is_trusted = self.strands[0].marks[turn(&(from..open.end))].iter().fold(0, |all, mark| all | mark) & look == 0
-            && self.within(&turn(&(from + 1 - k..from))).is_empty();
-        let exit = if is_trusted { None } else { self.walk(backward, covered.start, from..open.end) };
+        let is_trusted =
+            self.strands[0].marks[turn(&(from..open.end))].iter().fold(0, |all, mark| all | mark)
+                & look
+                == 0
+                && self.within(&turn(&(from + 1 - k..from))).is_empty();
+        let exit =
+            if is_trusted { None } else { self.walk(backward, covered.start, from..open.end) };
         let end = exit.map_or(open.end, |(position, _)| position);
         if !is_trusted {
             self.found.clone_from(&self.beam.trace.events);
             // A walk that ends inside the anchor leaves the rest of the anchor as it was.
-            let stale = if end < anchor.end { self.events[self.within(&turn(&(end..anchor.end.min(open.end))))].to_vec() } else { vec![] };
-            let stale = stale.into_iter().map(|event| if backward { event.flipped(length) } else { event });
+            let stale = if end < anchor.end {
+                self.events[self.within(&turn(&(end..anchor.end.min(open.end))))].to_vec()
+            } else {
+                vec![]
+            };
+            let stale =
+                stale.into_iter().map(|event| if backward { event.flipped(length) } else { event });
             self.found.extend(stale);
             self.found.sort_by_key(|event| event.place);
             self.replace(from..open.end, backward);
         }
         if self.lists_kept {
             self.kept[turn(&(from..end))].fill(CERTAIN);
-            for &(position, margin) in self.beam.trace.kept.iter().filter(|&&(position, _)| position < end && !is_trusted) {
+            for &(position, margin) in
+                self.beam.trace.kept.iter().filter(|&&(position, _)| position < end && !is_trusted)
+            {
                 let kept = &mut self.kept[turn(&(position..position + 1)).start];
                 *kept = kept.min(margin);
             }
         }
         region.covered = turn(&(covered.start..end.max(anchor.end)));
-        region.exits[usize::from(backward)] = exit.filter(|_| end >= anchor.end).map(|(_, kind)| kind);
+        region.exits[usize::from(backward)] =
+            exit.filter(|_| end >= anchor.end).map(|(_, kind)| kind);
         !is_trusted && self.beam.met_fork
     }
 
-    fn walk(&mut self, backward: bool, known_from: usize, range: Range<usize>) -> Option<(usize, Exit)> {
+    fn walk(
+        &mut self,
+        backward: bool,
+        known_from: usize,
+        range: Range<usize>,
+    ) -> Option<(usize, Exit)> {
         if backward && !std::mem::replace(&mut self.has_reverse, true) {
             let [forward, reverse] = &mut self.strands;
             reverse.set_reverse_of(forward);
@@ -178,28 +251,55 @@ impl<'a> Decoder<'a> {
         let known_from = known_from.max(range.start.saturating_sub(LONGEST_CONTEXT));
         let start = self.path_over(backward, known_from..range.start);
         let (lookups, strand) = (self.lookups, &self.strands[usize::from(backward)]);
-        let (resolution, lists_kept) = (self.resolution, self.lists_kept);
-        self.beam.walk(&Walk { lookups, strand, is_backward: backward, start, known_from, range, resolution, lists_kept })
+        let (lists_kept, is_draft) = (self.lists_kept, self.care == Care::Draft);
+        let resolution = if lists_kept { 10.0 } else { knob(15, 1.5) };
+        self.beam.walk(&Walk {
+            lookups,
+            strand,
+            is_backward: backward,
+            start,
+            known_from,
+            range,
+            resolution,
+            lists_kept,
+            is_draft,
+        })
     }
 
     /// The path as it is decided over a range of a strand.
     fn path_over(&self, backward: bool, range: Range<usize>) -> Path {
         let (strand, length) = (&self.strands[usize::from(backward)], self.strands[0].len());
-        let events = &self.events[self.within(&if backward { length - range.end..length - range.start } else { range.clone() })];
+        let events = &self.events[self.within(&if backward {
+            length - range.end..length - range.start
+        } else {
+            range.clone()
+        })];
         let (mut history, mut done) = (History::default(), range.start);
         for number in 0..events.len() {
-            let event = if backward { events[events.len() - 1 - number].flipped(length) } else { events[number] };
+            let event = if backward {
+                events[events.len() - 1 - number].flipped(length)
+            } else {
+                events[number]
+            };
             history = history.then_all(&strand.codes[done..event.position()]);
             history = if event.kind == Move::Delete { history } else { history.then(event.base) };
             done = event.position() + usize::from(event.kind != Move::Insert);
         }
-        Path { history: history.then_all(&strand.codes[done..range.end]), cost: 0.0, last: 0, clean: range.end - done }
+        Path {
+            history: history.then_all(&strand.codes[done..range.end]),
+            cost: 0.0,
+            last: 0,
+            clean: range.end - done,
+            recent: Recent::default(),
+            narrowest: u32::MAX,
+        }
     }
 
     /// The numbers of the events on the bases of `range` and in the gaps between them.
     fn within(&self, range: &Range<usize>) -> Range<usize> {
         let first = self.events.partition_point(|event| event.place as usize <= 2 * range.start);
-        first..self.events.partition_point(|event| (event.place as usize) < 2 * range.end).max(first)
+        first
+            ..self.events.partition_point(|event| (event.place as usize) < 2 * range.end).max(first)
     }
 
     /// Put `found` in place of the events that a walk over `range` of a strand decides.
@@ -220,7 +320,8 @@ impl<'a> Decoder<'a> {
                 }
             }
         }
-        let [first, end] = [places.start, places.end].map(|place| self.events.partition_point(|event| (event.place as usize) < place));
+        let [first, end] = [places.start, places.end]
+            .map(|place| self.events.partition_point(|event| (event.place as usize) < place));
         self.events.splice(first..end, self.found.drain(..));
     }
 }

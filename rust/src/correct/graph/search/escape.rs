@@ -34,8 +34,9 @@ pub struct Escape {
 /// What a base costs off the graph, where all four are as likely, against matching on it.
 #[inline]
 pub fn off_graph(doubt: u8) -> f32 {
-    static COSTS: LazyLock<[f32; 32]> =
-        LazyLock::new(|| std::array::from_fn(|doubt| 2.0 * LN_2 - (3.0 * (-weight(doubt as u8)).exp()).ln_1p()));
+    static COSTS: LazyLock<[f32; 32]> = LazyLock::new(|| {
+        std::array::from_fn(|doubt| 2.0 * LN_2 - (3.0 * (-weight(doubt as u8)).exp()).ln_1p())
+    });
     COSTS[usize::from(doubt) % 32]
 }
 
@@ -46,6 +47,7 @@ pub fn tail_at(moves: &Moves, codes: &[u8], position: usize, clean: usize) -> Op
         pairs.clone().filter(|(a, b)| a != b).count() <= pairs.len() / 6
     };
     let backs = 0..=clean.min(position).min(CHANCE_MATCHES);
-    let number = moves.tails.iter().position(|(tail, _)| backs.clone().any(|back| begins(tail, back)))?;
+    let number =
+        moves.tails.iter().position(|(tail, _)| backs.clone().any(|back| begins(tail, back)))?;
     Some((number, moves.tails[number].1))
 }

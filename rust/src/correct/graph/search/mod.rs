@@ -6,11 +6,13 @@ mod decoder;
 mod escape;
 mod event;
 mod fan;
+mod path;
+mod pruning;
 mod screen;
 mod strand;
 mod trace;
 
-pub use decoder::Decoder;
+pub use decoder::{Care, Decoder};
 pub use escape::Exit;
 pub use event::{Event, Move};
 pub use fan::Lookups;

@@ -31,10 +31,17 @@ pub struct Screened {
 
 impl Screened {
     pub fn is_clean(&self) -> bool {
-        self.watched.is_empty() && self.samples.iter().all(|probe| probe.entry.count() >= TRUSTED_COUNT)
+        self.watched.is_empty()
+            && self.samples.iter().all(|probe| probe.entry.count() >= TRUSTED_COUNT)
     }
 
-    fn begin(&mut self, lookups: &Lookups<'_>, read: &Read<'_>, hasher: &mut Hasher, keys: &mut Vec<Key>) {
+    fn begin(
+        &mut self,
+        lookups: &Lookups<'_>,
+        read: &Read<'_>,
+        hasher: &mut Hasher,
+        keys: &mut Vec<Key>,
+    ) {
         encode(read.bases, &mut self.codes);
         self.has_unknown = self.codes.iter().fold(0, |all, code| all | code) >= UNKNOWN;
         keys.clear();
@@ -56,7 +63,9 @@ impl Screened {
     fn finish(&mut self, lookups: &Lookups<'_>) {
         for probes in [&mut self.samples, &mut self.watched] {
             for probe in probes {
-                if !(self.has_unknown && self.codes[probe.start..][..lookups.model.k].contains(&UNKNOWN)) {
+                if !(self.has_unknown
+                    && self.codes[probe.start..][..lookups.model.k].contains(&UNKNOWN))
+                {
                     probe.entry = lookups.view.get(probe.key);
                 }
             }

@@ -25,17 +25,27 @@ pub struct Strand {
 }
 
 impl Strand {
-    pub fn set(&mut self, read: &Read<'_>, screened: &Screened, calibration: &Calibration, k: usize) {
+    pub fn set(
+        &mut self,
+        read: &Read<'_>,
+        screened: &Screened,
+        calibration: &Calibration,
+        k: usize,
+        trusts_forks: bool,
+    ) {
         self.codes.clone_from(&screened.codes);
         self.codes.extend_from_slice(&[0; 8]);
         calibration.doubts(read, &mut self.doubts);
         if screened.has_unknown {
-            memchr::memchr_iter(UNKNOWN, &self.codes).for_each(|position| self.doubts[position] = MAX_DOUBT);
+            memchr::memchr_iter(UNKNOWN, &self.codes)
+                .for_each(|position| self.doubts[position] = MAX_DOUBT);
         }
         self.marks.clear();
         self.marks.resize(screened.codes.len(), LOOK_BOTH_WAYS);
         let is_trusted = |count| count >= TRUSTED_COUNT;
-        for run in screened.samples.chunk_by(|a, b| is_trusted(a.entry.count().min(b.entry.count()))) {
+        for run in
+            screened.samples.chunk_by(|a, b| is_trusted(a.entry.count().min(b.entry.count())))
+        {
             let starts = run[0].start..run[run.len() - 1].start + 1;
             let count = run[0].entry.count();
             if count > 1 {
@@ -46,9 +56,10 @@ impl Strand {
         }
         for probe in &screened.watched {
             let leading = End::leading(self.codes[probe.start + k / 2]);
-            for (end, position) in [(leading, probe.start + k - 1), (leading.other(), probe.start)] {
+            for (end, position) in [(leading, probe.start + k - 1), (leading.other(), probe.start)]
+            {
                 if probe.entry.is_fork(end) {
-                    self.marks[position] |= LOOK_BOTH_WAYS;
+                    self.marks[position] |= if trusts_forks { 0 } else { LOOK_BOTH_WAYS };
                 } else if probe.entry.is_lesser(end) {
                     self.marks[position] |= LOOK_BOTH_WAYS | SUSPECT;
                 }

@@ -70,7 +70,8 @@ impl Trace {
             let theirs = || chain(nodes, rival.loser);
             let parting = theirs().last().map_or(rival.loser, |first| nodes[first as usize].before);
             let their_edits = || theirs().map(event).filter(Event::is_edit);
-            let ours = &mut events[best.partition_point(|&link| link <= parting).min(so_far)..so_far];
+            let ours =
+                &mut events[best.partition_point(|&link| link <= parting).min(so_far)..so_far];
             for edit in ours.iter_mut().filter(|event| event.over_read >= 0.0) {
                 if !their_edits().any(|other| other.is_same_edit(edit)) {
                     edit.over_any = edit.over_any.min(rival.behind);
@@ -80,7 +81,9 @@ impl Trace {
                 }
             }
             let replacing = their_edits().filter(|edit| list_kept && edit.kind != Move::Insert);
-            kept.extend(replacing.take_while(|_| list_kept).map(|edit| (edit.position(), rival.behind)));
+            kept.extend(
+                replacing.take_while(|_| list_kept).map(|edit| (edit.position(), rival.behind)),
+            );
         }
     }
 }

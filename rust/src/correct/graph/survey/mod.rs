@@ -91,7 +91,8 @@ impl Survey {
                     keys.clear();
                     hasher.append(&codes[stretch.clone()], &[], self.k, &mut keys);
                     let limit = self.sightings.limit();
-                    for (offset, &key) in keys.iter().enumerate().filter(|(_, key)| key.0 <= limit) {
+                    for (offset, &key) in keys.iter().enumerate().filter(|(_, key)| key.0 <= limit)
+                    {
                         sightings.push(self.sighting(key, &read, &codes, stretch.start + offset));
                     }
                     if sightings.len() > SIGHTINGS / 64 {
@@ -133,6 +134,10 @@ impl SampledRead {
     fn of(read: &Read<'_>, hash: u64) -> Self {
         let scored = read.qualities.iter().take(LONGEST_SAMPLED);
         let qualities = scored.map(|&byte| 33 + read.encoding.phred(byte).min(MAX_PHRED)).collect();
-        Self { hash, bases: read.bases[..read.bases.len().min(LONGEST_SAMPLED)].to_vec(), qualities }
+        Self {
+            hash,
+            bases: read.bases[..read.bases.len().min(LONGEST_SAMPLED)].to_vec(),
+            qualities,
+        }
     }
 }

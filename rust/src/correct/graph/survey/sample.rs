@@ -22,7 +22,11 @@ pub struct Sample<T> {
 
 impl<T: Item> Sample<T> {
     pub fn new(capacity: usize) -> Self {
-        Self { capacity, limit: AtomicU64::new(u64::MAX), items_and_size: Mutex::new((Vec::new(), 0)) }
+        Self {
+            capacity,
+            limit: AtomicU64::new(u64::MAX),
+            items_and_size: Mutex::new((Vec::new(), 0)),
+        }
     }
 
     #[inline(always)]

@@ -42,7 +42,10 @@ impl Summary {
             }
             for end in End::BOTH.into_iter().filter(|_| family.len() >= 3) {
                 for other in (0..4).map(|base: usize| base << end.other().shift()) {
-                    summary.add([0, 1, 2, 3].map(|base: usize| by_ends[base << end.shift() | other]), end);
+                    summary.add(
+                        [0, 1, 2, 3].map(|base: usize| by_ends[base << end.shift() | other]),
+                        end,
+                    );
                 }
             }
         }
@@ -51,7 +54,8 @@ impl Summary {
 
     fn add(&mut self, by_base: [&[Sighting]; 4], end: End) {
         let counts = by_base.map(|sightings| sightings.len() as u32);
-        let (total, top) = (counts.iter().sum(), (0..4).max_by_key(|&base| counts[base]).unwrap_or(0));
+        let (total, top) =
+            (counts.iter().sum(), (0..4).max_by_key(|&base| counts[base]).unwrap_or(0));
         if total < 3 || counts[top] < 2 {
             return;
         }
@@ -60,9 +64,14 @@ impl Summary {
         let run = Run { base: first.run_base, length: first.run_length };
         for (base, sightings) in by_base.into_iter().enumerate() {
             for seen in sightings.iter().map(seen) {
-                self.trials[usize::from(seen.quality) * POSITIONS + usize::from(seen.position)] += 1;
+                self.trials[usize::from(seen.quality) * POSITIONS + usize::from(seen.position)] +=
+                    1;
                 if base != top {
-                    self.disagreements.push([self.lessers.len() as u32, seen.quality.into(), seen.position.into()]);
+                    self.disagreements.push([
+                        self.lessers.len() as u32,
+                        seen.quality.into(),
+                        seen.position.into(),
+                    ]);
                 }
             }
             if base != top {

@@ -23,7 +23,8 @@ impl Counter {
     /// `expected` is the number of distinct k-mers in all shards. It only saves growing.
     pub fn new(geometry: Geometry, range: Range<usize>, expected: u64) -> Result<Self> {
         let buckets = (expected as f64 / START_LOAD) as usize / (SHARDS * SLOTS);
-        let shard = |number| range.contains(&number).then(|| Shard::new(geometry, buckets)).transpose();
+        let shard =
+            |number| range.contains(&number).then(|| Shard::new(geometry, buckets)).transpose();
         let shards = (0..SHARDS).map(|number| shard(number).map(Mutex::new)).collect::<Result<_>>();
         let bytes = range.len() * buckets * size_of::<Bucket>();
         let shards = shards.map_err(|_| Error::Memory { what: "the k-mer table", bytes })?;

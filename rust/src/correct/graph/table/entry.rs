@@ -62,7 +62,8 @@ impl Entry {
     }
 
     pub fn mark(&mut self, end: End, is_fork: bool, is_lesser: bool) {
-        self.0 |= (u32::from(is_fork) << FORK_SHIFT | u32::from(is_lesser) << LESSER_SHIFT) << end as u32;
+        self.0 |=
+            (u32::from(is_fork) << FORK_SHIFT | u32::from(is_lesser) << LESSER_SHIFT) << end as u32;
     }
 }
 

@@ -29,7 +29,9 @@ pub struct Filter {
 }
 
 fn watched(shard: &[Bucket]) -> impl Iterator<Item = (u32, Entry)> {
-    let any = |bucket: &&Bucket| Entry(bucket.values.iter().fold(0, |all, value| all | value)).is_watched();
+    let any = |bucket: &&Bucket| {
+        Entry(bucket.values.iter().fold(0, |all, value| all | value)).is_watched()
+    };
     let entries = shard.iter().filter(any).flat_map(|bucket| bucket.entries());
     entries.map(|(tag, value)| (tag, Entry(value))).filter(|(_, entry)| entry.is_watched())
 }
@@ -42,7 +44,8 @@ impl Filter {
                 [all + 1, forks + ends, sightings + ends * u64::from(entry.count())]
             })
         });
-        let [all, forks, fork_sightings] = census.reduce(|| [0; 3], |a, b| [0, 1, 2].map(|i| a[i] + b[i]));
+        let [all, forks, fork_sightings] =
+            census.reduce(|| [0; 3], |a, b| [0, 1, 2].map(|i| a[i] + b[i]));
         let size = ((all * BITS_PER_KEY).next_power_of_two().clamp(1 << 20, 1 << 32) / 64) as usize;
         let mut words = Vec::new();
         reserve(&mut words, size, "the filter of branching k-mers")?;
@@ -51,7 +54,11 @@ impl Filter {
             words[(tag as usize / 64) & (size - 1)].fetch_or(1 << (tag % 64), Relaxed);
         });
         let words = words.into_iter().map(AtomicU64::into_inner).collect();
-        Ok(Self { geometry: view.geometry, words, census: Census { watched: all, forks, fork_sightings } })
+        Ok(Self {
+            geometry: view.geometry,
+            words,
+            census: Census { watched: all, forks, fork_sightings },
+        })
     }
 
     /// Call `visit` with the place of every watched key, and of a few others.

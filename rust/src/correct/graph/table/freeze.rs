@@ -30,7 +30,8 @@ pub struct Freezing<'a> {
 /// Empties `counter`, freeing each shard as its frozen twin fills.
 pub fn freeze(counter: &Counter, how: &Freezing<'_>, stop: &Stop) -> Result<Part> {
     let range = counter.range.clone();
-    let distinct = |shard| counter.lock(shard).as_ref().map_or(0, |shard| shard.distinct(how.min_count));
+    let distinct =
+        |shard| counter.lock(shard).as_ref().map_or(0, |shard| shard.distinct(how.min_count));
     let most = range.clone().into_par_iter().map(distinct).max().unwrap_or(0);
     let homes = ((most as f64 / how.load) as usize / SLOTS).max(counter.geometry.min_buckets());
     let mut pages = Pages::<Bucket>::zeroed(range.len() * (homes + PADDING), "the k-mer table")?;
@@ -44,12 +45,18 @@ pub fn freeze(counter: &Counter, how: &Freezing<'_>, stop: &Stop) -> Result<Part
     Part::new(range, pages)
 }
 
-fn fill(buckets: &mut [Bucket], sorted: &[Counted], geometry: Geometry, odds: Option<&Odds>) -> Result<()> {
+fn fill(
+    buckets: &mut [Bucket],
+    sorted: &[Counted],
+    geometry: Geometry,
+    odds: Option<&Odds>,
+) -> Result<()> {
     let (homes, mut free) = (buckets.len() - PADDING, 0);
     let mut place = |identity: u64, entry: Entry| {
         let slot = free.max(geometry.home(identity, homes) * SLOTS);
         let bucket = buckets.get_mut(slot / SLOTS);
-        let bucket = bucket.ok_or_else(|| Error::Input("the k-mers hash too unevenly; try another k".into()))?;
+        let bucket = bucket
+            .ok_or_else(|| Error::Input("the k-mers hash too unevenly; try another k".into()))?;
         (bucket.tags[slot % SLOTS], bucket.values[slot % SLOTS]) = (identity as u32, entry.0);
         free = slot + 1;
         Ok(())
@@ -58,9 +65,13 @@ fn fill(buckets: &mut [Bucket], sorted: &[Counted], geometry: Geometry, odds: Op
         match (family, odds) {
             ([_, _, ..], Some(odds)) => {
                 let mut by_ends = [Entry(0); 16];
-                family.iter().for_each(|kmer| by_ends[kmer.identity as usize & 15] = Entry::of(kmer));
+                family
+                    .iter()
+                    .for_each(|kmer| by_ends[kmer.identity as usize & 15] = Entry::of(kmer));
                 mark(&mut by_ends, odds);
-                family.iter().try_for_each(|kmer| place(kmer.identity, by_ends[kmer.identity as usize & 15]))?;
+                family.iter().try_for_each(|kmer| {
+                    place(kmer.identity, by_ends[kmer.identity as usize & 15])
+                })?;
             }
             _ => family.iter().try_for_each(|kmer| place(kmer.identity, Entry::of(kmer)))?,
         }
@@ -70,15 +81,20 @@ fn fill(buckets: &mut [Bucket], sorted: &[Counted], geometry: Geometry, odds: Op
 
 /// Singletons stay unmarked: no read that holds one is trusted anyway.
 fn mark(by_ends: &mut [Entry; 16], odds: &Odds) {
-    for (end, other_base) in End::BOTH.into_iter().flat_map(|end| (0..4).map(move |base| (end, base))) {
-        let places = [0, 1, 2, 3].map(|base: usize| base << end.shift() | other_base << end.other().shift());
+    for (end, other_base) in
+        End::BOTH.into_iter().flat_map(|end| (0..4).map(move |base| (end, base)))
+    {
+        let places =
+            [0, 1, 2, 3].map(|base: usize| base << end.shift() | other_base << end.other().shift());
         let entries = places.map(|place| by_ends[place]);
         if entries.iter().filter(|entry| entry.count() > 1).count() < 2 {
             continue;
         }
         let siblings = Siblings::of(entries, end);
         let (top, weights) = odds.weigh(&siblings, Run::NONE, 0.0);
-        let is_real = |base: usize| entries[base].count() > 1 && weights[base] >= FORK_CHANCE * siblings.counts[base] as f32;
+        let is_real = |base: usize| {
+            entries[base].count() > 1 && weights[base] >= FORK_CHANCE * siblings.counts[base] as f32
+        };
         let is_fork = (0..4).any(|base| base != top && is_real(base));
         for base in (0..4).filter(|&base| entries[base].count() > 1) {
             by_ends[places[base]].mark(end, is_fork && is_real(base), base != top);

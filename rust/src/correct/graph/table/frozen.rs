@@ -20,7 +20,10 @@ pub struct Part {
 }
 
 impl Part {
-    pub fn new(shards: Range<usize>, memory: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Self> {
+    pub fn new(
+        shards: Range<usize>,
+        memory: impl AsRef<[u8]> + Send + Sync + 'static,
+    ) -> Result<Self> {
         let buckets = bytemuck::try_cast_slice::<u8, Bucket>(memory.as_ref()).map_or(0, <[_]>::len);
         if shards.is_empty() || buckets % shards.len() != 0 || buckets / shards.len() <= PADDING {
             return Err(Error::Input("a part of the table has the wrong size".into()));
@@ -53,7 +56,10 @@ impl Table {
 
     pub fn view(&self) -> View<'_> {
         let mut shards = self.parts.iter().flat_map(|part| part.each_shard());
-        View { geometry: self.geometry, shards: std::array::from_fn(|_| shards.next().unwrap_or_default()) }
+        View {
+            geometry: self.geometry,
+            shards: std::array::from_fn(|_| shards.next().unwrap_or_default()),
+        }
     }
 }
 

@@ -16,9 +16,12 @@ pub const MAX_DOUBT: u8 = 31;
 const SHARD_SHIFT: u32 = 14;
 const PAYLOAD: u64 = (1 << SHARD_SHIFT) - 1;
 const SALT: u64 = 0x5851_F42D_4C95_7F2D;
-const MULTIPLIERS: [u64; 3] = [0xED5A_D4BB, 0xF35A_2D97, 0xE46C_A68B];
+/// The last is nearly 2^32, so that the top bits of a hash cover their whole range.
+const MULTIPLIERS: [u64; 3] = [0xED5A_D4BB, 0xF35A_2D97, 0xFFF4_A68B];
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable,
+)]
 #[repr(transparent)]
 pub struct Key(pub u64);
 
@@ -53,7 +56,9 @@ impl End {
 /// Three rounds of a 32-by-32-bit multiply, the widest that AVX2 has.
 #[inline(always)]
 fn scramble(middle: u64) -> u64 {
-    MULTIPLIERS.iter().fold(middle ^ SALT, |x, multiplier| (x >> 32) ^ ((x & 0xFFFF_FFFF) * multiplier))
+    MULTIPLIERS
+        .iter()
+        .fold(middle ^ SALT, |x, multiplier| (x >> 32) ^ ((x & 0xFFFF_FFFF) * multiplier))
 }
 
 impl Key {
@@ -61,7 +66,11 @@ impl Key {
     #[inline(always)]
     pub fn of(kmer: u64, k: usize) -> (Self, End) {
         let leading = End::leading((kmer >> (k - 1)) as u8);
-        let filed = std::hint::select_unpredictable(leading == End::Last, kmer, reverse_complement(kmer, k));
+        let filed = std::hint::select_unpredictable(
+            leading == End::Last,
+            kmer,
+            reverse_complement(kmer, k),
+        );
         let ends = (filed >> (2 * k - 4) & 12) | (filed & 3);
         (Self::from_hash(scramble(filed >> 2 & kmer_mask(k - 2)), ends as u8), leading)
     }
@@ -135,7 +144,13 @@ impl Hasher {
     /// Four neighbouring k-mers at a time, each lane rolling on by four bases.
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2")]
-    fn append_avx2<const DOUBTS: bool>(&mut self, codes: &[u8], doubts: &[u8], k: usize, keys: &mut Vec<Key>) {
+    fn append_avx2<const DOUBTS: bool>(
+        &mut self,
+        codes: &[u8],
+        doubts: &[u8],
+        k: usize,
+        keys: &mut Vec<Key>,
+    ) {
         use std::arch::x86_64::*;
 
         self.codes.resize(codes.len() + 2 * PADDING, 0);
@@ -146,7 +161,8 @@ impl Hasher {
             self.doubts.extend_from_slice(&[0; PADDING]);
         }
         let all = |value: u64| _mm256_set1_epi64x(value as i64);
-        let widen = |bytes: &[u8; 4]| _mm256_cvtepu8_epi64(_mm_cvtsi32_si128(i32::from_le_bytes(*bytes)));
+        let widen =
+            |bytes: &[u8; 4]| _mm256_cvtepu8_epi64(_mm_cvtsi32_si128(i32::from_le_bytes(*bytes)));
         let choose = |kept, flipped, flip| {
             let [a, b, sign] = [kept, flipped, flip].map(|lanes| _mm256_castsi256_pd(lanes));
             _mm256_castpd_si256(_mm256_blendv_pd(a, b, sign))
@@ -159,8 +175,11 @@ impl Hasher {
         let mut roll = |eight_codes: &[u8]| {
             let bytes = u64::from_le_bytes(eight_codes.try_into().unwrap_or_default());
             let quads = _mm256_shuffle_epi8(all(bytes), spread);
-            let pack = |pairs, halves| _mm256_madd_epi16(_mm256_maddubs_epi16(quads, all(pairs)), all(halves));
-            forward = _mm256_or_si256(_mm256_slli_epi64::<8>(forward), pack(0x0104_0104, 0x0001_0010));
+            let pack = |pairs, halves| {
+                _mm256_madd_epi16(_mm256_maddubs_epi16(quads, all(pairs)), all(halves))
+            };
+            forward =
+                _mm256_or_si256(_mm256_slli_epi64::<8>(forward), pack(0x0104_0104, 0x0001_0010));
             let newest = _mm256_slli_epi64::<56>(pack(0x0401_0401, 0x0010_0001));
             reverse = _mm256_or_si256(_mm256_srli_epi64::<8>(reverse), newest);
             (forward, reverse)
@@ -173,15 +192,21 @@ impl Hasher {
         keys.resize(start + count.next_multiple_of(4), Key(0));
         let first_doubts = self.doubts.as_chunks::<4>().0;
         let last_doubts = self.doubts.get(k - 1..).unwrap_or_default().as_chunks::<4>().0;
-        for (block, (out, eight_codes)) in keys[start..].as_chunks_mut::<4>().0.iter_mut().zip(windows).enumerate() {
+        for (block, (out, eight_codes)) in
+            keys[start..].as_chunks_mut::<4>().0.iter_mut().zip(windows).enumerate()
+        {
             let (forward, reverse) = roll(eight_codes);
             let flip = _mm256_sllv_epi64(forward, all(63 - k as u64));
             let reverse = _mm256_srlv_epi64(_mm256_xor_si256(reverse, all(!0)), all(64 - width));
             let filed = choose(forward, reverse, flip);
             let middle = _mm256_and_si256(_mm256_srli_epi64::<2>(filed), all(kmer_mask(k - 2)));
-            let hash = MULTIPLIERS.iter().fold(_mm256_xor_si256(middle, all(SALT)), |x, &multiplier| {
-                _mm256_xor_si256(_mm256_srli_epi64::<32>(x), _mm256_mul_epu32(x, all(multiplier)))
-            });
+            let hash =
+                MULTIPLIERS.iter().fold(_mm256_xor_si256(middle, all(SALT)), |x, &multiplier| {
+                    _mm256_xor_si256(
+                        _mm256_srli_epi64::<32>(x),
+                        _mm256_mul_epu32(x, all(multiplier)),
+                    )
+                });
             let first = _mm256_and_si256(_mm256_srlv_epi64(filed, all(width - 4)), all(12));
             let mut payload = _mm256_or_si256(first, _mm256_and_si256(filed, all(3)));
             if DOUBTS {
@@ -190,7 +215,8 @@ impl Hasher {
                 let last = _mm256_slli_epi64::<4>(choose(b, a, flip));
                 payload = _mm256_or_si256(payload, _mm256_or_si256(first, last));
             }
-            *out = bytemuck::cast(_mm256_or_si256(_mm256_andnot_si256(all(PAYLOAD), hash), payload));
+            *out =
+                bytemuck::cast(_mm256_or_si256(_mm256_andnot_si256(all(PAYLOAD), hash), payload));
         }
         keys.truncate(start + count);
     }
@@ -204,7 +230,9 @@ fn append_scalar(codes: &[u8], doubts: &[u8], k: usize, keys: &mut Vec<Key>) {
             let (key, leading) = Key::of(kmer, k);
             keys.push(match doubts {
                 [] => key,
-                _ => key.with_doubt(leading, doubts[last]).with_doubt(leading.other(), doubts[first]),
+                _ => {
+                    key.with_doubt(leading, doubts[last]).with_doubt(leading.other(), doubts[first])
+                }
             });
         }
     }

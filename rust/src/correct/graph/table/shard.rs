@@ -12,7 +12,8 @@ use crate::prefetch::prefetch;
 const FIRST_SHIFT: u32 = 11;
 const COUNT_SHIFT: u32 = 22;
 const DOUBT_MASK: u32 = (1 << FIRST_SHIFT) - 1;
-const ONE_SIGHTING_AND_MORE: u32 = (MAX_DOUBT as u32 + 1) * (1 + (1 << FIRST_SHIFT)) + (1 << COUNT_SHIFT);
+const ONE_SIGHTING_AND_MORE: u32 =
+    (MAX_DOUBT as u32 + 1) * (1 + (1 << FIRST_SHIFT)) + (1 << COUNT_SHIFT);
 const PREFETCH_DISTANCE: usize = 24;
 
 /// A k-mer with its exact sums.
@@ -57,7 +58,10 @@ impl Shard {
         while done < keys.len() {
             let (geometry, size, buckets) = (self.geometry, self.buckets, &mut self.pages[..]);
             let home = |key: Key| geometry.home(geometry.identity(key), size);
-            keys[done..].iter().take(PREFETCH_DISTANCE).for_each(|&key| prefetch(buckets.as_ptr().wrapping_add(home(key))));
+            keys[done..]
+                .iter()
+                .take(PREFETCH_DISTANCE)
+                .for_each(|&key| prefetch(buckets.as_ptr().wrapping_add(home(key))));
             while let Some(&key) = keys.get(done) {
                 if let Some(&ahead) = keys.get(done + PREFETCH_DISTANCE) {
                     prefetch(buckets.as_ptr().wrapping_add(home(ahead)));
@@ -65,7 +69,8 @@ impl Shard {
                 let identity = geometry.identity(key);
                 let Some(value) = slot(buckets, home(key), identity as u32) else { break };
                 self.used += usize::from(*value == 0);
-                *value += 1 << COUNT_SHIFT | key.doubt(End::First) << FIRST_SHIFT | key.doubt(End::Last);
+                *value +=
+                    1 << COUNT_SHIFT | key.doubt(End::First) << FIRST_SHIFT | key.doubt(End::Last);
                 if overflows(*value, ONE_SIGHTING_AND_MORE) {
                     carry(&mut self.carried, identity, value)?;
                 }
@@ -87,7 +92,9 @@ impl Shard {
             let mut fits = true;
             self.for_each(|identity, value| {
                 let home = self.geometry.home(identity, buckets);
-                fits &= slot(&mut larger.pages, home, identity as u32).map(|new| *new = value).is_some();
+                fits &= slot(&mut larger.pages, home, identity as u32)
+                    .map(|new| *new = value)
+                    .is_some();
             });
             if fits {
                 (self.pages, self.buckets) = (larger.pages, buckets);
@@ -131,20 +138,25 @@ impl Shard {
 
     pub fn distinct(&self, min_count: u64) -> usize {
         let least = (min_count as u32) << COUNT_SHIFT;
-        self.pages.iter().map(|bucket| bucket.values.iter().filter(|&&value| value >= least).count()).sum()
+        self.pages
+            .iter()
+            .map(|bucket| bucket.values.iter().filter(|&&value| value >= least).count())
+            .sum()
     }
 
     /// For another process to `absorb`: the number of buckets, the buckets, and what was carried.
     pub fn to_bytes(&self) -> Vec<u8> {
         let carried: Vec<Counted> = self.carried.values().copied().collect();
-        [&(self.buckets as u64).to_le_bytes(), self.pages.as_ref(), bytemuck::cast_slice(&carried)].concat()
+        [&(self.buckets as u64).to_le_bytes(), self.pages.as_ref(), bytemuck::cast_slice(&carried)]
+            .concat()
     }
 
     pub fn absorb(&mut self, bytes: &[u8]) -> Result<()> {
         let damaged = || Error::Input("partial counts are cut short".into());
         let (size, rest) = bytes.split_first_chunk().ok_or_else(damaged)?;
         let size = (u64::from_le_bytes(*size) as usize).clamp(1, rest.len().max(1));
-        let (buckets, carried) = rest.split_at_checked((size + REACH) * size_of::<Bucket>()).ok_or_else(damaged)?;
+        let (buckets, carried) =
+            rest.split_at_checked((size + REACH) * size_of::<Bucket>()).ok_or_else(damaged)?;
         let recover = self.geometry.recoverer(size);
         for (number, bucket) in buckets.chunks_exact(size_of::<Bucket>()).enumerate() {
             for (tag, value) in bytemuck::pod_read_unaligned::<Bucket>(bucket).entries() {
@@ -210,4 +222,3 @@ fn keep(carried: &mut HashMap<u64, Counted>, more: Counted) -> Result<()> {
     carried.entry(more.identity).and_modify(|sums| sums.add(&more)).or_insert(more);
     Ok(())
 }
-

@@ -1,0 +1,73 @@
+"""What the report says of the reads."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ngsfix.correction.graph.parameters import Parameters
+from ngsfix.correction.graph.survey import Survey
+from ngsfix.stats.depth import expected_kmers
+from ngsfix.stats.siblings import claimed_errors
+
+LOW_DEPTH: float = 10
+MOST_POINTS: int = 200
+FEWEST_OF_A_QUALITY: int = 1000
+OVERSTATED: float = 3
+COMMON_TAIL: float = 0.002
+
+
+def findings(survey: Survey, parameters: Parameters, bases: int, extra_warnings: list[str]) -> dict[str, Any]:
+    siblings, moves = survey.siblings, parameters.moves
+    depth = bases / max(parameters.genome_size, 1)
+    warnings = []
+    if depth < LOW_DEPTH:
+        warnings.append(f"the depth is only about {depth:.2g}x; errors that no other read covers were left")
+    for tail, rate in moves.tails.items():
+        if (share := rate * float(survey.lengths.mean())) >= COMMON_TAIL:
+            kind = "poly-G" if tail.count("G") >= len(tail) - 1 else f"an adapter ({tail})"
+            warnings.append(f"about {min(share, 1):.1%} of the reads end in {kind}, which was left for a trimmer")
+    scored = survey.bases_by_quality[:-1]
+    claimed, learned = claimed_errors()[:-1], siblings.by_quality[:-1]
+    if scored.any() and (factor := scored @ learned / (scored @ claimed)) >= OVERSTATED:
+        warnings.append(f"the qualities are overstated: bases are wrong {factor:.0f} times as often as they claim")
+    qualities = np.flatnonzero(scored >= FEWEST_OF_A_QUALITY)
+    return {
+        "parameters": {
+            "k": parameters.k,
+            "depth": round(depth, 1),
+            "kmer_depth": round(parameters.depth, 1),
+            "genome_size": round(parameters.genome_size),
+            "error_rate": float(f"{siblings.mean_error:.3g}"),
+            "error_shape": siblings.shape,
+            "indel_moves": moves.has_indels,
+            "contexts": [length for length, _ in parameters.orders],
+        },
+        "details": {
+            "spectrum": _spectrum(survey),
+            "qualities": {
+                "claimed": qualities.tolist(),
+                "learned": (-10 * np.log10(learned[qualities])).round(1).tolist(),
+                "sampled_bases": scored[qualities].astype(int).tolist(),
+            },
+            "tails": list(moves.tails),
+        },
+        "warnings": warnings + extra_warnings,
+    }
+
+
+def _spectrum(survey: Survey) -> dict[str, Any]:
+    """Out to three times the depth; where that is far, each point is the mean of several counts."""
+    last = max(3 * survey.coverage.depth, 10)
+    width = int(np.ceil(last / MOST_POINTS))
+    edges = np.arange(1, last + width + 1, width)
+    counts, kmers = np.array(list(survey.histogram.items())).T
+    seen = np.histogram(counts, edges - 0.5, weights=kmers)[0] / width
+    middles = edges[:-1].astype(int) + width // 2
+    return {
+        "k": survey.k,
+        "count": middles.tolist(),
+        "kmers": seen.round(1).tolist(),
+        "fit": expected_kmers(survey.coverage, middles).round(1).tolist(),
+    }

@@ -1,0 +1,64 @@
+"""All that the method learns besides its tables. An index file holds it as JSON."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ngsfix import _core
+from ngsfix.correction.graph.moves import Moves
+from ngsfix.stats.siblings import SiblingModel, weight_of
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """`depth` is that of k-mers. `orders` has each long context's length and share of that depth."""
+
+    k: int
+    depth: float
+    genome_size: float
+    siblings: SiblingModel
+    moves: Moves
+    orders: Sequence[tuple[int, float]] = ()
+
+    @cached_property
+    def model(self) -> _core.GraphModel:
+        siblings, scale = self.siblings, self.depth / self.siblings.depth
+        return _core.GraphModel(
+            k=self.k,
+            by_quality=weight_of(siblings.by_quality).tolist(),
+            by_position=(-np.log(siblings.by_position)).tolist(),
+            by_counts=siblings.odds_by_counts(scale).ravel(),
+            neutral=(-np.log(siblings.wrong_rates)).tolist(),
+            caps=siblings.caps.tolist(),
+            mean_weight=siblings.mean_weight,
+            novelty=siblings.novelty(scale).tolist(),
+            depth=self.depth,
+            place_cost=math.log(2 * max(self.genome_size, 1)),
+            **self.moves.costs(),
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        siblings = {name: np.asarray(value).tolist() for name, value in vars(self.siblings).items()}
+        plain = {name: getattr(self, name) for name in ("k", "depth", "genome_size", "orders")}
+        return {**plain, "siblings": siblings, "moves": asdict(self.moves)}
+
+    @staticmethod
+    def from_json(stored: Mapping[str, Any]) -> Parameters:
+        siblings: dict[str, Any] = {
+            name: np.array(value) if isinstance(value, list) else value
+            for name, value in stored["siblings"].items()
+        }
+        return Parameters(
+            stored["k"],
+            stored["depth"],
+            stored["genome_size"],
+            SiblingModel(**siblings),
+            Moves(**stored["moves"]),
+            [(length, share) for length, share in stored["orders"]],
+        )

@@ -1,0 +1,104 @@
+"""How to build a table within a budget: how tightly, in how many passes, and whether to spill."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from ngsfix import _core
+from ngsfix.budget import MB, Size, budget_of, require
+from ngsfix.parallel import MOST_IN_FLIGHT
+
+# The interpreter with numpy and what the survey leaves behind; and a chunk on its way through.
+BASE_BYTES: int = 64 * MB
+CHUNK_BYTES: int = 10 * MB
+ENTRY_BYTES: int = 8
+COUNTING_LOAD: float = 0.8
+# Lookups are quicker in the roomy table, and give the same answers.
+ROOMY_LOAD: float = 0.6
+TIGHT_LOAD: float = 0.86
+# For the error of the survey's estimates, and the filter.
+MARGIN: float = 1.06
+SORTED_ENTRY_BYTES: int = 32
+MOST_LANES: int = 8
+# Counting also holds the k-mers seen once, which follow the errors and not the genome. Past this
+# size, and this many times the finished table, it takes more passes instead of more memory.
+SMALL_BYTES: int = 320 * MB
+MOST_GROWTH: float = 2.5
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`distinct` k-mers are counted, and `kept` are seen `min_count` times. Sizes are in bytes."""
+
+    distinct: int
+    kept: int
+    min_count: int
+    extra_bits: int
+    load: float
+    lanes: int
+    passes: int = 1
+    spills: bool = False
+
+    @property
+    def size(self) -> int:
+        return int(MARGIN * self.kept * ENTRY_BYTES / self.load) + MB
+
+    @property
+    def peak(self) -> int:
+        share = -(-_core.SHARDS // self.passes) / _core.SHARDS
+        counting = max(self.distinct * ENTRY_BYTES / COUNTING_LOAD, self.size) * share
+        waiting = 0 if self.spills else self.size * (1 - share)
+        sorting = self.lanes * (self.kept * SORTED_ENTRY_BYTES // _core.SHARDS + 2 * MB)
+        return int(max(counting + waiting + sorting, self.size))
+
+    def ranges(self, at_least: int = 1) -> list[tuple[int, int]]:
+        """Of shards, one for each pass."""
+        count = min(max(self.passes, at_least), _core.SHARDS)
+        return list(pairwise(_core.SHARDS * number // count for number in range(count + 1)))
+
+    def counter(self, shards: tuple[int, int], distinct: int | None = None) -> _core.SiblingCounter:
+        return _core.SiblingCounter(self.extra_bits, *shards, self.distinct if distinct is None else distinct)
+
+
+@dataclass(frozen=True)
+class Budget:
+    memory: Size | None
+    threads: int
+
+    @property
+    def overhead(self) -> int:
+        in_flight = 1 if self.threads == 1 else min(self.threads, MOST_IN_FLIGHT) + 2
+        return BASE_BYTES + CHUNK_BYTES * in_flight
+
+    def plan(self, distinct: int, repeated: int, *, keeps_singles: bool = False, held: int = 0) -> Plan | None:
+        """The quickest that fits beside `held` bytes, if any does."""
+        room = budget_of(self.memory) - self.overhead - held
+        return next((plan for plan in self._plans(distinct, repeated, keeps_singles, room) if plan.peak <= room), None)
+
+    def required_plan(self, distinct: int, repeated: int, *, keeps_singles: bool) -> Plan:
+        """Without the k-mers seen once if need be; else an error with a budget that would do."""
+        if keeps_singles and (plan := self.plan(distinct, repeated, keeps_singles=True)):
+            return plan
+        smallest = min(self._plans(distinct, repeated, False, 0), key=lambda plan: plan.peak)
+        self.require(smallest.peak, "for the k-mers of these reads")
+        return self.plan(distinct, repeated) or smallest
+
+    def require(self, size: int, task: str) -> None:
+        require(self.overhead + size, self.memory, task)
+
+    def _plans(self, distinct: int, repeated: int, keeps_singles: bool, room: int) -> list[Plan]:
+        kept, min_count = (distinct, 1) if keeps_singles else (repeated, 2)
+        # The bits decide which k-mers share an identity, so they must not follow the budget.
+        bits = _core.SiblingCounter.extra_bits_for(repeated)
+        # A roomy table must leave as much again, for the long contexts.
+        is_roomy = 2 * kept * ENTRY_BYTES / ROOMY_LOAD <= room
+        load, lanes = (ROOMY_LOAD, min(self.threads, MOST_LANES)) if is_roomy else (TIGHT_LOAD, 1)
+        roomy_size = Plan(distinct, kept, min_count, bits, ROOMY_LOAD, 0).size
+        most = max(SMALL_BYTES, MOST_GROWTH * roomy_size)
+        plans = (
+            Plan(distinct, kept, min_count, bits, load, lanes, passes, spills)
+            for passes in range(1, _core.SHARDS + 1)
+            for spills in (False, True)
+        )
+        return [plan for plan in plans if plan.peak <= most or plan.passes == _core.SHARDS]

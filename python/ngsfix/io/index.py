@@ -1,0 +1,83 @@
+"""The container of an index file. docs/formats.md draws it."""
+
+from __future__ import annotations
+
+import json
+import mmap
+import os
+import struct
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, chain
+from typing import Any, BinaryIO
+
+from isal.isal_zlib import crc32
+
+from ngsfix.errors import InputError
+
+MAGIC: bytes = b"\x89ngsfix-index\r\n\x1a"
+FORMAT: int = 1
+# The magic, the format, the length of the header and the length of the file.
+PREFIX: struct.Struct = struct.Struct("<16sIIQ")
+CHECKSUM: struct.Struct = struct.Struct("<I")
+ALIGNMENT: int = 64
+BLOCK: int = 4 << 20
+
+
+def write_index(
+    write: Callable[[bytes], object], header: Mapping[str, Any], sizes: Sequence[int], blocks: Iterable[bytes]
+) -> None:
+    """`blocks` join into sections of `sizes`, each a multiple of `ALIGNMENT`."""
+    text = json.dumps({**header, "sections": list(sizes)}).encode()
+    text += b" " * (-(PREFIX.size + len(text)) % ALIGNMENT)
+    length = PREFIX.size + len(text) + sum(sizes) + CHECKSUM.size
+    checksum = 0
+    for block in chain([PREFIX.pack(MAGIC, FORMAT, len(text), length), text], blocks):
+        checksum = crc32(block, checksum)
+        write(block)
+    write(CHECKSUM.pack(checksum))
+
+
+def map_index(path: str, *, verify: bool = True) -> tuple[dict[str, Any], list[memoryview]]:
+    """The header, and the sections in mapped memory."""
+    try:
+        with open(path, "rb") as file:
+            header_size, length = _check_prefix(file)
+            if verify:
+                _check_sum(file, length)
+            memory = memoryview(mmap.mmap(file.fileno(), length, access=mmap.ACCESS_READ))
+        header = json.loads(bytes(memory[PREFIX.size :][:header_size]))
+        borders = list(accumulate(header["sections"], initial=PREFIX.size + header_size))
+    except OSError as error:
+        raise InputError(f"{path}: the index cannot be read: {error.strerror}") from None
+    except InputError as cause:
+        raise InputError(f"{path}: {cause}") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: the index is corrupt: its header cannot be read") from None
+    return header, [memory[start:end] for start, end in zip(borders, borders[1:], strict=False)]
+
+
+def _check_prefix(file: BinaryIO) -> tuple[int, int]:
+    prefix, size = file.read(PREFIX.size), os.fstat(file.fileno()).st_size
+    if not (prefix and MAGIC.startswith(prefix[: len(MAGIC)])):
+        raise InputError("not an ngsfix index; make one with --save-index")
+    if len(prefix) < PREFIX.size:
+        raise InputError(f"the index is cut short at byte {size}")
+    _, version, header_size, length = PREFIX.unpack(prefix)
+    if version > FORMAT:
+        raise InputError(f"the index has format {version}, newer than this ngsfix reads ({FORMAT}); upgrade ngsfix")
+    if size != length:
+        fault = "cut short" if size < length else "corrupt"
+        raise InputError(f"the index is {fault}: it has {size:,} bytes and should have {length:,}")
+    return header_size, length
+
+
+def _check_sum(file: BinaryIO, length: int) -> None:
+    def blocks(end: int) -> Iterator[bytes]:
+        return (file.read(min(BLOCK, end - start)) for start in range(0, end, BLOCK))
+
+    file.seek(0)
+    checksum = 0
+    for block in blocks(length - CHECKSUM.size):
+        checksum = crc32(block, checksum)
+    if file.read() != CHECKSUM.pack(checksum):
+        raise InputError("the index is corrupt: its checksum does not match")

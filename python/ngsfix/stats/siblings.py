@@ -1,0 +1,196 @@
+"""Errors and real variation, told apart by EM over sibling k-mers.
+
+After one context, the base seen most is the top sibling and any other is a lesser one. A lesser
+sibling is either a misreading of the top one or real. Misreadings come in a negative binomial
+number, since some places are misread again and again, and mostly at poor qualities. Real siblings
+have ordinary qualities and one of three kinds of count: see `_real_kinds`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ngsfix import _core
+from ngsfix.stats.depth import log_negative_binomial
+
+Floats: TypeAlias = NDArray[np.float64]
+Whole: TypeAlias = NDArray[np.intp]
+
+BIN_COUNTS: Floats = np.array(_core.BIN_COUNTS)
+CLASSES: int = 1 + 2 * _core.LONGEST_RUN
+GROUPS: int = 48
+LOWEST_ERROR: float = 1e-4
+UNSCORED_ERROR: float = 0.01
+SHAPES: tuple[float, ...] = (0.02, 0.05, 0.1, 0.2, 0.4, 1, 2, 5, 15, 50)
+ROUNDS: int = 9
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The arrays of the core's `Summary`, which describes them."""
+
+    trials: Floats
+    chances: Floats
+    lessers: Whole
+    disagreements: Whole
+
+
+@dataclass(frozen=True)
+class SiblingModel:
+    """What the EM learns.
+
+    Attributes:
+        by_quality: A base's error chance; the last is for bases without a quality.
+        by_position: A factor on that.
+        slips: By class: the chance of a wrong sibling through an indel in a homopolymer.
+        shape: Of the negative binomial; the lower, the more errors repeat.
+        priors: By kind and half-octave of a context's count: the chance of a real lesser sibling.
+        depth: The count of a single-copy k-mer.
+    """
+
+    by_quality: Floats
+    by_position: Floats
+    slips: Floats
+    mean_error: float
+    mean_weight: float
+    shape: float
+    priors: Floats
+    depth: float
+
+    @property
+    def caps(self) -> Floats:
+        return -np.log(self.slips + 1e-9)
+
+    @property
+    def wrong_rates(self) -> Floats:
+        """By class: the chance that a sighting shows one given wrong base."""
+        return self.mean_error / 3 + self.slips
+
+    def errors(self, qualities: Whole, positions: Whole) -> Floats:
+        return (self.by_quality[qualities] * self.by_position[positions]).clip(LOWEST_ERROR, 0.75)
+
+    def real_density(self, total: Floats, count: Floats) -> Floats:
+        """By kind: the chance that `count` of a context's `total` sightings are one real sibling's."""
+        return np.asarray(self.priors[:, _group(total)] * _real_kinds(total, count, self.depth))
+
+    def odds_by_counts(self, scale: float) -> NDArray[np.float32]:
+        """By class, top bin and lesser bin, for a k whose counts are `scale` times the survey's."""
+        top, count = BIN_COUNTS[:, None], np.maximum(BIN_COUNTS[None, :], 1)
+        real = self.real_density((top + count) / scale, np.maximum(count / scale, 1)).sum(0) / scale
+        rates, classes = np.unique(self.wrong_rates, return_inverse=True)
+        wrong = log_negative_binomial(count, (top + 1) * rates[:, None, None], self.shape)
+        return np.asarray((np.log(real) - wrong).astype(np.float32)[classes])
+
+    def novelty(self, scale: float) -> Floats:
+        """By bin: the cost of a read being the only one to show a real sibling."""
+        total = BIN_COUNTS + 1
+        return np.asarray(np.log(total / self.real_density(total / scale, np.ones(1)).sum(0)))
+
+
+def weight_of(error: Floats) -> Floats:
+    return np.log(3 * (1 - error) / error)
+
+
+def claimed_errors() -> Floats:
+    claimed = 10 ** (-np.arange(_core.QUALITIES - 1) / 10)
+    return np.append(claimed, UNSCORED_ERROR).clip(LOWEST_ERROR, 0.75)
+
+
+def _group(total: Floats) -> Whole:
+    return (2 * np.log2(np.maximum(total, 1))).astype(np.intp).clip(0, GROUPS - 1)
+
+
+def _real_kinds(total: Floats, count: Floats, depth: float) -> Floats:
+    """An allele takes any share, a rare variant any order of magnitude, a repeat copy the depth."""
+    half = np.maximum(total / 2, 1)
+    allele = 1 / half
+    rare = 1 / (count * (np.log(half) + 0.58 + 0.42 / half))
+    mean = np.maximum(np.minimum(depth, half), 1)
+    copy = (4 * count / mean) ** 4 * np.exp(-4 * count / mean) / (6 * count)  # Gamma, of shape 4.
+    return np.array(np.broadcast_arrays(allele, rare, copy))
+
+
+def fit_siblings(evidence: Evidence, depth_at: Callable[[float], float]) -> SiblingModel:
+    """`depth_at` gives the single-copy depth for a mean error rate."""
+    classes, bins, tops, counts = evidence.lessers.T
+    owners, qualities, positions = evidence.disagreements.T
+    totals, seen = BIN_COUNTS[bins], counts.astype(np.float64)
+    is_wrong = (counts <= np.maximum(1, tops / 8)).astype(np.float64)
+    flat = np.ones(_core.POSITIONS)
+    model = SiblingModel(claimed_errors(), flat, np.zeros(CLASSES), 0, 0, 1, np.empty(0), 0)
+    model = _with_error_rates(model, evidence, is_wrong)
+    model = replace(model, depth=depth_at(model.mean_error))
+    kinds = _real_kinds(totals, seen, model.depth)
+    model = _with_priors(model, evidence, (1 - is_wrong) * kinds / kinds.sum(0))
+    for number in range(ROUNDS):
+        real = model.priors[:, _group(totals)] * kinds
+        weights = np.minimum(weight_of(model.errors(qualities, positions)), model.caps[classes[owners]])
+        by_quality = np.bincount(owners, weights, len(seen)) + seen * np.log(model.wrong_rates)[classes]
+        log_real, means = np.log(real.sum(0)) + by_quality, (tops + 1) * model.wrong_rates[classes]
+        if number % 3 == 1:
+            model = replace(model, shape=_best_shape(model, evidence, log_real, means))
+        odds = log_real - log_negative_binomial(seen, means, model.shape)
+        is_wrong = 1 / (1 + np.exp(odds.clip(-40, 40)))
+        model = _with_error_rates(model, evidence, is_wrong)
+        model = _with_priors(model, evidence, (1 - is_wrong) * real / real.sum(0))
+    return model
+
+
+def _with_error_rates(model: SiblingModel, evidence: Evidence, is_wrong: Floats) -> SiblingModel:
+    classes, _, _, counts = evidence.lessers.T
+    owners, qualities, positions = evidence.disagreements.T
+    exposure = evidence.chances @ BIN_COUNTS
+    wrong = np.bincount(classes, is_wrong * counts, CLASSES)
+    expected = exposure * (wrong[0] + 1) / (exposure[0] + 1)
+    excess = np.maximum(wrong - expected - 3 * np.sqrt(expected + 1), 0) / (exposure + 1)
+    # Long homopolymers are too few to measure, and slip no less than short ones.
+    slips = np.append(0, np.maximum.accumulate(excess[1:].reshape(2, -1), axis=1))
+
+    misreading = model.errors(qualities, positions) / 3
+    substituted = is_wrong[owners] * misreading / (misreading + slips[classes[owners]])
+    # Each rate is drawn towards the claimed one, and each factor towards 1, where sightings are few.
+    trials, claimed = evidence.trials, claimed_errors()
+    prior = claimed * (substituted.sum() + 2) / (claimed @ trials.sum(1) + 2)
+    by_quality = np.bincount(qualities, substituted, _core.QUALITIES) + 3
+    by_quality = (by_quality / (trials @ model.by_position + 3 / prior)).clip(LOWEST_ERROR / 10, 0.75)
+    by_position = _factors(np.bincount(positions, substituted, _core.POSITIONS), by_quality @ trials)
+    model = replace(model, by_quality=by_quality, by_position=by_position, slips=slips)
+    cells = np.nonzero(trials)
+    errors, shares = model.errors(*cells), trials[cells] / trials.sum()
+    return replace(model, mean_error=float(shares @ errors), mean_weight=float(shares @ weight_of(errors)))
+
+
+def _factors(seen: Floats, expected: Floats) -> Floats:
+    """`seen / expected`, shrunk by as much as chance explains of its scatter."""
+    variance = ((seen - expected) ** 2 - seen).sum() / (expected**2).sum()
+    strength = 1 / max(variance, 1e-4)
+    return (seen + strength) / (expected + strength)
+
+
+def _with_priors(model: SiblingModel, evidence: Evidence, is_real: Floats) -> SiblingModel:
+    groups = _group(BIN_COUNTS)
+    chances = np.bincount(groups, evidence.chances.sum(0), GROUPS)
+    found = np.array([np.bincount(groups[evidence.lessers[:, 1]], kind, GROUPS) for kind in is_real])
+    overall = (found.sum(1, keepdims=True) + 0.3) / (chances.sum() + 1000)
+    # A context far deeper than the genome lies in a repeat, whose copies differ here and there.
+    copies = np.maximum(2 ** (np.arange(GROUPS) / 2) / model.depth, 1)
+    expected = (overall * copies ** np.array([[0], [0], [1.5]])).clip(0, 0.1)
+    return replace(model, priors=(found + 0.5) / (chances + 0.5 / expected))
+
+
+def _best_shape(model: SiblingModel, evidence: Evidence, log_real: Floats, means: Floats) -> float:
+    classes, bins, _, counts = evidence.lessers.T
+    unseen = evidence.chances.copy()
+    np.subtract.at(unseen, (classes, bins), 1)
+    all_means = model.wrong_rates[:, None] * BIN_COUNTS
+
+    def likelihood(shape: float) -> float:
+        seen = np.logaddexp(log_real, log_negative_binomial(counts, means, shape)).sum()
+        return float(seen - shape * (unseen * np.log1p(all_means / shape)).sum())
+
+    return max(SHAPES, key=likelihood)
