@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, TypedDict
 
-from ngsfix.arguments import Faults
+from ngsfix.arguments import Faults, PathLike
+from ngsfix.budget import Size, check_memory
 from ngsfix.correction.method import Job, Learned, Method, Option
 
 
 class Options(TypedDict, total=False):
     k: int | None
+    memory: Size | None
+    index: PathLike | None
+    save_index: PathLike | None
 
 
 def _learn(job: Job) -> Learned:
@@ -22,13 +26,19 @@ def _learn(job: Job) -> Learned:
 def _check(options: Mapping[str, Any], faults: Faults) -> None:
     if isinstance(k := options.get("k"), int) and k % 2 == 0:
         faults.add(f"k must be odd for the graph method, not {k}")
+    check_memory(options.get("memory"), faults)
 
 
 METHOD: Method = Method(
     name="graph",
     summary="the likeliest path through all k-mers; the fastest and most accurate",
     learn=_learn,
-    options=(Option("k", int, "k-mer length, odd, 11 to 31", low=11, high=31),),
+    options=(
+        Option("k", int, "k-mer length, odd, 11 to 31", low=11, high=31),
+        Option("memory", str, "a budget such as 700M or 32G (default: most of what there is)", metavar="SIZE"),
+        Option("save_index", str, "keep what is learned in this file", is_output_file=True),
+        Option("index", str, "skip learning, and use a file that --save-index made", is_input_file=True),
+    ),
     gives_posteriors=True,
     check=_check,
 )
