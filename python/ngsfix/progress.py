@@ -4,7 +4,14 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+
+def announce(line: str, *, in_logs: bool) -> None:
+    """Say something ahead of a long pass: on a terminal, and elsewhere only if `in_logs`."""
+    if sys.stderr is not None and (in_logs or sys.stderr.isatty()):
+        with suppress(OSError):
+            print(line, file=sys.stderr, flush=True)
 
 
 @contextmanager

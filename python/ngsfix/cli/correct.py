@@ -7,6 +7,7 @@ from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import ngsfix
+from ngsfix.budget import format_size
 from ngsfix.cli import common
 from ngsfix.correction.method import Option
 from ngsfix.correction.methods import METHODS
@@ -50,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_quality_offset(parser)
     common.add_threads(parser)
     common.add_tmp_dir(parser)
+    common.add_scheduler(parser)
     common.add_force_and_quiet(parser)
     _add_method_options(parser)
 
@@ -63,7 +65,7 @@ def _add_method_options(parser: argparse.ArgumentParser) -> None:
     for name, by_method in uses.items():
         option = next(iter(by_method.values()))
         metavar = "|".join(option.choices) or {int: "N", float: "X"}.get(option.kind, "FILE")
-        value: dict[str, Any] = {"type": option.kind, "metavar": metavar}
+        value: dict[str, Any] = {"type": option.kind, "metavar": option.metavar or metavar}
         group.add_argument(
             f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}",
             help="; ".join(f"{key}: {use.help}" for key, use in by_method.items()),
@@ -84,6 +86,8 @@ def _summary(report: CorrectionReport) -> str:
         facts.append(f"k {k}")
     if depth := report.parameters.get("depth"):
         facts.append(f"depth {depth:,.0f}x")
+    if memory := report.parameters.get("table_memory"):
+        facts.append(f"{format_size(memory)} of memory in tables")
     return (
         f"{report.reads:,} reads; {report.bases_changed:,} bases changed in "
         f"{report.reads_changed:,} of them ({', '.join(facts)}, {report.seconds:.1f} s)"

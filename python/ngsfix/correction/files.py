@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Sequence
-from contextlib import closing
-from typing import Unpack
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Unpack
 
 from ngsfix.arguments import Faults, PathLike, Paths, path_list
 from ngsfix.correction.method import QualityMode
@@ -14,12 +14,15 @@ from ngsfix.correction.methods import MethodOptions
 from ngsfix.correction.pieces import Rendering, corrected_pieces
 from ngsfix.correction.result import CorrectionReport, Tally, as_content, raise_warnings
 from ngsfix.correction.settings import Settings
-from ngsfix.io.destinations import check_outputs
+from ngsfix.io.destinations import check_outputs, is_stream_output
 from ngsfix.io.outputs import Output, Outputs
 from ngsfix.io.reads import QualityOffset, check_quality_offset, open_reads
 from ngsfix.io.sources import STANDARD_STREAM, check_inputs, is_stream
 from ngsfix.parallel import thread_pool
 from ngsfix.report.files import report_paths, write_reports
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 EDIT_COLUMNS: tuple[str, ...] = ("old", "new", "quality", "confidence")
 
@@ -37,6 +40,7 @@ def correct(
     indels: bool = True,
     quality_offset: QualityOffset | None = None,
     tmp_dir: PathLike | None = None,
+    client: Client | str | None = None,
     force: bool = False,
     progress: bool = False,
     **options: Unpack[MethodOptions],
@@ -55,9 +59,12 @@ def correct(
         indels: False keeps the length of every read.
         quality_offset: 33, 64 or "solexa". Default: detected.
         tmp_dir: Where streams and tables are spooled. Default: the system's temporary folder.
+        client: A Dask client, or a scheduler's address, whose workers do the counting and
+            correcting. They must see the inputs, and `tmp_dir` or else the outputs' folder.
         force: Replace outputs that exist. An input is never replaced.
         progress: Draw a bar if standard error is a terminal.
-        **options: The method's own parameters, such as `k`. Default: chosen from the data.
+        **options: The method's own parameters, such as `k`, by default chosen from the data.
+            The default method also takes `memory`, `save_index` and `index`: see docs/scaling.md.
 
     Raises:
         NgsfixError: With nothing written.
@@ -70,10 +77,13 @@ def correct(
         faults.threads(threads)
         check_quality_offset(quality_offset, faults)
         check_inputs(paths, tmp_dir, faults)
+        _check_client(client, method, faults)
         targets = _targets(paths, output_dir, output_files, faults)
         table = settings.method.note_table(settings.options)
         notes = os.path.join(report_dir, table.file_name) if table and report_dir else None
-        extras = [os.fspath(path) for path in (edits, notes) if path is not None]
+        extras = [
+            os.fspath(path) for path in (edits, notes, *settings.output_files) if path is not None
+        ]
         protected = [*paths, *settings.input_files]
         check_outputs([*targets, *extras, *report_paths(report_dir)], protected, force, faults)
 
@@ -87,16 +97,26 @@ def correct(
             quality_offset=quality_offset,
             progress=progress,
         ) as reads,
+        ExitStack() as stack,
     ):
         files = [outputs.create(target) for target in targets]
         edit_table = _table(outputs, edits, EDIT_COLUMNS)
         note_table = _table(outputs, notes, table.columns if table else ())
-        learned = settings.learn(reads, pool, tmp_dir)
         labels = [file.source.label for file in reads.files]
         compressions = [file.compression for file in files]
         rendering = Rendering(labels, compressions, qualities, edit_table is not None)
-        tally = Tally()
-        with closing(corrected_pieces(reads, learned.corrector, pool, rendering)) as pieces:
+        job, tally = settings.job(reads, pool, tmp_dir), Tally()
+        if client is None:
+            learned = settings.method.learn(job)
+            pieces = corrected_pieces(reads, learned.corrector, pool, rendering)
+        else:
+            from ngsfix.distributed.correction import remote_run
+
+            remote = stack.enter_context(
+                remote_run(client, reads, tmp_dir or _shared_folder(targets))
+            )
+            learned, pieces = remote.learn(job), remote.corrected_pieces(rendering)
+        with closing(pieces):
             for piece in pieces:
                 files[piece.file].write_raw(piece.text)
                 if edit_table:
@@ -108,6 +128,21 @@ def correct(
         write_reports(outputs, report_dir, "correct", as_content(report))
     raise_warnings(report)
     return report
+
+
+def _check_client(client: object, method: str, faults: Faults) -> None:
+    if client is not None:
+        from ngsfix.distributed.connection import check_client
+
+        check_client(client, faults)
+        if method != "graph":
+            faults.add(f"only the graph method runs on a scheduler, not {method}")
+
+
+def _shared_folder(targets: Sequence[str]) -> str:
+    """The system's temporary folder is seldom one that other machines see; the outputs' is."""
+    files = (os.path.abspath(target) for target in targets if not is_stream_output(target))
+    return next(map(os.path.dirname, files), os.curdir)
 
 
 def _targets(

@@ -14,6 +14,7 @@ from ngsfix.correction.methods import MethodOptions
 from ngsfix.correction.pieces import Rendering, corrected_pieces
 from ngsfix.correction.result import CorrectionReport, Tally, raise_warnings
 from ngsfix.correction.settings import Settings
+from ngsfix.io.destinations import check_outputs
 from ngsfix.io.reads import QualityOffset, check_quality_offset, reads_in_memory
 from ngsfix.parallel import thread_pool
 
@@ -54,6 +55,7 @@ def correct_reads(
         settings = Settings.checked(method, options, quality_mode, indels, faults)
         faults.threads(threads)
         check_quality_offset(quality_offset, faults)
+        check_outputs(settings.output_files, settings.input_files, False, faults)
         bases = _listed("sequences", sequences, faults)
         scores = None if qualities is None else _listed("qualities", qualities, faults)
         if scores is not None and len(scores) != len(bases):
@@ -62,7 +64,7 @@ def correct_reads(
     lines: list[bytes] = []
     with thread_pool(threads) as pool:
         reads = reads_in_memory(bases, scores, pool.threads, quality_offset)
-        learned = settings.learn(reads, pool, None)
+        learned = settings.method.learn(settings.job(reads, pool, None))
         rendering = Rendering(["sequences"], [None], quality_mode, list_edits=False)
         tally = Tally()
         with closing(corrected_pieces(reads, learned.corrector, pool, rendering)) as pieces:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -29,9 +30,13 @@ class Option:
     high: float = float("inf")
     choices: tuple[str, ...] = ()
     is_input_file: bool = False
+    is_output_file: bool = False
+    metavar: str | None = None
 
     def check(self, value: object, faults: Faults) -> None:
-        if self.choices:
+        if (self.is_input_file or self.is_output_file) and not isinstance(value, str | os.PathLike):
+            faults.add(f"{self.name} must be a path, not {value!r:.40}")
+        elif self.choices:
             faults.one_of(self.name, value, self.choices)
         elif self.kind is bool:
             faults.one_of(self.name, value, (True, False))

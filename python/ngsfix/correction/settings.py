@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike
-from ngsfix.correction.method import Job, Learned, Method, QualityMode
+from ngsfix.correction.method import Job, Learned, Method, Option, QualityMode
 from ngsfix.correction.methods import METHODS
 from ngsfix.io.reads import ReadSet
 
@@ -35,6 +35,8 @@ class Settings:
         for key, value in options.items():
             if key in known:
                 known[key].check(value, faults)
+            elif key == "memory":
+                faults.add(f"the {name} method cannot keep a memory budget; only graph can")
             elif owners := _methods_with(key):
                 faults.add(f"{key} is not an option of the {name} method, only of {owners}")
             else:
@@ -48,13 +50,18 @@ class Settings:
     @property
     def input_files(self) -> list[str]:
         """Files that options name, which no output may replace."""
-        names = [option.name for option in self.method.options if option.is_input_file]
-        return [os.fspath(self.options[name]) for name in names if name in self.options]
+        return self._paths(option for option in self.method.options if option.is_input_file)
 
-    def learn(self, reads: ReadSet, pool: _core.Pool, tmp_dir: PathLike | None) -> Learned:
-        return self.method.learn(
-            Job(reads, pool, self.options, self.qualities, self.indels, tmp_dir)
-        )
+    @property
+    def output_files(self) -> list[str]:
+        return self._paths(option for option in self.method.options if option.is_output_file)
+
+    def _paths(self, options: Iterable[Option]) -> list[str]:
+        values = (self.options.get(option.name) for option in options)
+        return [os.fspath(value) for value in values if isinstance(value, str | os.PathLike)]
+
+    def job(self, reads: ReadSet, pool: _core.Pool, tmp_dir: PathLike | None) -> Job:
+        return Job(reads, pool, self.options, self.qualities, self.indels, tmp_dir)
 
 
 def _methods_with(option_name: str) -> str:

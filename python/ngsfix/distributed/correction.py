@@ -62,10 +62,12 @@ class _Splitting(ReadSet):
         in_place = [file.source.path if file.source.is_plain() else None for file in self.files]
         for number, chunk in super().numbered_chunks(label):
             if store:
-                path = in_place[number]
-                text = Extent(path, positions[number], chunk.size) if path else store(chunk.text())
-                positions[number] += chunk.size
-                self.stored.append(StoredChunk(number, self.files[number].encoding, chunk.first_index, text))
+                path, data = in_place[number], chunk.text()
+                text = Extent(path, positions[number], len(data)) if path else store(data)
+                positions[number] += len(data)
+                self.stored.append(
+                    StoredChunk(number, self.files[number].encoding, chunk.first_index, text)
+                )
             yield number, chunk
 
 
@@ -92,19 +94,36 @@ class RemoteRun:
         expected = repeated + (plan.distinct - repeated) // len(groups)
         with progress_bar(self._reads.progress, label, _core.SHARDS, "shard") as advance:
             for first, end in plan.ranges():
-                counts = [submit(_count, shared, plan, (first, end), expected, group, self._folder) for group in groups]
-                cuts = sorted({first + (end - first) * n // len(groups) for n in range(len(groups) + 1)})
-                merges = [submit(_merge, shared, plan, shards, counts, self._folder) for shards in pairwise(cuts)]
-                for shards, extent in zip(pairwise(cuts), self._workers.gather(merges), strict=True):
+                counts = [
+                    submit(_count, shared, plan, (first, end), expected, group, self._folder)
+                    for group in groups
+                ]
+                cuts = sorted(
+                    {first + (end - first) * n // len(groups) for n in range(len(groups) + 1)}
+                )
+                merges = [
+                    submit(_merge, shared, plan, shards, counts, self._folder)
+                    for shards in pairwise(cuts)
+                ]
+                for shards, extent in zip(
+                    pairwise(cuts), self._workers.gather(merges), strict=True
+                ):
                     parts.append(_core.TablePart(*shards, extent.mapped()))
-                discard(extent for count in self._workers.gather(counts) for extent in count.values())
+                discard(
+                    extent for count in self._workers.gather(counts) for extent in count.values()
+                )
                 advance(end - first)
         return Table(plan.extra_bits, parts)
 
     def corrected_pieces(self, rendering: Rendering) -> Generator[Piece]:
-        count = max(TASKS_PER_THREAD * self._workers.threads, len(self._reads.stored) // MOST_CHUNKS_PER_TASK)
+        count = max(
+            TASKS_PER_THREAD * self._workers.threads,
+            len(self._reads.stored) // MOST_CHUNKS_PER_TASK,
+        )
         tasks = [
-            self._workers.submit(_correct, self._index, self._indels, rendering, group, self._folder)
+            self._workers.submit(
+                _correct, self._index, self._indels, rendering, group, self._folder
+            )
             for group in self._groups(count)
         ]
         with progress_bar(self._reads.progress, "correcting", len(tasks), "part") as advance:
@@ -135,20 +154,36 @@ def remote_run(client: Client | str, reads: ReadSet, parent: PathLike) -> Iterat
         paths = [file.source.path for file in reads.files if file.source.path]
         workers = stack.enter_context(connect(client, [*paths, folder]))
         store = stack.enter_context(scratch_file(folder))
-        yield RemoteRun(workers, _Splitting(reads.files, reads.threads, reads.progress, store), folder)
+        yield RemoteRun(
+            workers, _Splitting(reads.files, reads.threads, reads.progress, store), folder
+        )
 
 
 def _count(
-    index: str, plan: Plan, shards: tuple[int, int], expected: int, chunks: Sequence[StoredChunk], folder: str
+    index: str,
+    plan: Plan,
+    shards: tuple[int, int],
+    expected: int,
+    chunks: Sequence[StoredChunk],
+    folder: str,
 ) -> dict[int, Extent]:
-    add, counter = adder(Index.load(index, verify=False), _core.Pool(1)), plan.counter(shards, expected)
+    add, counter = (
+        adder(Index.load(index, verify=False), _core.Pool(1)),
+        plan.counter(shards, expected),
+    )
     for chunk in chunks:
         add(counter, chunk.load())
     with scratch_file(folder) as append:
         return {shard: append(counter.take(shard)) for shard in range(*shards)}
 
 
-def _merge(index: str, plan: Plan, shards: tuple[int, int], counts: Sequence[dict[int, Extent]], folder: str) -> Extent:
+def _merge(
+    index: str,
+    plan: Plan,
+    shards: tuple[int, int],
+    counts: Sequence[dict[int, Extent]],
+    folder: str,
+) -> Extent:
     pool, counter = _core.Pool(1), plan.counter(shards)
     for shard in range(*shards):
         for count in counts:
@@ -159,9 +194,13 @@ def _merge(index: str, plan: Plan, shards: tuple[int, int], counts: Sequence[dic
     return Extent(paths[0], 0, part.size)
 
 
-def _correct(index: str, indels: bool, rendering: Rendering, chunks: Sequence[StoredChunk], folder: str) -> list[StoredPiece]:
+def _correct(
+    index: str, indels: bool, rendering: Rendering, chunks: Sequence[StoredChunk], folder: str
+) -> list[StoredPiece]:
     pool, stored = _core.Pool(1), []
-    corrector = corrector_of(Index.load(index, verify=False).graph(pool), rendering.qualities, indels)
+    corrector = corrector_of(
+        Index.load(index, verify=False).graph(pool), rendering.qualities, indels
+    )
     with scratch_file(folder) as append:
         for chunk in chunks:
             piece = rendering.piece(corrector, pool, chunk.file, chunk.load())

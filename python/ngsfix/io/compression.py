@@ -65,6 +65,10 @@ def _kind_of(head: bytes) -> str | None:
     return "zstd" if head.startswith(b"\x28\xb5\x2f\xfd") or skippable_frame else None
 
 
+def is_compressed(raw: BinaryIO) -> bool:
+    return _kind_of(raw.read(6)) is not None
+
+
 def _members(raw: BinaryIO, start: Callable[[], _Decompressor], size: int) -> Iterator[bytes]:
     # The standard library's readers stop without a word at a damaged or padded later member.
     data = b""

@@ -24,7 +24,10 @@ BLOCK: int = 4 << 20
 
 
 def write_index(
-    write: Callable[[bytes], object], header: Mapping[str, Any], sizes: Sequence[int], blocks: Iterable[bytes]
+    write: Callable[[bytes], object],
+    header: Mapping[str, Any],
+    sizes: Sequence[int],
+    blocks: Iterable[bytes],
 ) -> None:
     """`blocks` join into sections of `sizes`, each a multiple of `ALIGNMENT`."""
     text = json.dumps({**header, "sections": list(sizes)}).encode()
@@ -64,7 +67,9 @@ def _check_prefix(file: BinaryIO) -> tuple[int, int]:
         raise InputError(f"the index is cut short at byte {size}")
     _, version, header_size, length = PREFIX.unpack(prefix)
     if version > FORMAT:
-        raise InputError(f"the index has format {version}, newer than this ngsfix reads ({FORMAT}); upgrade ngsfix")
+        raise InputError(
+            f"the index has format {version}, newer than this ngsfix reads ({FORMAT}); upgrade ngsfix"
+        )
     if size != length:
         fault = "cut short" if size < length else "corrupt"
         raise InputError(f"the index is {fault}: it has {size:,} bytes and should have {length:,}")

@@ -101,7 +101,9 @@ class Spill:
             try:
                 memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
             except OSError:
-                raise ResourceError(f"out of memory: the k-mer table needed {size >> 20:,} MB more") from None
+                raise ResourceError(
+                    f"out of memory: the k-mer table needed {size >> 20:,} MB more"
+                ) from None
             with suppress(AttributeError, OSError):
                 memory.madvise(mmap.MADV_HUGEPAGE)
             rest = memoryview(memory)

@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 from ngsfix.arguments import Faults, PathLike
 from ngsfix.errors import InputError, OutputError
-from ngsfix.io.compression import blocks_of
+from ngsfix.io.compression import blocks_of, is_compressed
 
 STANDARD_STREAM: str = "-"
 PIPE_BLOCK: int = 1 << 20
@@ -42,6 +42,10 @@ class Source:
     @staticmethod
     def of_bytes(label: str, data: bytes) -> Source:
         return Source(label, len(data), partial(io.BytesIO, data))
+
+    def is_plain(self) -> bool:
+        with self.open() as raw:
+            return not is_compressed(raw)
 
     def blocks(
         self, size: int, advance: Callable[[int], object] = lambda _: None

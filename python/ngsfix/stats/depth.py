@@ -31,7 +31,10 @@ def coverage_of(histogram: Mapping[int, float], wrong_share: float) -> Coverage:
     def without(share: float) -> np.ndarray:
         return np.diff(np.maximum(sightings.cumsum() - min(share, 0.95) * total, 0), prepend=0)
 
-    right, surely_right = without(wrong_share), without(min(1.5 * wrong_share, 0.5 + wrong_share / 2))
+    right, surely_right = (
+        without(wrong_share),
+        without(min(1.5 * wrong_share, 0.5 + wrong_share / 2)),
+    )
     edges = np.unique(np.round(1.25 ** np.arange(np.log(counts[-1]) / np.log(1.25) + 3))) - 0.5
     height = np.append(np.histogram(counts, edges, weights=sightings)[0] / np.diff(edges), 0)
     peaks = []
@@ -51,7 +54,9 @@ def coverage_of(histogram: Mapping[int, float], wrong_share: float) -> Coverage:
 def expected_kmers(coverage: Coverage, counts: np.ndarray) -> np.ndarray:
     """The single-copy peak at `counts`: a negative binomial with the coverage's mean and spread."""
     size = coverage.depth / max(coverage.spread - 1, 1e-3)
-    return np.asarray(coverage.single_copy * np.exp(log_negative_binomial(counts, coverage.depth, size)))
+    return np.asarray(
+        coverage.single_copy * np.exp(log_negative_binomial(counts, coverage.depth, size))
+    )
 
 
 def log_negative_binomial(counts: np.ndarray, mean: np.ndarray | float, size: float) -> np.ndarray:

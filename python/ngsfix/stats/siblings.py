@@ -3,7 +3,7 @@
 After one context, the base seen most is the top sibling and any other is a lesser one. A lesser
 sibling is either a misreading of the top one or real. Misreadings come in a negative binomial
 number, since some places are misread again and again, and mostly at poor qualities. Real siblings
-have ordinary qualities and one of three kinds of count: see `_real_kinds`.
+have ordinary qualities and one of a few kinds of count: see `_real_kinds`.
 """
 
 from __future__ import annotations
@@ -27,7 +27,13 @@ GROUPS: int = 48
 LOWEST_ERROR: float = 1e-4
 UNSCORED_ERROR: float = 0.01
 SHAPES: tuple[float, ...] = (0.02, 0.05, 0.1, 0.2, 0.4, 1, 2, 5, 15, 50)
-ROUNDS: int = 9
+ROUNDS: int = 6
+PRIOR_ROUNDS: int = 5
+STRAIN_DEPTHS: tuple[float, ...] = (5, 12)
+# Of the negative binomial for the count of a real k-mer: a little wider than a Poisson.
+DEPTH_SHAPE: float = 12
+# The real siblings of each kind that the sample is taken to have missed.
+UNSEEN: float = float(__import__("os").environ.get("UNSEEN", 0.03))
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,20 @@ class SiblingModel:
         wrong = log_negative_binomial(count, (top + 1) * rates[:, None, None], self.shape)
         return np.asarray((np.log(real) - wrong).astype(np.float32)[classes])
 
+    def hidden(self, scale: float) -> NDArray[np.float32]:
+        """By top bin and lesser bin: the count to expect of a repeat's copy among the misreadings."""
+        top, count, depth = BIN_COUNTS[:, None], BIN_COUNTS[None, :], self.depth * scale
+        wrong = (top + 1) * self.wrong_rates[0]
+        with_copy = log_negative_binomial(count, wrong + depth, DEPTH_SHAPE)
+        odds = (
+            np.log(self.priors[0, _group(top / scale)])
+            + with_copy
+            - log_negative_binomial(count, wrong, self.shape)
+        )
+        # Where misreadings are few, their qualities tell more than their count.
+        share = np.minimum(count, depth) / (1 + np.exp(-odds.clip(-30, 30))) * (wrong > depth / 20)
+        return np.asarray(share, dtype=np.float32)
+
     def novelty(self, scale: float) -> Floats:
         """By bin: the cost of a read being the only one to show a real sibling."""
         total = BIN_COUNTS + 1
@@ -106,13 +126,19 @@ def _group(total: Floats) -> Whole:
 
 
 def _real_kinds(total: Floats, count: Floats, depth: float) -> Floats:
-    """An allele takes any share, a rare variant any order of magnitude, a repeat copy the depth."""
+    """The chance of `count`, by kind. A repeat's copy has the depth; an allele takes any share,
+    and a rare variant any order of magnitude; a minor strain has one of `STRAIN_DEPTHS`."""
     half = np.maximum(total / 2, 1)
-    allele = 1 / half
+
+    def around(mean: float) -> Floats:
+        means = np.clip(mean, 1, half)
+        at_zero = np.exp(log_negative_binomial(np.zeros(1), means, DEPTH_SHAPE))
+        return np.asarray(
+            np.exp(log_negative_binomial(count.round(), means, DEPTH_SHAPE)) / (1 - at_zero)
+        )
+
     rare = 1 / (count * (np.log(half) + 0.58 + 0.42 / half))
-    mean = np.maximum(np.minimum(depth, half), 1)
-    copy = (4 * count / mean) ** 4 * np.exp(-4 * count / mean) / (6 * count)  # Gamma, of shape 4.
-    return np.array(np.broadcast_arrays(allele, rare, copy))
+    return np.array(np.broadcast_arrays(around(depth), 1 / half, rare, *map(around, STRAIN_DEPTHS)))
 
 
 def fit_siblings(evidence: Evidence, depth_at: Callable[[float], float]) -> SiblingModel:
@@ -121,6 +147,7 @@ def fit_siblings(evidence: Evidence, depth_at: Callable[[float], float]) -> Sibl
     owners, qualities, positions = evidence.disagreements.T
     totals, seen = BIN_COUNTS[bins], counts.astype(np.float64)
     is_wrong = (counts <= np.maximum(1, tops / 8)).astype(np.float64)
+    groups = _group(totals)
     flat = np.ones(_core.POSITIONS)
     model = SiblingModel(claimed_errors(), flat, np.zeros(CLASSES), 0, 0, 1, np.empty(0), 0)
     model = _with_error_rates(model, evidence, is_wrong)
@@ -128,16 +155,24 @@ def fit_siblings(evidence: Evidence, depth_at: Callable[[float], float]) -> Sibl
     kinds = _real_kinds(totals, seen, model.depth)
     model = _with_priors(model, evidence, (1 - is_wrong) * kinds / kinds.sum(0))
     for number in range(ROUNDS):
-        real = model.priors[:, _group(totals)] * kinds
-        weights = np.minimum(weight_of(model.errors(qualities, positions)), model.caps[classes[owners]])
-        by_quality = np.bincount(owners, weights, len(seen)) + seen * np.log(model.wrong_rates)[classes]
+        real = model.priors[:, groups] * kinds
+        weights = np.minimum(
+            weight_of(model.errors(qualities, positions)), model.caps[classes[owners]]
+        )
+        by_quality = (
+            np.bincount(owners, weights, len(seen)) + seen * np.log(model.wrong_rates)[classes]
+        )
         log_real, means = np.log(real.sum(0)) + by_quality, (tops + 1) * model.wrong_rates[classes]
         if number % 3 == 1:
             model = replace(model, shape=_best_shape(model, evidence, log_real, means))
-        odds = log_real - log_negative_binomial(seen, means, model.shape)
-        is_wrong = 1 / (1 + np.exp(odds.clip(-40, 40)))
-        model = _with_error_rates(model, evidence, is_wrong)
-        model = _with_priors(model, evidence, (1 - is_wrong) * real / real.sum(0))
+        wrong = np.exp(
+            (log_negative_binomial(seen, means, model.shape) - by_quality).clip(-200, 200)
+        )
+        # The priors settle slowly but cheaply, so they get several rounds for each of the others'.
+        for _ in range(PRIOR_ROUNDS):
+            real = model.priors[:, groups] * kinds
+            model = _with_priors(model, evidence, real / (real.sum(0) + wrong))
+        model = _with_error_rates(model, evidence, wrong / (real.sum(0) + wrong))
     return model
 
 
@@ -157,12 +192,18 @@ def _with_error_rates(model: SiblingModel, evidence: Evidence, is_wrong: Floats)
     trials, claimed = evidence.trials, claimed_errors()
     prior = claimed * (substituted.sum() + 2) / (claimed @ trials.sum(1) + 2)
     by_quality = np.bincount(qualities, substituted, _core.QUALITIES) + 3
-    by_quality = (by_quality / (trials @ model.by_position + 3 / prior)).clip(LOWEST_ERROR / 10, 0.75)
-    by_position = _factors(np.bincount(positions, substituted, _core.POSITIONS), by_quality @ trials)
+    by_quality = (by_quality / (trials @ model.by_position + 3 / prior)).clip(
+        LOWEST_ERROR / 10, 0.75
+    )
+    by_position = _factors(
+        np.bincount(positions, substituted, _core.POSITIONS), by_quality @ trials
+    )
     model = replace(model, by_quality=by_quality, by_position=by_position, slips=slips)
     cells = np.nonzero(trials)
     errors, shares = model.errors(*cells), trials[cells] / trials.sum()
-    return replace(model, mean_error=float(shares @ errors), mean_weight=float(shares @ weight_of(errors)))
+    return replace(
+        model, mean_error=float(shares @ errors), mean_weight=float(shares @ weight_of(errors))
+    )
 
 
 def _factors(seen: Floats, expected: Floats) -> Floats:
@@ -175,11 +216,14 @@ def _factors(seen: Floats, expected: Floats) -> Floats:
 def _with_priors(model: SiblingModel, evidence: Evidence, is_real: Floats) -> SiblingModel:
     groups = _group(BIN_COUNTS)
     chances = np.bincount(groups, evidence.chances.sum(0), GROUPS)
-    found = np.array([np.bincount(groups[evidence.lessers[:, 1]], kind, GROUPS) for kind in is_real])
-    overall = (found.sum(1, keepdims=True) + 0.3) / (chances.sum() + 1000)
+    found = np.array(
+        [np.bincount(groups[evidence.lessers[:, 1]], kind, GROUPS) for kind in is_real]
+    )
+    overall = (found.sum(1, keepdims=True) + UNSEEN) / (chances.sum() + 1000)
     # A context far deeper than the genome lies in a repeat, whose copies differ here and there.
     copies = np.maximum(2 ** (np.arange(GROUPS) / 2) / model.depth, 1)
-    expected = (overall * copies ** np.array([[0], [0], [1.5]])).clip(0, 0.1)
+    expected = np.repeat(overall, GROUPS, axis=1)
+    expected[0] = (expected[0] * copies**1.5).clip(0, 0.1)
     return replace(model, priors=(found + 0.5) / (chances + 0.5 / expected))
 
 

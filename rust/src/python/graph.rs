@@ -110,7 +110,8 @@ impl GraphModel {
                 .extract::<PyReadonlyArray1<'_, f32>>()?
                 .as_array()
                 .to_vec(),
-            neutral: field("neutral")?.extract()?,
+            hidden: field("hidden")?.extract::<PyReadonlyArray1<'_, f32>>()?.as_array().to_vec(),
+neutral: field("neutral")?.extract()?,
             caps: field("caps")?.extract()?,
             mean_weight: field("mean_weight")?.extract()?,
             novelty: field("novelty")?.extract()?,

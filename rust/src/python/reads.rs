@@ -86,6 +86,10 @@ impl Scanner {
         Ok(Self(reads::Scanner::new(encoding, first_index)))
     }
 
+    fn whole(&mut self, py: Python<'_>, text: &[u8]) -> PyResult<Chunk> {
+        Ok(Chunk(py.detach(|| self.0.whole(text))?))
+    }
+
     fn feed(&mut self, py: Python<'_>, block: &[u8]) -> PyResult<Option<Chunk>> {
         Ok(py.detach(|| self.0.feed(block))?.map(Chunk))
     }

@@ -35,9 +35,16 @@ METHOD: Method = Method(
     learn=_learn,
     options=(
         Option("k", int, "k-mer length, odd, 11 to 31", low=11, high=31),
-        Option("memory", str, "a budget such as 700M or 32G (default: most of what there is)", metavar="SIZE"),
+        Option(
+            "memory",
+            str,
+            "a budget such as 700M or 32G (default: most of what there is)",
+            metavar="SIZE",
+        ),
         Option("save_index", str, "keep what is learned in this file", is_output_file=True),
-        Option("index", str, "skip learning, and use a file that --save-index made", is_input_file=True),
+        Option(
+            "index", str, "skip learning, and use a file that --save-index made", is_input_file=True
+        ),
     ),
     gives_posteriors=True,
     check=_check,

@@ -18,20 +18,28 @@ OVERSTATED: float = 3
 COMMON_TAIL: float = 0.002
 
 
-def findings(survey: Survey, parameters: Parameters, bases: int, extra_warnings: list[str]) -> dict[str, Any]:
+def findings(
+    survey: Survey, parameters: Parameters, bases: int, table_memory: int, extra_warnings: list[str]
+) -> dict[str, Any]:
     siblings, moves = survey.siblings, parameters.moves
     depth = bases / max(parameters.genome_size, 1)
     warnings = []
     if depth < LOW_DEPTH:
-        warnings.append(f"the depth is only about {depth:.2g}x; errors that no other read covers were left")
+        warnings.append(
+            f"the depth is only about {depth:.2g}x; errors that no other read covers were left"
+        )
     for tail, rate in moves.tails.items():
         if (share := rate * float(survey.lengths.mean())) >= COMMON_TAIL:
             kind = "poly-G" if tail.count("G") >= len(tail) - 1 else f"an adapter ({tail})"
-            warnings.append(f"about {min(share, 1):.1%} of the reads end in {kind}, which was left for a trimmer")
+            warnings.append(
+                f"about {min(share, 1):.1%} of the reads end in {kind}, which was left for a trimmer"
+            )
     scored = survey.bases_by_quality[:-1]
     claimed, learned = claimed_errors()[:-1], siblings.by_quality[:-1]
     if scored.any() and (factor := scored @ learned / (scored @ claimed)) >= OVERSTATED:
-        warnings.append(f"the qualities are overstated: bases are wrong {factor:.0f} times as often as they claim")
+        warnings.append(
+            f"the qualities are overstated: bases are wrong {factor:.0f} times as often as they claim"
+        )
     qualities = np.flatnonzero(scored >= FEWEST_OF_A_QUALITY)
     return {
         "parameters": {
@@ -42,6 +50,7 @@ def findings(survey: Survey, parameters: Parameters, bases: int, extra_warnings:
             "error_rate": float(f"{siblings.mean_error:.3g}"),
             "error_shape": siblings.shape,
             "indel_moves": moves.has_indels,
+            "table_memory": table_memory,
             "contexts": [length for length, _ in parameters.orders],
         },
         "details": {

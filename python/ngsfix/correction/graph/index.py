@@ -62,16 +62,23 @@ class Index:
         header, sections = map_index(path, verify=verify)
         try:
             tables = [
-                Table(table["extra_bits"], [_core.TablePart(first, end, sections.pop(0)) for first, end in table["parts"]])
+                Table(
+                    table["extra_bits"],
+                    [_core.TablePart(first, end, sections.pop(0)) for first, end in table["parts"]],
+                )
                 for table in header["tables"]
             ]
             stored = header["parameters"]
             return Index(stored and Parameters.from_json(stored), tables, header["findings"])
         except (NgsfixError, LookupError, TypeError, ValueError):
-            raise InputError(f"{path}: the index is corrupt: its header does not fit its tables") from None
+            raise InputError(
+                f"{path}: the index is corrupt: its header does not fit its tables"
+            ) from None
 
 
-def corrector_of(graph: _core.Graph | None, qualities: QualityMode, indels: bool) -> _core.Corrector:
+def corrector_of(
+    graph: _core.Graph | None, qualities: QualityMode, indels: bool
+) -> _core.Corrector:
     if graph is None:
         return _core.Corrector.unchanged()
     return graph.corrector(indels, qualities != "keep", qualities == "posterior")

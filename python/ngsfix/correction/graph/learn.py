@@ -17,9 +17,11 @@ from ngsfix.correction.graph.survey import CannotLearnError, Survey, survey
 from ngsfix.correction.method import Job, Learned
 from ngsfix.errors import InputError
 from ngsfix.io.outputs import Outputs
+from ngsfix.progress import announce
 
 # A table this small keeps every k-mer, since that costs nothing.
 FEW_KMERS: int = 500_000
+NOTABLE_BYTES: int = 1 << 30
 MOST_PRACTICES: int = 4
 CONTEXT_GROWTH: float = 1.45
 THINNEST_CONTEXT: float = 3
@@ -40,9 +42,13 @@ def index_for(job: Job, passes: Passes) -> Index:
     budget.require(0, "to correct any reads")
     if (path := job.options.get("index")) is not None:
         index = Index.load(os.fspath(path))
-        budget.require(sum(table.size for table in index.tables), f"for the index {os.fspath(path)}")
+        budget.require(
+            sum(table.size for table in index.tables), f"for the index {os.fspath(path)}"
+        )
         if index.parameters and job.options.get("k", index.parameters.k) != index.parameters.k:
-            raise InputError(f"{os.fspath(path)}: the index has k {index.parameters.k}, not {job.options['k']}")
+            raise InputError(
+                f"{os.fspath(path)}: the index has k {index.parameters.k}, not {job.options['k']}"
+            )
     else:
         try:
             index = _build(job, passes, budget)
@@ -57,7 +63,10 @@ def index_for(job: Job, passes: Passes) -> Index:
 
 
 def learned_from(index: Index, job: Job) -> Learned:
-    corrector, found = corrector_of(index.graph(job.pool), job.qualities, job.indels), index.findings
+    corrector, found = (
+        corrector_of(index.graph(job.pool), job.qualities, job.indels),
+        index.findings,
+    )
     return Learned(corrector, found["parameters"], found["details"], tuple(found["warnings"]))
 
 
@@ -67,15 +76,21 @@ def _build(job: Job, passes: Passes, budget: Budget) -> Index:
     if not surveyed.spans(k):
         raise CannotLearnError(f"they are shorter than k, {k}")
     moves = Moves.first_guess(surveyed.siblings.slips.tolist())
-    parameters = Parameters(k, surveyed.depth_at(k), surveyed.coverage.genome_size, surveyed.siblings, moves)
+    parameters = Parameters(
+        k, surveyed.depth_at(k), surveyed.coverage.genome_size, surveyed.siblings, moves
+    )
 
     distinct, repeated = surveyed.distinct_at(k)
     wants_singles = bool(E("THIN", distinct <= FEW_KMERS or surveyed.has_thin_parts()))
     plan = budget.required_plan(distinct, repeated, keeps_singles=wants_singles)
-    need = format_size(budget.overhead + plan.peak)
-    job.announce(budget.overhead + plan.peak, f"about {repeated:,} k-mers; this needs about {need} of memory")
-    warnings = ["for lack of memory, k-mers seen once were dropped"] * (wants_singles and plan.min_count > 1)
-    kmers = passes.next_table(Index(parameters, (), {}), plan, f"counting in {need}")
+    if job.reads.progress:
+        need = budget.overhead + plan.peak
+        line = f"about {repeated:,} k-mers: {format_size(need)} of memory, counted in {plan.passes} pass(es)"
+        announce(line, in_logs=budget.memory is not None or need >= NOTABLE_BYTES)
+    warnings = ["for lack of memory, k-mers seen once were dropped"] * (
+        wants_singles and plan.min_count > 1
+    )
+    kmers = passes.next_table(Index(parameters, (), {}), plan, "counting")
 
     graph = _core.Graph(job.pool, parameters.model, kmers.extra_bits, kmers.parts)
     parameters = _practised(parameters, graph, surveyed, job.pool)
@@ -86,19 +101,32 @@ def _build(job: Job, passes: Passes, budget: Budget) -> Index:
         contexts = round(len(orders) * (forks + sightings / max(parameters.depth, 1)) / 2)
         if context_plan := budget.plan(2 * contexts, contexts, held=kmers.size):
             parameters = replace(parameters, orders=orders)
-            tables.append(passes.next_table(Index(parameters, [kmers], {}), context_plan, "second look"))
+            tables.append(
+                passes.next_table(Index(parameters, [kmers], {}), context_plan, "second look")
+            )
             break
         orders = orders[::2] if len(orders) > 1 else []
         warnings[-1:] = ["for lack of memory, repeats got less of a second look"]
     if E("V", 0):
         import sys, numpy as np
+
         np.set_printoptions(precision=1, linewidth=200, suppress=True)
         sib = parameters.siblings
-        print(f"k={k} depth={parameters.depth:.1f} G={parameters.genome_size:.0f} e={sib.mean_error:.4f} shape={sib.shape} {plan} tables={[t.size>>20 for t in tables]} forks={graph.forks()} {graph.forks()[1]/job.reads.bases:.4f} orders={[o[0] for o in orders]} J={np.log(parameters.moves.exit)} {parameters.moves.bursts} indel={parameters.moves.has_indels} {parameters.moves.tails} nov", sib.novelty(1)[[1,2,4,8,16,31,40,56]], file=sys.stderr)
-    return Index(parameters, tables, findings(surveyed, parameters, job.reads.bases, warnings))
+        print(
+            f"k={k} depth={parameters.depth:.1f} G={parameters.genome_size:.0f} e={sib.mean_error:.4f} shape={sib.shape} {plan} tables={[t.size >> 20 for t in tables]} forks={graph.forks()} {graph.forks()[1] / job.reads.bases:.4f} orders={[o[0] for o in orders]} J={np.log(parameters.moves.exit)} {parameters.moves.bursts} indel={parameters.moves.has_indels} {parameters.moves.tails} nov",
+            sib.novelty(1)[[1, 2, 4, 8, 16, 31, 40, 56]],
+            file=sys.stderr,
+        )
+    return Index(
+        parameters,
+        tables,
+        findings(surveyed, parameters, job.reads.bases, replace(plan, lanes=0).peak, warnings),
+    )
 
 
-def _practised(parameters: Parameters, graph: _core.Graph, surveyed: Survey, pool: _core.Pool) -> Parameters:
+def _practised(
+    parameters: Parameters, graph: _core.Graph, surveyed: Survey, pool: _core.Pool
+) -> Parameters:
     for _ in range(MOST_PRACTICES):
         moves = Moves.learned(graph.with_model(parameters.model).practise(pool, surveyed.sample))
         is_settled = moves.is_plain or moves.is_close_to(parameters.moves)
@@ -118,7 +146,9 @@ def _orders(surveyed: Survey, parameters: Parameters) -> list[tuple[int, float]]
     length = k - 1
     while length < _core.LONGEST_CONTEXT:
         length = min(round(length * E("STEP", CONTEXT_GROWTH)), _core.LONGEST_CONTEXT)
-        share = min(surveyed.spans(length + 1) / surveyed.spans(k) / surveyed.right_share(k) * 0.85, 1)
+        share = min(
+            surveyed.spans(length + 1) / surveyed.spans(k) / surveyed.right_share(k) * 0.85, 1
+        )
         if share * parameters.depth >= E("MIND", THINNEST_CONTEXT):
             orders.append((length, share))
     return orders

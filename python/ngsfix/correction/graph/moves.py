@@ -31,7 +31,9 @@ class Moves:
     @staticmethod
     def first_guess(slips: Sequence[float]) -> Moves:
         longer, shorter = slips[1 : len(RUNS)], slips[len(RUNS) :]
-        over, under = ([FIRST_INDEL_RATE + slip for slip in (0, *part)] for part in (longer, shorter))
+        over, under = (
+            [FIRST_INDEL_RATE + slip for slip in (0, *part)] for part in (longer, shorter)
+        )
         return Moves(over, under, [10 * LOWEST_EXIT_RATE] * 2, {}, FIRST_BURSTS)
 
     @staticmethod
@@ -55,9 +57,15 @@ class Moves:
 
     def is_close_to(self, other: Moves) -> bool:
         """Whether another round of practice would change little."""
-        rates = zip([*self.overcall[:3], *self.undercall[:3]], [*other.overcall[:3], *other.undercall[:3]], strict=True)
+        rates = zip(
+            [*self.overcall[:3], *self.undercall[:3]],
+            [*other.overcall[:3], *other.undercall[:3]],
+            strict=True,
+        )
         bursts = zip(self.bursts, other.bursts, strict=True)
-        is_steady = all(max(a, b) <= 2 * min(a, b) for a, b in rates) and all(abs(a - b) <= 1 for a, b in bursts)
+        is_steady = all(max(a, b) <= 2 * min(a, b) for a, b in rates) and all(
+            abs(a - b) <= 1 for a, b in bursts
+        )
         return is_steady and self.tails.keys() == other.tails.keys()
 
     def costs(self) -> dict[str, Any]:
@@ -86,8 +94,12 @@ def _burst(bases_by_doubt: Sequence[int], errors: int) -> int:
     most = len(bases_by_doubt) - 1
 
     def expected(added: int) -> float:
-        weights = (_core.BEST_WEIGHT * max(1 - (doubt + added) / most, 0) for doubt in range(most + 1))
-        return sum(3 * bases / (3 + math.exp(w)) for bases, w in zip(bases_by_doubt, weights, strict=True))
+        weights = (
+            _core.BEST_WEIGHT * max(1 - (doubt + added) / most, 0) for doubt in range(most + 1)
+        )
+        return sum(
+            3 * bases / (3 + math.exp(w)) for bases, w in zip(bases_by_doubt, weights, strict=True)
+        )
 
     sure = errors - 2 * math.sqrt(errors)
     return next((added for added in range(most) if expected(added + 1) >= sure), most)

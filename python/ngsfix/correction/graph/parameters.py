@@ -34,6 +34,7 @@ class Parameters:
             by_quality=weight_of(siblings.by_quality).tolist(),
             by_position=(-np.log(siblings.by_position)).tolist(),
             by_counts=siblings.odds_by_counts(scale).ravel(),
+            hidden=siblings.hidden(scale).ravel(),
             neutral=(-np.log(siblings.wrong_rates)).tolist(),
             caps=siblings.caps.tolist(),
             mean_weight=siblings.mean_weight,

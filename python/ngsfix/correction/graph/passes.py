@@ -32,7 +32,9 @@ def adder(index: Index, pool: _core.Pool) -> Adder:
     return lambda counter, chunk: counter.add_kmers(pool, model, chunk)
 
 
-def frozen(counter: _core.SiblingCounter, index: Index, plan: Plan, pool: _core.Pool) -> _core.TablePart:
+def frozen(
+    counter: _core.SiblingCounter, index: Index, plan: Plan, pool: _core.Pool
+) -> _core.TablePart:
     assert index.parameters is not None
     marking = None if index.tables else index.parameters.model
     return counter.freeze(pool, plan.min_count, plan.load, plan.lanes, marking)
@@ -61,4 +63,6 @@ class LocalPasses:
                 waiting.add(done.size, blocks_of(done))
                 del done
             sections = zip(ranges, waiting.read_back(), strict=True)
-            return Table(plan.extra_bits, [_core.TablePart(*shards, memory) for shards, memory in sections])
+            return Table(
+                plan.extra_bits, [_core.TablePart(*shards, memory) for shards, memory in sections]
+            )

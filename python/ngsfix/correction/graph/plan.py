@@ -58,7 +58,9 @@ class Plan:
         return list(pairwise(_core.SHARDS * number // count for number in range(count + 1)))
 
     def counter(self, shards: tuple[int, int], distinct: int | None = None) -> _core.SiblingCounter:
-        return _core.SiblingCounter(self.extra_bits, *shards, self.distinct if distinct is None else distinct)
+        return _core.SiblingCounter(
+            self.extra_bits, *shards, self.distinct if distinct is None else distinct
+        )
 
 
 @dataclass(frozen=True)
@@ -71,10 +73,19 @@ class Budget:
         in_flight = 1 if self.threads == 1 else min(self.threads, MOST_IN_FLIGHT) + 2
         return BASE_BYTES + CHUNK_BYTES * in_flight
 
-    def plan(self, distinct: int, repeated: int, *, keeps_singles: bool = False, held: int = 0) -> Plan | None:
+    def plan(
+        self, distinct: int, repeated: int, *, keeps_singles: bool = False, held: int = 0
+    ) -> Plan | None:
         """The quickest that fits beside `held` bytes, if any does."""
         room = budget_of(self.memory) - self.overhead - held
-        return next((plan for plan in self._plans(distinct, repeated, keeps_singles, room) if plan.peak <= room), None)
+        return next(
+            (
+                plan
+                for plan in self._plans(distinct, repeated, keeps_singles, room)
+                if plan.peak <= room
+            ),
+            None,
+        )
 
     def required_plan(self, distinct: int, repeated: int, *, keeps_singles: bool) -> Plan:
         """Without the k-mers seen once if need be; else an error with a budget that would do."""

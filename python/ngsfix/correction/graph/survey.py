@@ -55,8 +55,12 @@ class Survey:
         # Longer k-mers tell more repeat copies apart, but no more than the genome has.
         hidden = max(self.coverage.genome_size - distinct + single, 0) if k > self.k else 0
         repeated = distinct - single + min(hidden, 0.05 * (distinct - single))
-        real_singles = min(single, self.coverage.genome_size * self.coverage.depth * math.exp(-self.coverage.depth))
-        return round(repeated + real_singles + (single - real_singles) * more_errors), round(repeated)
+        real_singles = min(
+            single, self.coverage.genome_size * self.coverage.depth * math.exp(-self.coverage.depth)
+        )
+        return round(repeated + real_singles + (single - real_singles) * more_errors), round(
+            repeated
+        )
 
     def has_thin_parts(self) -> bool:
         """Whether much of the genome is read so seldom that k-mers seen once are worth keeping."""
@@ -70,7 +74,9 @@ class Survey:
         unique = math.ceil(math.log(10_000 * max(self.coverage.genome_size, 1), 4)) | 1
         typical = _typical_length(self.lengths)
         k = min(max(unique, SHORTEST_K), LONGEST_K, max(SHORTEST_K, (typical - 4) | 1))
-        while k < min(LONGEST_K, unique + 6) and self.depth_at(k + 2) >= 12 and 3 * (k + 2) <= typical:
+        while (
+            k < min(LONGEST_K, unique + 6) and self.depth_at(k + 2) >= 12 and 3 * (k + 2) <= typical
+        ):
             k += 2
         return k
 

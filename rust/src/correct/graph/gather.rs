@@ -32,7 +32,7 @@ pub fn gather(
             if !screened
                 .watched
                 .iter()
-                .any(|probe| End::BOTH.iter().any(|&end| probe.entry.is_fork(end)))
+                .any(|probe| probe.is_fork())
             {
                 return Ok(());
             }
@@ -60,7 +60,7 @@ impl Draft {
         self.doubts.clear();
         self.doubts.extend_from_slice(decoder.doubts());
         let mut is_changed = false;
-        for edit in decoder.events.iter().rev().filter(|event| event.is_edit()) {
+        for edit in decoder.outcome.events.iter().rev().filter(|event| event.is_edit()) {
             let position = edit.position();
             match edit.kind {
                 Move::Substitute => self.codes[position] = edit.base,

@@ -80,20 +80,19 @@ impl Corrector for GraphCorrector {
             if !is_clean {
                 stop.check()?;
                 decoder.decode(read, screened);
-                correction.gave_up |= decoder.explained == 0;
-                let edits = decoder
-                    .events
+                correction.gave_up |= decoder.outcome.explained == 0;
+                let edits = decoder.outcome.events
                     .iter()
                     .filter(|event| self.is_worth_making(event, &screened.codes));
                 correction.edits.extend(edits.map(|event| edit_of(event, offset)));
             }
             if self.gives_posteriors || (self.is_thorough && correction.edits.len() > first) {
                 fine.decode(read, screened);
-                refine(&mut correction.edits[first..], &fine.events, offset);
+                refine(&mut correction.edits[first..], &fine.outcome.events, offset);
             }
             if self.gives_posteriors {
-                correction.posteriors.extend(fine.kept.iter().map(|&odds| phred_of_odds(odds)));
-                for event in fine.events.iter().filter(|event| event.kind != Move::Insert) {
+                correction.posteriors.extend(fine.outcome.kept.iter().map(|&odds| phred_of_odds(odds)));
+                for event in fine.outcome.events.iter().filter(|event| event.kind != Move::Insert) {
                     let is_known = screened.codes[event.position()] < UNKNOWN;
                     correction.posteriors[offset + event.position()] =
                         if is_known { phred_of_odds(-event.over_read) } else { 0 };

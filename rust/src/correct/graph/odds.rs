@@ -89,6 +89,9 @@ impl Siblings {
 pub struct Odds {
     /// The log-odds by counts alone: by class, the top's bin and the lesser's bin.
     pub by_counts: Vec<f32>,
+    /// By the same two bins: the count of a real copy that may hide among that many misreadings,
+    /// times the chance that it does.
+    pub hidden: Vec<f32>,
     /// By class: the weight at which a sighting speaks neither for nor against.
     pub neutral: [f32; CLASSES],
     /// By class: the most that a sighting can weigh, given that an indel could explain it.
@@ -101,7 +104,7 @@ pub struct Odds {
 
 impl Odds {
     pub fn checked(self) -> Result<Self> {
-        match self.by_counts.len() == CLASSES * BINS * BINS {
+        match self.by_counts.len() == CLASSES * BINS * BINS && self.hidden.len() == BINS * BINS {
             true => Ok(self),
             false => Err(Error::Argument("the table of odds has the wrong size".into())),
         }
@@ -134,7 +137,7 @@ impl Odds {
             let by_counts =
                 self.by_counts[(class * BINS + bin(exposure)) * BINS + bin(counts[lesser])];
             let odds = (by_counts + evidence - count * neutral + favour).clamp(-30.0, 30.0);
-            shares[lesser] = count / (1.0 + (-odds).exp());
+            shares[lesser] = self.hidden[bin(counts[top]) * BINS + bin(counts[lesser])].max(count / (1.0 + (-odds).exp()));
             // At low depth it may be the top one that is the error.
             let lead = self.evidence(siblings, top, lesser, run) - evidence;
             if lead < 16.0 {

@@ -14,7 +14,7 @@ use super::strand::{SUSPECT, Strand};
 use crate::reads::bases::{UNKNOWN, kmers};
 
 /// A long read is anchored near its start.
-const MOST_CANDIDATES: usize = 64;
+const MOST_CANDIDATES: usize = 128;
 const RESCUE_WINDOWS: usize = 5;
 /// Pairs of substitutions are tried among this many of a window's worst bases.
 const WORST_BASES: usize = 5;
@@ -76,14 +76,13 @@ impl Anchors {
         &mut self,
         lookups: &Lookups<'_>,
         strand: &Strand,
-        screened: &Screened,
-        span: Range<usize>,
-    ) -> Option<usize> {
+        screened: &Screened, span: Range<usize>, avoided: &Range<usize>) -> Option<usize> {
         let k = lookups.model.k;
         let samples =
             &screened.samples[screened.samples.partition_point(|probe| probe.start < span.start)..];
         let inside = samples.iter().take_while(|probe| probe.start + k <= span.end);
-        best_of(lookups, strand, inside.map(|probe| (probe.start, probe.entry))).or_else(|| {
+        let is_apart = |start: usize| start >= avoided.end || start + k <= avoided.start;
+best_of(lookups, strand, inside.filter(|probe| is_apart(probe.start)).map(|probe| (probe.start, probe.entry))).or_else(|| {
             self.trials.clear();
             for kmer in kmers(&strand.codes[span.clone()], k) {
                 self.add(lookups, span.start + kmer.start, kmer.forward, [None; 2], 0.0);
@@ -91,7 +90,7 @@ impl Anchors {
             best_of(
                 lookups,
                 strand,
-                self.trials.iter().map(|trial| (trial.start, lookups.view.get(trial.key))),
+                self.trials.iter().filter(|trial| is_apart(trial.start)).map(|trial| (trial.start, lookups.view.get(trial.key))),
             )
         })
     }

@@ -67,10 +67,8 @@ impl Beam {
         (self.is_greedy, self.met_fork) = (true, false);
         let mut escape = self.search(walk);
         self.payments.close(escape.map(|escape| escape.position));
-        if !walk.is_draft
-            && self.leads.iter().any(|&(position, lead)| lead < self.width(walk, position))
-        {
-            self.is_greedy = false;
+        self.is_greedy = false;
+        if !walk.is_draft && self.leads.iter().any(|&(position, lead)| lead < self.width(walk, position)) {
             escape = self.search(walk);
         }
         self.trace.settle(

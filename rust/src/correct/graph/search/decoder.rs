@@ -11,12 +11,15 @@ use super::escape::{Exit, off_graph};
 use super::event::{Event, Move};
 use super::fan::Lookups;
 use super::path::Path;
-use super::screen::Screened;
+use super::outcome::Outcome;
+use super::screen::{Probe, Screened};
 use super::strand::{LOOK, LOOK_BOTH_WAYS, Strand};
 use crate::reads::Read;
 
 /// The search for one read stops after this many steps a base.
 const STEPS_PER_BASE: usize = 100;
+/// What a well-read base costs off the graph: ln 4.
+const OFF_GRAPH: f32 = 1.386;
 /// The log-odds of a base that other reads confirm and none contests.
 const CERTAIN: f32 = 20.0;
 
@@ -49,20 +52,13 @@ pub struct Decoder<'a> {
     beam: Beam,
     anchors: Anchors,
     found: Vec<Event>,
-    /// In order.
-    pub events: Vec<Event>,
-    /// The first base off the path, whether the walk was backward, and why it ended.
-    pub exits: Vec<(usize, bool, Exit)>,
-    /// How many bases lie on a path.
-    pub explained: usize,
-    /// If asked for: the log-odds that each base without an event is right.
-    pub kept: Vec<f32>,
+    pub outcome: Outcome,
 }
 
 impl<'a> Decoder<'a> {
     pub fn new(lookups: &'a Lookups<'a>, care: Care) -> Self {
         let (strands, beam, anchors) = Default::default();
-        let (found, events, exits, kept) = Default::default();
+        let (found, outcome) = Default::default();
         Self {
             lookups,
             care,
@@ -71,12 +67,7 @@ impl<'a> Decoder<'a> {
             has_reverse: false,
             beam,
             anchors,
-            found,
-            events,
-            exits,
-            explained: 0,
-            kept,
-        }
+            found, outcome }
     }
 
     pub fn doubts(&self) -> &[u8] {
@@ -84,38 +75,55 @@ impl<'a> Decoder<'a> {
     }
 
     pub fn decode(&mut self, read: &Read<'_>, screened: &Screened) {
-        let (model, length) = (self.lookups.model, read.bases.len());
+        let model = self.lookups.model;
         self.strands[0].set(read, screened, &model.calibration, model.k, self.care == Care::Draft);
-        (self.has_reverse, self.explained, self.beam.steps) = (false, 0, 0);
-        self.events.clear();
-        self.exits.clear();
-        if self.lists_kept {
-            self.kept.clear();
-            self.kept.extend(self.strands[0].doubts.iter().map(|&doubt| weight(doubt) - 3f32.ln()));
+        (self.has_reverse, self.beam.steps) = (false, 0);
+        let anchor = self.attempt(screened, 0..0);
+        if self.care == Care::Draft || !screened.watched.iter().any(Probe::is_fork) || !self.may_be_astray(&anchor) {
+            return;
         }
-        let (mut next, mut waiting) = (Some(0..length), Vec::new());
+        let first = std::mem::take(&mut self.outcome);
+        self.attempt(screened, anchor);
+        let loser = if self.outcome.cost < first.cost { first } else { std::mem::replace(&mut self.outcome, first) };
+        self.outcome.concede(&loser);
+    }
+
+    /// Whether an error in the anchor, making it a k-mer of another copy of a repeat, would be
+    /// cheaper than what was paid around it.
+    fn may_be_astray(&self, anchor: &Range<usize>) -> bool {
+        let Some(&worst) = self.doubts()[anchor.clone()].iter().max() else { return false };
+        let reach = knob(29, 2.0) as usize * self.lookups.model.k;
+        let (around, doubts) = (anchor.start.saturating_sub(reach)..anchor.end + reach, self.doubts());
+        let paid = self.outcome.paid(&around, doubts) - self.outcome.paid(anchor, doubts);
+        paid > weight(worst) + knob(30, 2.0) || self.outcome.exits.iter().any(|exit| around.contains(&exit.0))
+    }
+
+    /// Decode the whole read, from a first anchor outside `avoided`, and return that anchor.
+    fn attempt(&mut self, screened: &Screened, mut avoided: Range<usize>) -> Range<usize> {
+        let length = self.strands[0].len();
+        self.outcome.reset(&self.strands[0].doubts, self.lists_kept);
+        let (mut next, mut waiting, mut first_anchor) = (Some(0..length), Vec::new(), None);
         while let Some(open) = next.take().or_else(|| waiting.pop()) {
             if self.beam.steps > STEPS_PER_BASE * length {
-                self.events.clear();
-                self.explained = 0;
-                return;
+                self.outcome.reset(&self.strands[0].doubts, self.lists_kept);
+                break;
             }
-            if let Some(covered) = self.explain(screened, open.clone()) {
-                self.explained += covered.end.min(open.end) - covered.start.max(open.start);
-                waiting.extend(
-                    [open.start..covered.start, covered.end..open.end]
-                        .into_iter()
-                        .filter(|rest| !rest.is_empty()),
-                );
+            if let Some(Region { anchor, covered, .. }) = self.explain(screened, open.clone(), std::mem::take(&mut avoided)) {
+                let new = covered.start.max(open.start)..covered.end.min(open.end);
+                self.outcome.explained += new.len();
+                self.outcome.cost += self.outcome.paid(&new, self.doubts()) + self.lookups.model.place_cost - OFF_GRAPH * new.len() as f32;
+                first_anchor.get_or_insert(anchor);
+                waiting.extend([open.start..covered.start, covered.end..open.end].into_iter().filter(|rest| !rest.is_empty()));
             }
         }
+        first_anchor.unwrap_or_default()
     }
 
     /// Decode from the best anchor that reaches into `open`, and return how far that got.
-    fn explain(&mut self, screened: &Screened, open: Range<usize>) -> Option<Range<usize>> {
+    fn explain(&mut self, screened: &Screened, open: Range<usize>, avoided: Range<usize>) -> Option<Region> {
         let (k, strand) = (self.lookups.model.k, &self.strands[0]);
         let span = open.start.saturating_sub(k - 1)..strand.len().min(open.end + k - 1);
-        let exact = self.anchors.find(self.lookups, strand, screened, span);
+        let exact = self.anchors.find(self.lookups, strand, screened, span, &avoided);
         let start = exact.or_else(|| {
             let start = self.anchors.rescue(
                 self.lookups,
@@ -134,7 +142,7 @@ impl<'a> Decoder<'a> {
             exits: [None; 2],
         };
         if self.lists_kept {
-            self.kept[anchor.start.max(open.start)..anchor.end.min(open.end)].fill(CERTAIN);
+            self.outcome.kept[anchor.start.max(open.start)..anchor.end.min(open.end)].fill(CERTAIN);
         }
 
         let backward = anchor.start + anchor.end > open.start + open.end;
@@ -145,7 +153,7 @@ impl<'a> Decoder<'a> {
             region.covered.end - anchor.end
         };
         let spelling = |decoder: &Self| {
-            decoder.events[decoder.within(&anchor)].iter().fold(0u64, |all, event| {
+            decoder.outcome.events[decoder.outcome.within(&anchor)].iter().fold(0u64, |all, event| {
                 all.wrapping_mul(1 << 20 | 1)
                     .wrapping_add(u64::from(event.place) << 2 | u64::from(event.base))
             })
@@ -164,26 +172,20 @@ impl<'a> Decoder<'a> {
             self.replace(open.clone(), false);
             if self.lists_kept {
                 open.for_each(|position| {
-                    self.kept[position] = weight(self.strands[0].doubts[position]) - 3f32.ln()
+                    self.outcome.kept[position] = weight(self.strands[0].doubts[position]) - 3f32.ln()
                 });
             }
             return None;
         }
         let ends = [region.covered.end, region.covered.start.saturating_sub(1)];
-        self.exits.extend((0..2).filter_map(|way| Some((ends[way], way == 1, region.exits[way]?))));
-        Some(region.covered)
+        self.outcome.exits.extend((0..2).filter_map(|way| Some((ends[way], way == 1, region.exits[way]?))));
+        Some(region)
     }
 
     /// How much likelier the path makes these bases than chance does.
     fn advantage(&self, covered: &Range<usize>) -> f32 {
-        let doubts = self.doubts();
-        let cost = |event: &Event| {
-            weight(doubts[event.position().min(doubts.len() - 1)]) + event.over_read.min(0.0)
-        };
-        let paid: f32 = self.events[self.within(covered)].iter().map(cost).sum();
-        doubts[covered.clone()].iter().map(|&doubt| off_graph(doubt)).sum::<f32>()
-            - paid
-            - self.lookups.model.place_cost
+        let by_chance: f32 = self.doubts()[covered.clone()].iter().map(|&doubt| off_graph(doubt)).sum();
+        by_chance - self.outcome.paid(covered, self.doubts()) - self.lookups.model.place_cost
     }
 
     /// Walk to the end of the region: from the anchor, or `through` it. Says if a fork was met.
@@ -205,7 +207,7 @@ impl<'a> Decoder<'a> {
             self.strands[0].marks[turn(&(from..open.end))].iter().fold(0, |all, mark| all | mark)
                 & look
                 == 0
-                && self.within(&turn(&(from + 1 - k..from))).is_empty();
+                && self.outcome.within(&turn(&(from + 1 - k..from))).is_empty();
         let exit =
             if is_trusted { None } else { self.walk(backward, covered.start, from..open.end) };
         let end = exit.map_or(open.end, |(position, _)| position);
@@ -213,7 +215,7 @@ impl<'a> Decoder<'a> {
             self.found.clone_from(&self.beam.trace.events);
             // A walk that ends inside the anchor leaves the rest of the anchor as it was.
             let stale = if end < anchor.end {
-                self.events[self.within(&turn(&(end..anchor.end.min(open.end))))].to_vec()
+                self.outcome.events[self.outcome.within(&turn(&(end..anchor.end.min(open.end))))].to_vec()
             } else {
                 vec![]
             };
@@ -224,11 +226,11 @@ impl<'a> Decoder<'a> {
             self.replace(from..open.end, backward);
         }
         if self.lists_kept {
-            self.kept[turn(&(from..end))].fill(CERTAIN);
+            self.outcome.kept[turn(&(from..end))].fill(CERTAIN);
             for &(position, margin) in
                 self.beam.trace.kept.iter().filter(|&&(position, _)| position < end && !is_trusted)
             {
-                let kept = &mut self.kept[turn(&(position..position + 1)).start];
+                let kept = &mut self.outcome.kept[turn(&(position..position + 1)).start];
                 *kept = kept.min(margin);
             }
         }
@@ -251,7 +253,7 @@ impl<'a> Decoder<'a> {
         let known_from = known_from.max(range.start.saturating_sub(LONGEST_CONTEXT));
         let start = self.path_over(backward, known_from..range.start);
         let (lookups, strand) = (self.lookups, &self.strands[usize::from(backward)]);
-        let (lists_kept, is_draft) = (self.lists_kept, self.care == Care::Draft);
+        let (lists_kept, is_draft) = (self.lists_kept, self.care == Care::Draft && knob(25, 0.0) == 0.0);
         let resolution = if lists_kept { 10.0 } else { knob(15, 1.5) };
         self.beam.walk(&Walk {
             lookups,
@@ -269,7 +271,7 @@ impl<'a> Decoder<'a> {
     /// The path as it is decided over a range of a strand.
     fn path_over(&self, backward: bool, range: Range<usize>) -> Path {
         let (strand, length) = (&self.strands[usize::from(backward)], self.strands[0].len());
-        let events = &self.events[self.within(&if backward {
+        let events = &self.outcome.events[self.outcome.within(&if backward {
             length - range.end..length - range.start
         } else {
             range.clone()
@@ -295,13 +297,6 @@ impl<'a> Decoder<'a> {
         }
     }
 
-    /// The numbers of the events on the bases of `range` and in the gaps between them.
-    fn within(&self, range: &Range<usize>) -> Range<usize> {
-        let first = self.events.partition_point(|event| event.place as usize <= 2 * range.start);
-        first
-            ..self.events.partition_point(|event| (event.place as usize) < 2 * range.end).max(first)
-    }
-
     /// Put `found` in place of the events that a walk over `range` of a strand decides.
     fn replace(&mut self, range: Range<usize>, backward: bool) {
         let length = self.strands[0].len();
@@ -321,7 +316,7 @@ impl<'a> Decoder<'a> {
             }
         }
         let [first, end] = [places.start, places.end]
-            .map(|place| self.events.partition_point(|event| (event.place as usize) < place));
-        self.events.splice(first..end, self.found.drain(..));
+            .map(|place| self.outcome.events.partition_point(|event| (event.place as usize) < place));
+        self.outcome.events.splice(first..end, self.found.drain(..));
     }
 }

@@ -38,8 +38,19 @@ impl Event {
         self.over_read > 0.0
     }
 
-    pub fn is_same_edit(&self, other: &Self) -> bool {
-        (self.place, self.kind, self.base) == (other.place, other.kind, other.base)
+    /// Take note of a rival path with `events` that is only this far `behind`.
+    pub fn face(&mut self, events: impl Iterator<Item = Self>, behind: f32) {
+        let (mut is_shared, mut is_edited) = (false, false);
+        for other in events.filter(|other| other.is_edit() && other.position() == self.position()) {
+            is_shared |= (self.kind, self.base) == (other.kind, other.base);
+            is_edited = true;
+        }
+        if !is_shared {
+            self.over_any = self.over_any.min(behind);
+        }
+        if !is_edited {
+            self.over_read = self.over_read.min(behind);
+        }
     }
 
     /// As seen on the other strand of a read of `length`.

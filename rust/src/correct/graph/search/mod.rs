@@ -6,6 +6,7 @@ mod decoder;
 mod escape;
 mod event;
 mod fan;
+mod outcome;
 mod path;
 mod pruning;
 mod screen;

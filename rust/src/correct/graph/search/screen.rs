@@ -4,7 +4,7 @@
 //! makes a watched k-mer, and the filter finds those.
 
 use super::super::model::knob;
-use super::super::table::{Entry, Hasher, Key};
+use super::super::table::{End, Entry, Hasher, Key};
 use super::fan::Lookups;
 use crate::error::Result;
 use crate::reads::Read;
@@ -20,6 +20,12 @@ pub struct Probe {
     pub entry: Entry,
 }
 
+impl Probe {
+    pub fn is_fork(&self) -> bool {
+        End::BOTH.iter().any(|&end| self.entry.is_fork(end))
+    }
+}
+
 #[derive(Default)]
 pub struct Screened {
     pub codes: Vec<u8>,
@@ -27,6 +33,8 @@ pub struct Screened {
     pub samples: Vec<Probe>,
     pub watched: Vec<Probe>,
     pub has_unknown: bool,
+    keys: Vec<Key>,
+    sparse: Vec<Probe>,
 }
 
 impl Screened {
@@ -40,11 +48,11 @@ impl Screened {
         lookups: &Lookups<'_>,
         read: &Read<'_>,
         hasher: &mut Hasher,
-        keys: &mut Vec<Key>,
     ) {
         encode(read.bases, &mut self.codes);
         self.has_unknown = self.codes.iter().fold(0, |all, code| all | code) >= UNKNOWN;
-        keys.clear();
+        let keys = &mut self.keys;
+keys.clear();
         hasher.append(&self.codes, &[], lookups.model.k, keys);
         let probe = |start: usize| {
             lookups.view.prefetch(keys[start]);
@@ -60,17 +68,30 @@ impl Screened {
         }
     }
 
-    fn finish(&mut self, lookups: &Lookups<'_>) {
-        for probes in [&mut self.samples, &mut self.watched] {
-            for probe in probes {
-                if !(self.has_unknown
-                    && self.codes[probe.start..][..lookups.model.k].contains(&UNKNOWN))
-                {
-                    probe.entry = lookups.view.get(probe.key);
+    fn finish(&mut self, lookups: &Lookups<'_>, is_thorough: bool) {
+        let k = lookups.model.k;
+        let look_up = |probe: &mut Probe| {
+            if !(self.has_unknown && self.codes[probe.start..][..k].contains(&UNKNOWN)) {
+                probe.entry = lookups.view.get(probe.key);
+            }
+        };
+        self.watched.iter_mut().for_each(look_up);
+        self.watched.retain(|probe| probe.entry.is_watched());
+        if is_thorough && self.watched.iter().any(Probe::is_fork) {
+            // In a repeat, most k-mers over an error may be another copy's: look at all near a fork.
+            std::mem::swap(&mut self.samples, &mut self.sparse);
+            self.samples.clear();
+            let reach = knob(26, 1.0) as usize * k;
+            let (mut sparse, mut forks) = (self.sparse.iter().peekable(), self.watched.iter().filter(|probe| probe.is_fork()).peekable());
+            for (start, &key) in self.keys.iter().enumerate() {
+                while forks.next_if(|fork| fork.start + reach < start).is_some() {}
+                if sparse.next_if(|probe| probe.start == start).is_some() || (forks.peek().is_some_and(|fork| fork.start <= start + reach) && start % knob(27, 1.0) as usize == 0) {
+                    lookups.view.prefetch(key);
+                    self.samples.push(Probe { start, key, entry: Entry(0) });
                 }
             }
         }
-        self.watched.retain(|probe| probe.entry.is_watched());
+        self.samples.iter_mut().for_each(look_up);
     }
 }
 
@@ -80,14 +101,14 @@ pub fn screen_each<'a, T>(
     reads: impl Iterator<Item = (T, Read<'a>)>,
     mut visit: impl FnMut(T, &Read<'a>, &Screened) -> Result<()>,
 ) -> Result<()> {
-    let (mut hasher, mut keys, mut waiting) = (Hasher::default(), Vec::new(), None);
+    let (mut hasher, mut waiting) = (Hasher::default(), None);
     let [mut current, mut next] = [&mut Screened::default(), &mut Screened::default()];
     for item in reads.map(Some).chain([None]) {
         if let Some((_, read)) = &item {
-            next.begin(lookups, read, &mut hasher, &mut keys);
+            next.begin(lookups, read, &mut hasher);
         }
         if let Some((label, read)) = std::mem::replace(&mut waiting, item) {
-            current.finish(lookups);
+            current.finish(lookups, lookups.contexts.is_some());
             visit(label, &read, current)?;
         }
         std::mem::swap(&mut current, &mut next);

@@ -72,18 +72,11 @@ impl Trace {
             let their_edits = || theirs().map(event).filter(Event::is_edit);
             let ours =
                 &mut events[best.partition_point(|&link| link <= parting).min(so_far)..so_far];
-            for edit in ours.iter_mut().filter(|event| event.over_read >= 0.0) {
-                if !their_edits().any(|other| other.is_same_edit(edit)) {
-                    edit.over_any = edit.over_any.min(rival.behind);
-                    if !their_edits().any(|other| other.position() == edit.position()) {
-                        edit.over_read = edit.over_read.min(rival.behind);
-                    }
-                }
+            ours.iter_mut().for_each(|edit| edit.face(their_edits(), rival.behind));
+            if list_kept {
+                let replacing = their_edits().filter(|edit| edit.kind != Move::Insert);
+                kept.extend(replacing.map(|edit| (edit.position(), rival.behind)));
             }
-            let replacing = their_edits().filter(|edit| list_kept && edit.kind != Move::Insert);
-            kept.extend(
-                replacing.take_while(|_| list_kept).map(|edit| (edit.position(), rival.behind)),
-            );
         }
     }
 }

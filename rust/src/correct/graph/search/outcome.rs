@@ -1,0 +1,59 @@
+//! What decoding made of a read.
+
+use std::ops::Range;
+
+use super::super::calibration::weight;
+use super::escape::Exit;
+use super::event::Event;
+
+#[derive(Default)]
+pub struct Outcome {
+    /// In order.
+    pub events: Vec<Event>,
+    /// The first base off the path, whether the walk was backward, and why it ended.
+    pub exits: Vec<(usize, bool, Exit)>,
+    /// How many bases lie on a path.
+    pub explained: usize,
+    /// Against taking the whole read as it is, and apart from the choices at forks.
+    pub cost: f32,
+    /// If asked for: the log-odds that each base without an event is right.
+    pub kept: Vec<f32>,
+}
+
+/// The log-odds that a base is right, by its own quality.
+pub fn unaided(doubt: u8) -> f32 {
+    weight(doubt) - 3f32.ln()
+}
+
+impl Outcome {
+    pub fn reset(&mut self, doubts: &[u8], lists_kept: bool) {
+        self.events.clear();
+        self.exits.clear();
+        self.kept.clear();
+        (self.explained, self.cost) = (0, 0.0);
+        if lists_kept {
+            self.kept.extend(doubts.iter().copied().map(unaided));
+        }
+    }
+
+    /// The numbers of the events on the bases of `range` and in the gaps between them.
+    pub fn within(&self, range: &Range<usize>) -> Range<usize> {
+        let first = self.events.partition_point(|event| event.place as usize <= 2 * range.start);
+        first..self.events.partition_point(|event| (event.place as usize) < 2 * range.end).max(first)
+    }
+
+    /// About what the events in `range` cost.
+    pub fn paid(&self, range: &Range<usize>, doubts: &[u8]) -> f32 {
+        let cost = |event: &Event| weight(doubts[event.position()]) + event.over_read.min(0.0);
+        self.events[self.within(range)].iter().map(cost).sum()
+    }
+
+    /// Lower the margins of the edits that a costlier outcome does without.
+    pub fn concede(&mut self, loser: &Self) {
+        let behind = loser.cost - self.cost;
+        for edit in &mut self.events {
+            let position = edit.position();
+            edit.face(loser.events[loser.within(&(position.saturating_sub(1)..position + 1))].iter().copied(), behind);
+        }
+    }
+}
