@@ -54,7 +54,8 @@ impl Scanner {
     /// One chunk from the text of another, as when that was sent to a different process.
     pub fn whole(&mut self, text: &[u8]) -> Result<Chunk> {
         self.pending.extend_from_slice(text);
-        self.take_whole_records(true)?.ok_or_else(|| Error::Argument("a chunk is never empty".into()))
+        self.take_whole_records(true)?
+            .ok_or_else(|| Error::Argument("a chunk is never empty".into()))
     }
 
     fn take_whole_records(&mut self, at_end: bool) -> Result<Option<Chunk>> {

@@ -73,12 +73,10 @@ class Survey:
         """As long as depth and errors allow, but long enough that chance matches are rare."""
         unique = math.ceil(math.log(10_000 * max(self.coverage.genome_size, 1), 4)) | 1
         typical = _typical_length(self.lengths)
-        k = min(max(unique, SHORTEST_K), LONGEST_K, max(SHORTEST_K, (typical - 4) | 1))
-        while (
-            k < min(LONGEST_K, unique + 6) and self.depth_at(k + 2) >= 12 and 3 * (k + 2) <= typical
-        ):
-            k += 2
-        return k
+        wanted = unique + (6 if self.depth_at(unique + 6) >= 12 else 4)
+        # Short reads must have room for an error-free k-mer beside their errors.
+        k = max(min(wanted, (typical // 3 - 1) | 1), min(unique, (typical - 4) | 1))
+        return min(max(k, SHORTEST_K), LONGEST_K)
 
 
 def survey(reads: ReadSet, pool: _core.Pool, k: int = SURVEY_K) -> Survey:

@@ -20,20 +20,10 @@ pub fn gather(
 ) -> Result<()> {
     let lookups = graph.lookups();
     fill(counter, chunk, |reads, queues| {
-        let (mut decoder, mut draft) = (
-            Decoder::new(
-                &lookups,
-                if super::model::knob(24, 0.0) > 0.0 { Care::Edits } else { Care::Draft },
-            ),
-            Draft::default(),
-        );
+        let (mut decoder, mut draft) = (Decoder::new(&lookups, Care::Draft), Draft::default());
         screen_each(&lookups, pieces(reads), |_, read, screened| {
             stop.check()?;
-            if !screened
-                .watched
-                .iter()
-                .any(|probe| probe.is_fork())
-            {
+            if !screened.watched.iter().any(|probe| probe.is_fork()) {
                 return Ok(());
             }
             decoder.decode(read, screened);

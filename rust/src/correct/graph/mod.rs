@@ -81,7 +81,9 @@ impl Corrector for GraphCorrector {
                 stop.check()?;
                 decoder.decode(read, screened);
                 correction.gave_up |= decoder.outcome.explained == 0;
-                let edits = decoder.outcome.events
+                let edits = decoder
+                    .outcome
+                    .events
                     .iter()
                     .filter(|event| self.is_worth_making(event, &screened.codes));
                 correction.edits.extend(edits.map(|event| edit_of(event, offset)));
@@ -91,7 +93,9 @@ impl Corrector for GraphCorrector {
                 refine(&mut correction.edits[first..], &fine.outcome.events, offset);
             }
             if self.gives_posteriors {
-                correction.posteriors.extend(fine.outcome.kept.iter().map(|&odds| phred_of_odds(odds)));
+                correction
+                    .posteriors
+                    .extend(fine.outcome.kept.iter().map(|&odds| phred_of_odds(odds)));
                 for event in fine.outcome.events.iter().filter(|event| event.kind != Move::Insert) {
                     let is_known = screened.codes[event.position()] < UNKNOWN;
                     correction.posteriors[offset + event.position()] =

@@ -137,7 +137,8 @@ impl Odds {
             let by_counts =
                 self.by_counts[(class * BINS + bin(exposure)) * BINS + bin(counts[lesser])];
             let odds = (by_counts + evidence - count * neutral + favour).clamp(-30.0, 30.0);
-            shares[lesser] = self.hidden[bin(counts[top]) * BINS + bin(counts[lesser])].max(count / (1.0 + (-odds).exp()));
+            shares[lesser] = self.hidden[bin(counts[top]) * BINS + bin(counts[lesser])]
+                .max(count / (1.0 + (-odds).exp()));
             // At low depth it may be the top one that is the error.
             let lead = self.evidence(siblings, top, lesser, run) - evidence;
             if lead < 16.0 {

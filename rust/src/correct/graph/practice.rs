@@ -52,13 +52,17 @@ impl Practice {
     }
 
     fn note_bursts(&mut self, decoder: &Decoder<'_>, codes: &[u8]) {
-        let substitutions =
-            decoder.outcome.events.iter().filter(|event| event.is_edit() && event.kind == Move::Substitute);
+        let substitutions = decoder
+            .outcome
+            .events
+            .iter()
+            .filter(|event| event.is_edit() && event.kind == Move::Substitute);
         let mut errors = substitutions.map(|event| event.position()).peekable();
         while let Some(first) = errors.next() {
             let mut recent = Recent::default().then(true);
             for position in first + 1..codes.len() {
-                if recent.heat() == 0 || decoder.outcome.exits.iter().any(|exit| exit.0 == position) {
+                if recent.heat() == 0 || decoder.outcome.exits.iter().any(|exit| exit.0 == position)
+                {
                     break;
                 }
                 let is_error = errors.next_if_eq(&position).is_some();
@@ -73,8 +77,11 @@ impl Practice {
 
     fn note(&mut self, decoder: &Decoder<'_>, codes: &[u8], well_read: f32) {
         self.note_bursts(decoder, codes);
-        for edit in
-            decoder.outcome.events.iter().filter(|event| event.over_read > 0.0 && event.over_any > 1.0)
+        for edit in decoder
+            .outcome
+            .events
+            .iter()
+            .filter(|event| event.over_read > 0.0 && event.over_any > 1.0)
         {
             match edit.kind {
                 Move::Delete => self.overcalls[usize::from(edit.run)] += 1,
@@ -82,7 +89,9 @@ impl Practice {
                 Move::Substitute => {}
             }
         }
-        for &(position, is_backward, _) in decoder.outcome.exits.iter().filter(|exit| exit.2 != Exit::Gap) {
+        for &(position, is_backward, _) in
+            decoder.outcome.exits.iter().filter(|exit| exit.2 != Exit::Gap)
+        {
             // Other DNA can be told from errors only if enough of it was read, and read well.
             let Some(start) = position.checked_sub(if is_backward { TAIL - 1 } else { 0 }) else {
                 continue;

@@ -19,6 +19,21 @@ const RESCUE_WINDOWS: usize = 5;
 /// Pairs of substitutions are tried among this many of a window's worst bases.
 const WORST_BASES: usize = 5;
 
+#[derive(Clone, Default)]
+pub struct Anchor {
+    pub bases: Range<usize>,
+    /// How far its count speaks for its being an error that other reads share, in nats.
+    pub weakness: f32,
+}
+
+impl Anchor {
+    fn new(lookups: &Lookups<'_>, start: usize, entry: Entry) -> Self {
+        let weakness = knob(21, 4.0)
+            * (knob(22, 0.35) * lookups.model.depth / entry.count() as f32).max(1.0).ln();
+        Self { bases: start..start + lookups.model.k, weakness }
+    }
+}
+
 /// A k-mer of the read with up to two bases changed.
 #[derive(Clone, Copy)]
 struct Trial {
@@ -43,12 +58,12 @@ fn oddness(lookups: &Lookups<'_>, count: u32) -> f32 {
     }
 }
 
-/// The start of the best of `candidates` that other reads have too.
+/// The best of `candidates` that other reads have too.
 fn best_of(
     lookups: &Lookups<'_>,
     strand: &Strand,
     candidates: impl Iterator<Item = (usize, Entry)>,
-) -> Option<usize> {
+) -> Option<Anchor> {
     let (k, mut best, mut least) = (lookups.model.k, None, f32::INFINITY);
     let mut first = None;
     for (start, entry) in candidates.filter(|(_, entry)| entry.count() > 1).take(MOST_CANDIDATES) {
@@ -64,25 +79,33 @@ fn best_of(
             knob(8, 3.0) * (off_graph(0) - off_graph(worst)) + if is_suspect { 4.0 } else { 0.0 };
         let score = lateness + risk + oddness(lookups, entry.count());
         if score < least {
-            (best, least) = (Some(start), score);
+            (best, least) = (Some((start, entry)), score);
         }
     }
-    best
+    best.map(|(start, entry)| Anchor::new(lookups, start, entry))
 }
 
 impl Anchors {
-    /// The start of a k-mer within `span` that needs no change.
+    /// A k-mer within `span` that needs no change.
     pub fn find(
         &mut self,
         lookups: &Lookups<'_>,
         strand: &Strand,
-        screened: &Screened, span: Range<usize>, avoided: &Range<usize>) -> Option<usize> {
+        screened: &Screened,
+        span: Range<usize>,
+        avoided: &Range<usize>,
+    ) -> Option<Anchor> {
         let k = lookups.model.k;
         let samples =
             &screened.samples[screened.samples.partition_point(|probe| probe.start < span.start)..];
         let inside = samples.iter().take_while(|probe| probe.start + k <= span.end);
         let is_apart = |start: usize| start >= avoided.end || start + k <= avoided.start;
-best_of(lookups, strand, inside.filter(|probe| is_apart(probe.start)).map(|probe| (probe.start, probe.entry))).or_else(|| {
+        best_of(
+            lookups,
+            strand,
+            inside.filter(|probe| is_apart(probe.start)).map(|probe| (probe.start, probe.entry)),
+        )
+        .or_else(|| {
             self.trials.clear();
             for kmer in kmers(&strand.codes[span.clone()], k) {
                 self.add(lookups, span.start + kmer.start, kmer.forward, [None; 2], 0.0);
@@ -90,26 +113,30 @@ best_of(lookups, strand, inside.filter(|probe| is_apart(probe.start)).map(|probe
             best_of(
                 lookups,
                 strand,
-                self.trials.iter().filter(|trial| is_apart(trial.start)).map(|trial| (trial.start, lookups.view.get(trial.key))),
+                self.trials
+                    .iter()
+                    .filter(|trial| is_apart(trial.start))
+                    .map(|trial| (trial.start, lookups.view.get(trial.key))),
             )
         })
     }
 
-    /// The start of a k-mer within `span` that one or two substitutions, put in `events`, make solid.
+    /// A k-mer within `span` that one or two substitutions, put in `events`, make solid.
     pub fn rescue(
         &mut self,
         lookups: &Lookups<'_>,
         strand: &Strand,
         span: Range<usize>,
         events: &mut Vec<Event>,
-    ) -> Option<usize> {
+    ) -> Option<Anchor> {
         let k = lookups.model.k;
         let last = span.len().checked_sub(k)?.min(RESCUE_WINDOWS * k);
         let windows = (last.div_ceil(k / 3) + 1).min(RESCUE_WINDOWS);
         let starts = (0..windows).map(|window| span.start + window * last / (windows - 1).max(1));
-        [false, true].into_iter().find_map(|in_pairs| {
-            self.trials.clear();
-            starts.clone().for_each(|start| self.vary(lookups, strand, start, in_pairs));
+        self.trials.clear();
+        starts.clone().for_each(|start| self.vary(lookups, strand, start, false));
+        self.choose(lookups, strand, events).filter(|anchor| anchor.weakness == 0.0).or_else(|| {
+            starts.for_each(|start| self.vary(lookups, strand, start, true));
             self.choose(lookups, strand, events)
         })
     }
@@ -176,7 +203,7 @@ best_of(lookups, strand, inside.filter(|probe| is_apart(probe.start)).map(|probe
         lookups: &Lookups<'_>,
         strand: &Strand,
         events: &mut Vec<Event>,
-    ) -> Option<usize> {
+    ) -> Option<Anchor> {
         let found = self
             .trials
             .iter()
@@ -186,7 +213,7 @@ best_of(lookups, strand, inside.filter(|probe| is_apart(probe.start)).map(|probe
             .map(|(trial, entry)| (trial, entry, trial.cost - (entry.count() as f32).ln()))
             .collect();
         let rank = |&(trial, entry, _): &(&Trial, Entry, f32)| {
-            trial.cost + 3.0 * oddness(lookups, entry.count())
+            trial.cost + oddness(lookups, entry.count()) + Anchor::new(lookups, 0, entry).weakness
         };
         let &(best, entry, cost) = found.iter().min_by(|a, b| rank(a).total_cmp(&rank(b)))?;
         let rivals =
@@ -200,6 +227,6 @@ best_of(lookups, strand, inside.filter(|probe| is_apart(probe.start)).map(|probe
             events.push(Event::new(position, Move::Substitute, base, 0, margin));
         }
         events.sort_by_key(|event| event.place);
-        Some(best.start)
+        Some(Anchor::new(lookups, best.start, entry))
     }
 }

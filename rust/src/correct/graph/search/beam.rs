@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::super::calibration::weight;
 use super::super::history::History;
 use super::super::model::{Recent, knob};
-use super::escape::{Escape, Exit, off_graph, tail_at};
+use super::escape::{Escape, Exit, off_graph, reluctance, tail_at};
 use super::event::{Event, Move};
 use super::fan::{Fan, Lookups};
 use super::path::Path;
@@ -68,7 +68,9 @@ impl Beam {
         let mut escape = self.search(walk);
         self.payments.close(escape.map(|escape| escape.position));
         self.is_greedy = false;
-        if !walk.is_draft && self.leads.iter().any(|&(position, lead)| lead < self.width(walk, position)) {
+        if !walk.is_draft
+            && self.leads.iter().any(|&(position, lead)| lead < self.width(walk, position))
+        {
             escape = self.search(walk);
         }
         self.trace.settle(
@@ -246,8 +248,14 @@ impl Beam {
         let (doubt, surcharge) = path.doubt_at(walk.lookups.model, walk.strand.doubts[position]);
         let (misreading, counted) = (weight(doubt), weight(walk.strand.doubts[position]));
         let own = (path.clean >= model.k - 1 && read < UNKNOWN).then_some((read.into(), counted));
-        let Some(fan) = walk.lookups.fan(&path, position - walk.known_from, own) else {
-            return self.offer_escape(walk, &path, position, Exit::Gap, knob(17, 0.0));
+        let Some(fan) = walk.lookups.fan(path.history, position - walk.known_from, own) else {
+            return self.offer_escape(
+                walk,
+                &path,
+                position,
+                Exit::Gap,
+                knob(17, 0.0) + knob(24, 0.5) * reluctance(&walk.strand.doubts[position..]),
+            );
         };
         if knob(20, 0.0) > 0.0 && is_best {
             eprintln!(
@@ -256,10 +264,7 @@ impl Beam {
             );
         }
         self.met_fork |= fan.is_fork;
-        let child = |base: u8| Path {
-            narrowest: path.narrowest.min(fan.siblings.counts[usize::from(base)]),
-            ..path.matching(base, surcharge + fan.costs[usize::from(base)])
-        };
+        let child = |base: u8| path.matching(base, surcharge + fan.costs[usize::from(base)]);
         if fan.has(read) {
             self.children.extend(Some(child(read)).filter(|child| bounds.admit(child.cost)));
             if walk.lists_kept && is_best {
@@ -297,7 +302,8 @@ impl Beam {
                     &path,
                     position,
                     Exit::Foreign,
-                    model.moves.exit[usize::from(walk.is_backward)],
+                    model.moves.exit[usize::from(walk.is_backward)]
+                        + reluctance(&walk.strand.doubts[position..]),
                 );
             }
             let codes = &walk.strand.codes[..walk.strand.len()];
@@ -366,7 +372,8 @@ impl Beam {
             else {
                 break;
             };
-            let Some(next) = walk.lookups.fan(&longer, position - walk.known_from, None) else {
+            let Some(next) = walk.lookups.fan(longer.history, position - walk.known_from, None)
+            else {
                 break;
             };
             if next.has(read) {

@@ -5,13 +5,13 @@ use std::ops::Range;
 use super::super::calibration::weight;
 use super::super::history::{History, LONGEST_CONTEXT};
 use super::super::model::{Recent, knob};
-use super::anchor::Anchors;
+use super::anchor::{Anchor, Anchors};
 use super::beam::{Beam, Walk};
 use super::escape::{Exit, off_graph};
 use super::event::{Event, Move};
 use super::fan::Lookups;
-use super::path::Path;
 use super::outcome::Outcome;
+use super::path::Path;
 use super::screen::{Probe, Screened};
 use super::strand::{LOOK, LOOK_BOTH_WAYS, Strand};
 use crate::reads::Read;
@@ -37,6 +37,7 @@ pub enum Care {
 struct Region {
     open: Range<usize>,
     anchor: Range<usize>,
+    weakness: f32,
     /// The path so far. Like the anchor, it may begin in bases that are already decided.
     covered: Range<usize>,
     exits: [Option<Exit>; 2],
@@ -67,7 +68,9 @@ impl<'a> Decoder<'a> {
             has_reverse: false,
             beam,
             anchors,
-            found, outcome }
+            found,
+            outcome,
+        }
     }
 
     pub fn doubts(&self) -> &[u8] {
@@ -78,67 +81,98 @@ impl<'a> Decoder<'a> {
         let model = self.lookups.model;
         self.strands[0].set(read, screened, &model.calibration, model.k, self.care == Care::Draft);
         (self.has_reverse, self.beam.steps) = (false, 0);
-        let anchor = self.attempt(screened, 0..0);
-        if self.care == Care::Draft || !screened.watched.iter().any(Probe::is_fork) || !self.may_be_astray(&anchor) {
+        let Some(region) = self.attempt(screened, 0..0) else { return };
+        if self.care == Care::Draft || !self.may_be_astray(&region, screened) {
             return;
         }
         let first = std::mem::take(&mut self.outcome);
-        self.attempt(screened, anchor);
-        let loser = if self.outcome.cost < first.cost { first } else { std::mem::replace(&mut self.outcome, first) };
+        self.attempt(screened, region.anchor);
+        let loser = if self.outcome.cost < first.cost {
+            first
+        } else {
+            std::mem::replace(&mut self.outcome, first)
+        };
         self.outcome.concede(&loser);
     }
 
-    /// Whether an error in the anchor, making it a k-mer of another copy of a repeat, would be
-    /// cheaper than what was paid around it.
-    fn may_be_astray(&self, anchor: &Range<usize>) -> bool {
-        let Some(&worst) = self.doubts()[anchor.clone()].iter().max() else { return false };
+    /// Whether the anchor may hold an error that other reads share, or that makes it a k-mer of
+    /// another place. It may if that would be cheaper than what was paid around it.
+    fn may_be_astray(&self, region: &Region, screened: &Screened) -> bool {
+        let (anchor, model) = (&region.anchor, self.lookups.model);
+        let is_short = region.covered.len() < 3 * model.k;
+        if region.weakness > 0.0 && is_short {
+            return true;
+        }
+        if !((is_short && model.depth >= knob(19, 5.0))
+            || screened.watched.iter().any(Probe::is_fork))
+        {
+            return false;
+        }
+        let worst = self.doubts()[anchor.clone()].iter().copied().max().unwrap_or(0);
         let reach = knob(29, 2.0) as usize * self.lookups.model.k;
-        let (around, doubts) = (anchor.start.saturating_sub(reach)..anchor.end + reach, self.doubts());
+        let (around, doubts) =
+            (anchor.start.saturating_sub(reach)..anchor.end + reach, self.doubts());
         let paid = self.outcome.paid(&around, doubts) - self.outcome.paid(anchor, doubts);
-        paid > weight(worst) + knob(30, 2.0) || self.outcome.exits.iter().any(|exit| around.contains(&exit.0))
+        paid > weight(worst) + knob(30, 2.0)
+            || self.outcome.exits.iter().any(|exit| around.contains(&exit.0))
     }
 
-    /// Decode the whole read, from a first anchor outside `avoided`, and return that anchor.
-    fn attempt(&mut self, screened: &Screened, mut avoided: Range<usize>) -> Range<usize> {
+    /// Decode the whole read, from a first anchor outside `avoided`, and return its region.
+    fn attempt(&mut self, screened: &Screened, mut avoided: Range<usize>) -> Option<Region> {
         let length = self.strands[0].len();
         self.outcome.reset(&self.strands[0].doubts, self.lists_kept);
-        let (mut next, mut waiting, mut first_anchor) = (Some(0..length), Vec::new(), None);
+        let (mut next, mut waiting, mut first) = (Some(0..length), Vec::new(), None);
         while let Some(open) = next.take().or_else(|| waiting.pop()) {
             if self.beam.steps > STEPS_PER_BASE * length {
                 self.outcome.reset(&self.strands[0].doubts, self.lists_kept);
                 break;
             }
-            if let Some(Region { anchor, covered, .. }) = self.explain(screened, open.clone(), std::mem::take(&mut avoided)) {
+            if let Some(region) = self.explain(screened, open.clone(), std::mem::take(&mut avoided))
+            {
+                let covered = region.covered.clone();
                 let new = covered.start.max(open.start)..covered.end.min(open.end);
                 self.outcome.explained += new.len();
-                self.outcome.cost += self.outcome.paid(&new, self.doubts()) + self.lookups.model.place_cost - OFF_GRAPH * new.len() as f32;
-                first_anchor.get_or_insert(anchor);
-                waiting.extend([open.start..covered.start, covered.end..open.end].into_iter().filter(|rest| !rest.is_empty()));
+                self.outcome.cost += self.outcome.paid(&new, self.doubts())
+                    + self.lookups.model.place_cost
+                    + region.weakness
+                    - OFF_GRAPH * new.len() as f32;
+                first.get_or_insert(region);
+                waiting.extend(
+                    [open.start..covered.start, covered.end..open.end]
+                        .into_iter()
+                        .filter(|rest| !rest.is_empty()),
+                );
             }
         }
-        first_anchor.unwrap_or_default()
+        first
     }
 
     /// Decode from the best anchor that reaches into `open`, and return how far that got.
-    fn explain(&mut self, screened: &Screened, open: Range<usize>, avoided: Range<usize>) -> Option<Region> {
+    fn explain(
+        &mut self,
+        screened: &Screened,
+        open: Range<usize>,
+        avoided: Range<usize>,
+    ) -> Option<Region> {
         let (k, strand) = (self.lookups.model.k, &self.strands[0]);
         let span = open.start.saturating_sub(k - 1)..strand.len().min(open.end + k - 1);
         let exact = self.anchors.find(self.lookups, strand, screened, span, &avoided);
-        let start = exact.or_else(|| {
-            let start = self.anchors.rescue(
+        let is_exact = exact.is_some();
+        let Anchor { bases: anchor, weakness } = exact.or_else(|| {
+            let anchor = self.anchors.rescue(
                 self.lookups,
                 &self.strands[0],
                 open.clone(),
                 &mut self.found,
             )?;
             self.replace(open.clone(), false);
-            Some(start)
+            Some(anchor)
         })?;
-        let anchor = start..start + k;
         let mut region = Region {
             open: open.clone(),
             covered: anchor.clone(),
             anchor: anchor.clone(),
+            weakness,
             exits: [None; 2],
         };
         if self.lists_kept {
@@ -153,10 +187,13 @@ impl<'a> Decoder<'a> {
             region.covered.end - anchor.end
         };
         let spelling = |decoder: &Self| {
-            decoder.outcome.events[decoder.outcome.within(&anchor)].iter().fold(0u64, |all, event| {
-                all.wrapping_mul(1 << 20 | 1)
-                    .wrapping_add(u64::from(event.place) << 2 | u64::from(event.base))
-            })
+            decoder.outcome.events[decoder.outcome.within(&anchor)].iter().fold(
+                0u64,
+                |all, event| {
+                    all.wrapping_mul(1 << 20 | 1)
+                        .wrapping_add(u64::from(event.place) << 2 | u64::from(event.base))
+                },
+            )
         };
         let before = spelling(self);
         self.sweep(&mut region, !backward, true);
@@ -167,24 +204,28 @@ impl<'a> Decoder<'a> {
             self.sweep(&mut region, backward, true);
         }
 
-        if exact.is_none() && self.advantage(&region.covered) < knob(14, 2.0) {
+        if !is_exact && self.advantage(&region.covered) < knob(14, 4.0) {
             self.found.clear();
             self.replace(open.clone(), false);
             if self.lists_kept {
                 open.for_each(|position| {
-                    self.outcome.kept[position] = weight(self.strands[0].doubts[position]) - 3f32.ln()
+                    self.outcome.kept[position] =
+                        weight(self.strands[0].doubts[position]) - 3f32.ln()
                 });
             }
             return None;
         }
         let ends = [region.covered.end, region.covered.start.saturating_sub(1)];
-        self.outcome.exits.extend((0..2).filter_map(|way| Some((ends[way], way == 1, region.exits[way]?))));
+        self.outcome
+            .exits
+            .extend((0..2).filter_map(|way| Some((ends[way], way == 1, region.exits[way]?))));
         Some(region)
     }
 
     /// How much likelier the path makes these bases than chance does.
     fn advantage(&self, covered: &Range<usize>) -> f32 {
-        let by_chance: f32 = self.doubts()[covered.clone()].iter().map(|&doubt| off_graph(doubt)).sum();
+        let by_chance: f32 =
+            self.doubts()[covered.clone()].iter().map(|&doubt| off_graph(doubt)).sum();
         by_chance - self.outcome.paid(covered, self.doubts()) - self.lookups.model.place_cost
     }
 
@@ -215,7 +256,8 @@ impl<'a> Decoder<'a> {
             self.found.clone_from(&self.beam.trace.events);
             // A walk that ends inside the anchor leaves the rest of the anchor as it was.
             let stale = if end < anchor.end {
-                self.outcome.events[self.outcome.within(&turn(&(end..anchor.end.min(open.end))))].to_vec()
+                self.outcome.events[self.outcome.within(&turn(&(end..anchor.end.min(open.end))))]
+                    .to_vec()
             } else {
                 vec![]
             };
@@ -253,7 +295,8 @@ impl<'a> Decoder<'a> {
         let known_from = known_from.max(range.start.saturating_sub(LONGEST_CONTEXT));
         let start = self.path_over(backward, known_from..range.start);
         let (lookups, strand) = (self.lookups, &self.strands[usize::from(backward)]);
-        let (lists_kept, is_draft) = (self.lists_kept, self.care == Care::Draft && knob(25, 0.0) == 0.0);
+        let (lists_kept, is_draft) =
+            (self.lists_kept, self.care == Care::Draft && knob(25, 0.0) == 0.0);
         let resolution = if lists_kept { 10.0 } else { knob(15, 1.5) };
         self.beam.walk(&Walk {
             lookups,
@@ -293,7 +336,6 @@ impl<'a> Decoder<'a> {
             last: 0,
             clean: range.end - done,
             recent: Recent::default(),
-            narrowest: u32::MAX,
         }
     }
 
@@ -315,8 +357,9 @@ impl<'a> Decoder<'a> {
                 }
             }
         }
-        let [first, end] = [places.start, places.end]
-            .map(|place| self.outcome.events.partition_point(|event| (event.place as usize) < place));
+        let [first, end] = [places.start, places.end].map(|place| {
+            self.outcome.events.partition_point(|event| (event.place as usize) < place)
+        });
         self.outcome.events.splice(first..end, self.found.drain(..));
     }
 }

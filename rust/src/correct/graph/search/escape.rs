@@ -9,6 +9,8 @@ use super::trace::Link;
 
 /// An adapter's first bases may match the genome by chance; this many are looked back over.
 const CHANCE_MATCHES: usize = 4;
+/// The weight of Q28.
+const WELL_READ: f32 = 7.5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
@@ -38,6 +40,14 @@ pub fn off_graph(doubt: u8) -> f32 {
         std::array::from_fn(|doubt| 2.0 * LN_2 - (3.0 * (-weight(doubt as u8)).exp()).ln_1p())
     });
     COSTS[usize::from(doubt) % 32]
+}
+
+/// Other DNA that was read well must be left alone, but a poorly read end is mostly noise: what
+/// it adds to the cost of an exit that the bases with these doubts come next.
+pub fn reluctance(doubts: &[u8]) -> f32 {
+    let next = &doubts[..doubts.len().min(8)];
+    let mean = next.iter().map(|&doubt| weight(doubt)).sum::<f32>() / next.len() as f32;
+    super::super::model::knob(31, 1.5) * (WELL_READ - mean).max(0.0)
 }
 
 /// The common tail that begins at `position` or up to `clean` bases before it: its number and cost.

@@ -5,7 +5,7 @@ use super::super::history::History;
 use super::super::model::{Model, knob};
 use super::super::odds::{Run, Siblings, bin};
 use super::super::table::{End, Entry, Filter, Key, View};
-use super::path::Path;
+
 use crate::reads::bases::kmer_mask;
 
 /// All that decoding reads.
@@ -43,8 +43,7 @@ impl Lookups<'_> {
 
     /// `own` is this read's sighting, if the path is the read's here. `None` is off the graph.
     #[inline]
-    pub fn fan(&self, path: &Path, known: usize, own: Option<(usize, f32)>) -> Option<Fan> {
-        let history = path.history;
+    pub fn fan(&self, history: History, known: usize, own: Option<(usize, f32)>) -> Option<Fan> {
         let (entries, end) = self.after(history);
         let (mut siblings, run) = (Siblings::of(entries, end), history.run());
         if let Some((base, weight)) = own {
@@ -63,24 +62,6 @@ impl Lookups<'_> {
         let is_fork = entries.iter().any(|entry| entry.is_fork(end));
         if let Some(contexts) = self.contexts.as_ref().filter(|_| is_fork) {
             contexts.sharpen(self.model, history, known, run, &mut shares);
-        }
-        let cap = (path.narrowest as f32).max(self.model.depth) * knob(19, 1e6);
-        let most = shares.iter().copied().fold(0.0, f32::max);
-        if is_fork && most > cap {
-            for b in 0..4 {
-                shares[b] = if entries[b].is_fork(end) && knob(21, 0.0) == 0.0 {
-                    shares[b].min(cap)
-                } else {
-                    shares[b] * cap / most
-                };
-            }
-        }
-        if is_fork && knob(22, 1.0) != 1.0 {
-            for b in 0..4 {
-                if entries[b].is_fork(end) {
-                    shares[b] = most * (shares[b] / most).powf(knob(22, 1.0));
-                }
-            }
         }
         let sum: f32 = shares.iter().sum();
         (0..4)

@@ -39,7 +39,8 @@ impl Outcome {
     /// The numbers of the events on the bases of `range` and in the gaps between them.
     pub fn within(&self, range: &Range<usize>) -> Range<usize> {
         let first = self.events.partition_point(|event| event.place as usize <= 2 * range.start);
-        first..self.events.partition_point(|event| (event.place as usize) < 2 * range.end).max(first)
+        first
+            ..self.events.partition_point(|event| (event.place as usize) < 2 * range.end).max(first)
     }
 
     /// About what the events in `range` cost.
@@ -53,7 +54,12 @@ impl Outcome {
         let behind = loser.cost - self.cost;
         for edit in &mut self.events {
             let position = edit.position();
-            edit.face(loser.events[loser.within(&(position.saturating_sub(1)..position + 1))].iter().copied(), behind);
+            edit.face(
+                loser.events[loser.within(&(position.saturating_sub(1)..position + 1))]
+                    .iter()
+                    .copied(),
+                behind,
+            );
         }
     }
 }

@@ -14,8 +14,6 @@ pub struct Path {
     /// How many of the last bases are the read's own.
     pub clean: usize,
     pub recent: Recent,
-    /// The lowest count so far, which bounds the copies of a repeat that the read can be from.
-    pub narrowest: u32,
 }
 
 impl Path {

@@ -43,16 +43,11 @@ impl Screened {
             && self.samples.iter().all(|probe| probe.entry.count() >= TRUSTED_COUNT)
     }
 
-    fn begin(
-        &mut self,
-        lookups: &Lookups<'_>,
-        read: &Read<'_>,
-        hasher: &mut Hasher,
-    ) {
+    fn begin(&mut self, lookups: &Lookups<'_>, read: &Read<'_>, hasher: &mut Hasher) {
         encode(read.bases, &mut self.codes);
         self.has_unknown = self.codes.iter().fold(0, |all, code| all | code) >= UNKNOWN;
         let keys = &mut self.keys;
-keys.clear();
+        keys.clear();
         hasher.append(&self.codes, &[], lookups.model.k, keys);
         let probe = |start: usize| {
             lookups.view.prefetch(keys[start]);
@@ -82,10 +77,16 @@ keys.clear();
             std::mem::swap(&mut self.samples, &mut self.sparse);
             self.samples.clear();
             let reach = knob(26, 1.0) as usize * k;
-            let (mut sparse, mut forks) = (self.sparse.iter().peekable(), self.watched.iter().filter(|probe| probe.is_fork()).peekable());
+            let (mut sparse, mut forks) = (
+                self.sparse.iter().peekable(),
+                self.watched.iter().filter(|probe| probe.is_fork()).peekable(),
+            );
             for (start, &key) in self.keys.iter().enumerate() {
                 while forks.next_if(|fork| fork.start + reach < start).is_some() {}
-                if sparse.next_if(|probe| probe.start == start).is_some() || (forks.peek().is_some_and(|fork| fork.start <= start + reach) && start % knob(27, 1.0) as usize == 0) {
+                if sparse.next_if(|probe| probe.start == start).is_some()
+                    || (forks.peek().is_some_and(|fork| fork.start <= start + reach)
+                        && start % knob(27, 1.0) as usize == 0)
+                {
                     lookups.view.prefetch(key);
                     self.samples.push(Probe { start, key, entry: Entry(0) });
                 }

@@ -93,7 +93,10 @@ fn mark(by_ends: &mut [Entry; 16], odds: &Odds) {
         let siblings = Siblings::of(entries, end);
         let (top, weights) = odds.weigh(&siblings, Run::NONE, 0.0);
         let is_real = |base: usize| {
-            entries[base].count() > 1 && weights[base] >= (FORK_CHANCE * siblings.counts[base] as f32).min(crate::correct::graph::model::knob(28, 0.5))
+            entries[base].count() > 1
+                && weights[base]
+                    >= (FORK_CHANCE * siblings.counts[base] as f32)
+                        .min(crate::correct::graph::model::knob(28, 0.5))
         };
         let is_fork = (0..4).any(|base| base != top && is_real(base));
         for base in (0..4).filter(|&base| entries[base].count() > 1) {
