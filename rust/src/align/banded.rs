@@ -4,7 +4,7 @@
 //! Hyyrö (2003). Diagonal `d` pairs base `j` of the text with base `j + d` of the pattern. Rows
 //! outside the pattern match anything, which is what makes the end gaps free.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use crate::reads::bases::UNKNOWN;
 
@@ -31,7 +31,8 @@ impl Pattern {
         self.matches.extend(codes.chunks(64).map(|block| {
             let mut padded = [0; 64];
             padded[..block.len()].copy_from_slice(block);
-            let [low, high, unknown] = [0, 1, 2].map(|bit| bit_plane(&padded, bit));
+            let (low, high) = (bit_plane(&padded, 0), bit_plane(&padded, 1));
+            let unknown = bit_plane(&padded, 2);
             let outside = u64::MAX.checked_shl(block.len() as u32).unwrap_or(0);
             [!high & !low & !unknown, !high & low, high & !low, high & low, 0]
                 .map(|rows| rows | outside)
@@ -41,54 +42,101 @@ impl Pattern {
     /// Align `text` within `band`, which is widened on both sides to whole words.
     #[inline(always)]
     pub fn overlap(&self, text: &[u8], band: RangeInclusive<isize>) -> Overlap {
+        let frame = self.frame(text, band);
+        match frame.words {
+            1 => self.sweep(text, frame, &mut [Word::default(); 1]),
+            2 => self.sweep(text, frame, &mut [Word::default(); 2]),
+            words => self.sweep(text, frame, &mut vec![Word::default(); words]),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn frame(&self, text: &[u8], band: RangeInclusive<isize>) -> Frame {
         let width = band.end().abs_diff(*band.start()) + 1;
         let words = width.div_ceil(64);
         let lowest = band.start() - ((64 * words - width) / 2) as isize;
-        match words {
-            1 => self.sweep(text, lowest, &mut [Word::default(); 1]),
-            2 => self.sweep(text, lowest, &mut [Word::default(); 2]),
-            _ => self.sweep(text, lowest, &mut vec![Word::default(); words]),
-        }
+        Frame { rows: self.length as isize, columns: text.len() as isize, lowest, words }
+    }
+
+    /// The two blocks that a word straddles when it starts in block `number`.
+    #[inline(always)]
+    pub(super) fn blocks(&self, number: isize) -> Blocks {
+        let block = |at: isize| self.matches.get(at as usize).copied().unwrap_or([u64::MAX; _]);
+        Blocks([block(number), block(number + 1)])
     }
 
     #[inline(always)]
-    fn block(&self, number: isize) -> [u64; UNKNOWN as usize + 1] {
-        self.matches.get(number as usize).copied().unwrap_or([u64::MAX; _])
-    }
-
-    #[inline(always)]
-    fn sweep(&self, text: &[u8], lowest: isize, column: &mut [Word]) -> Overlap {
-        let (rows, columns) = (self.length as isize, text.len() as isize);
-        let mut next = (1 - lowest - 64 * column.len() as isize).clamp(0, columns);
-        let end = (rows - lowest).clamp(next, columns);
+    fn sweep(&self, text: &[u8], frame: Frame, column: &mut [Word]) -> Overlap {
         let mut edits = 0;
-        while next < end {
-            // Until the band's top enters another block, every column reads the same blocks.
-            let (block, first_shift) = ((next + lowest) >> 6, (next + lowest) & 63);
-            let stop = end.min(next + 64 - first_shift);
+        for (block, first_shift, columns) in frame.stretches() {
             for (word, number) in column.iter_mut().zip(block..) {
-                word.blocks = [self.block(number), self.block(number + 1)];
+                word.blocks = self.blocks(number);
             }
-            for (&code, shift) in
-                text[next as usize..stop as usize].iter().zip(first_shift as u32..)
-            {
-                edits += advance(column, usize::from(code.min(UNKNOWN)), shift & 63);
+            for (&code, shift) in text[columns].iter().zip(first_shift..) {
+                edits += advance(column, code, shift);
             }
-            next = stop;
         }
+        frame.best_end(edits, column.iter().map(|word| word.steps))
+    }
+}
+
+/// Where a band of whole words lies in the table.
+#[derive(Clone, Copy)]
+pub(super) struct Frame {
+    rows: isize,
+    columns: isize,
+    lowest: isize,
+    pub words: usize,
+}
+
+impl Frame {
+    /// The columns in which the band touches the pattern.
+    #[inline(always)]
+    pub fn span(self) -> Range<isize> {
+        let start = (1 - self.lowest - 64 * self.words as isize).clamp(0, self.columns);
+        start..(self.rows - self.lowest).clamp(start, self.columns)
+    }
+
+    /// Runs of columns over which the band's top stays in one block: the block, the top's first
+    /// place in it, and the columns.
+    #[inline(always)]
+    pub fn stretches(self) -> impl Iterator<Item = (isize, u32, Range<usize>)> {
+        let Range { start: mut next, end } = self.span();
+        std::iter::from_fn(move || {
+            let (start, top) = (next, next + self.lowest);
+            next = end.min(start + 64 - (top & 63));
+            (start < end).then_some((top >> 6, (top & 63) as u32, start as usize..next as usize))
+        })
+    }
+
+    /// From the last column, which costs `edits` on the lowest diagonal.
+    #[inline(always)]
+    pub fn best_end(self, mut edits: u64, column: impl Iterator<Item = Steps>) -> Overlap {
         let mut best = (0, Overlap::default());
-        for (word, first) in column.iter().zip((lowest..).step_by(64)) {
+        for (steps, first) in column.zip((self.lowest..).step_by(64)) {
             for (bit, diagonal) in (0..64).zip(first..) {
-                let length = rows.min(columns + diagonal) - diagonal.max(0);
+                let length = self.rows.min(self.columns + diagonal) - diagonal.max(0);
                 // Fewest edits alone would choose the shortest overlap.
                 let score = length - 2 * edits as isize;
                 if score > best.0 {
                     best = (score, Overlap { edits: edits as usize, length: length as usize });
                 }
-                edits = edits + (word.rises >> bit & 1) - (word.falls >> bit & 1);
+                edits = edits + (steps.rises >> bit & 1) - (steps.falls >> bit & 1);
             }
         }
         best.1
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Blocks([[u64; UNKNOWN as usize + 1]; 2]);
+
+impl Blocks {
+    /// Which of the 64 rows from `shift` on match `code`.
+    #[inline(always)]
+    pub fn matches(&self, code: u8, shift: u32) -> u64 {
+        let code = usize::from(code.min(UNKNOWN));
+        ((u128::from(self.0[1][code]) << 64 | u128::from(self.0[0][code])) >> (shift & 63)) as u64
     }
 }
 
@@ -104,35 +152,53 @@ fn bit_plane(bytes: &[u8; 64], bit: u32) -> u64 {
 
 /// 64 cells of a column, as the places where the cell below costs one more or one less.
 #[derive(Clone, Copy, Default)]
+pub(super) struct Steps {
+    pub rises: u64,
+    pub falls: u64,
+}
+
+impl Steps {
+    /// Where a cell of the next column costs the same as the one before it on its diagonal, and
+    /// the carry into the word below.
+    #[inline(always)]
+    pub fn level(self, matches: u64, carry: bool) -> (u64, bool) {
+        let sum = (matches & self.rises).wrapping_add(self.rises).wrapping_add(u64::from(carry));
+        let carry = (self.rises & (matches | !sum)) >> 63 == 1;
+        ((sum ^ self.rises) | matches | self.falls, carry)
+    }
+
+    /// The next column, from this word's `level` and that of the word below.
+    #[inline(always)]
+    pub fn next(self, level: u64, below: u64) -> Self {
+        let rises_across = self.falls | !(level | self.rises);
+        let level_below = level >> 1 | below << 63;
+        Self {
+            rises: level & self.rises | !(level_below | rises_across),
+            falls: level_below & rises_across,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
 struct Word {
-    rises: u64,
-    falls: u64,
-    /// Where a cell costs the same as the one before it on its diagonal.
+    steps: Steps,
     level: u64,
-    /// The two blocks of the pattern that these cells straddle.
-    blocks: [[u64; UNKNOWN as usize + 1]; 2],
+    blocks: Blocks,
 }
 
 /// Move to the next column, and return how much the cost on the lowest diagonal grew.
 #[inline(always)]
-fn advance(column: &mut [Word], code: usize, shift: u32) -> u64 {
-    let mut carry = 0;
+fn advance(column: &mut [Word], code: u8, shift: u32) -> u64 {
+    let mut carry = false;
     for word in column.iter_mut() {
-        let equal = word.blocks[0][code] >> shift | word.blocks[1][code] << 1 << (63 - shift);
-        let sum = u128::from(equal & word.rises) + u128::from(word.rises) + carry;
-        word.level = (sum as u64 ^ word.rises) | equal | word.falls;
-        carry = sum >> 64;
+        (word.level, carry) = word.steps.level(word.blocks.matches(code, shift), carry);
     }
-    let mut from_below = 0;
+    let mut below = 0;
     for word in column.iter_mut().rev() {
-        let rises_across = word.falls | !(word.level | word.rises);
-        let falls_across = word.level & word.rises;
-        let level_below = word.level >> 1 | from_below << 63;
-        word.falls = level_below & rises_across;
-        word.rises = falls_across | !(level_below | rises_across);
-        from_below = word.level & 1;
+        word.steps = word.steps.next(word.level, below);
+        below = word.level;
     }
-    1 - from_below
+    !below & 1
 }
 
 #[cfg(test)]

@@ -1,4 +1,5 @@
 //! Alignment of pairs of sequences.
 
 pub mod banded;
+pub mod batch;
 pub mod differences;

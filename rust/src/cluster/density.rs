@@ -14,7 +14,7 @@ use crate::stop::Stop;
 const DRAWS_PER_SEQUENCE: usize = 6;
 const MAX_DRAWS: usize = 256;
 /// Pairs that a trial can always afford, so that a few newcomers are each measured closely.
-const FREE_DRAWS: usize = 1 << 15;
+const FREE_DRAWS: usize = 1 << 12;
 
 /// The sequences `joining` ask to enter the cluster `host`.
 pub struct Application<'a> {

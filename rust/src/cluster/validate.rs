@@ -7,7 +7,8 @@ use rayon::prelude::*;
 use super::Pair;
 use super::rows::Rows;
 use super::sketch::{Anchor, Entry, Probe};
-use crate::align::banded::Pattern;
+use crate::align::banded::{Overlap, Pattern};
+use crate::align::batch::Batch;
 use crate::error::Result;
 use crate::reads::bases::{complement, encode};
 use crate::stop::Stop;
@@ -41,6 +42,7 @@ struct Scratch<'a> {
     anchors: Vec<Anchor>,
     diagonals: Vec<i32>,
     codes: Vec<u8>,
+    alignments: Batch,
 }
 
 impl<'a> Validator<'a> {
@@ -59,9 +61,10 @@ impl<'a> Validator<'a> {
         Ok((scores, opposite))
     }
 
+    /// No score yet means that the pair has joined `scratch.alignments`.
     #[inline(always)]
-    fn measure_one(&self, [first, second]: Pair, scratch: &mut Scratch<'a>) -> (f32, bool) {
-        let Scratch { probe, pattern, anchors, diagonals, codes, .. } = scratch;
+    fn start(&self, [first, second]: Pair, scratch: &mut Scratch<'a>) -> (Option<f32>, bool) {
+        let Scratch { probe, pattern, anchors, diagonals, codes, alignments, .. } = scratch;
         if scratch.first.replace(first) != Some(first) {
             probe.set(self.sketches.get(first));
             encode(self.sequences.get(first), codes);
@@ -69,16 +72,14 @@ impl<'a> Validator<'a> {
         }
         probe.anchors(self.sketches.get(second), anchors);
         if anchors.is_empty() {
-            return (0.0, false);
+            return (Some(0.0), false);
         }
         let opposite =
             2 * anchors.iter().filter(|anchor| anchor.is_opposite()).count() > anchors.len();
         if self.similarity == Similarity::Sketch {
             let smaller = self.sketches.get(first).len().min(self.sketches.get(second).len());
-            return (
-                (anchors.len() as f64 / smaller as f64).powf(1.0 / self.k as f64) as f32,
-                opposite,
-            );
+            let containment = anchors.len() as f64 / smaller as f64;
+            return (Some(containment.powf(1.0 / self.k as f64) as f32), opposite);
         }
         encode(self.sequences.get(second), codes);
         if opposite {
@@ -93,11 +94,16 @@ impl<'a> Validator<'a> {
                 own - if opposite { last_start - other } else { other }
             },
         ));
-        let overlap = pattern.overlap(codes, band(diagonals));
-        if 2 * overlap.length < codes.len().min(self.sequences.get(first).len()) {
-            return (0.0, opposite);
+        alignments.push(pattern, codes, band(diagonals));
+        (None, opposite)
+    }
+
+    fn identity(&self, [first, second]: Pair, overlap: Overlap) -> f32 {
+        let shorter = self.sequences.get(first).len().min(self.sequences.get(second).len());
+        if 2 * overlap.length < shorter {
+            return 0.0;
         }
-        (((overlap.length - overlap.edits) as f64 / overlap.length as f64) as f32, opposite)
+        ((overlap.length - overlap.edits) as f64 / overlap.length as f64) as f32
     }
 }
 
@@ -110,6 +116,7 @@ fn measure_batch<'a>(
     scratch: &mut Scratch<'a>,
     stop: &Stop,
 ) -> Result<()> {
+    let mut aligned = Vec::with_capacity(pairs.len());
     for (place, &pair) in pairs.iter().enumerate() {
         stop.check()?;
         for &sequence in pairs.get(place + 2).into_iter().flatten() {
@@ -120,7 +127,15 @@ fn measure_batch<'a>(
             validator.sketches.prefetch_row(sequence);
             validator.sequences.prefetch_row(sequence);
         }
-        (scores[place], opposite[place]) = validator.measure_one(pair, scratch);
+        let score;
+        (score, opposite[place]) = validator.start(pair, scratch);
+        match score {
+            Some(score) => scores[place] = score,
+            None => aligned.push(place),
+        }
+    }
+    for (place, overlap) in aligned.into_iter().zip(scratch.alignments.finish()) {
+        scores[place] = validator.identity(pairs[place], overlap);
     }
     Ok(())
 }
