@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ngsfix import _core
+from ngsfix.report.page import notebook_html
 
 # A rank-abundance curve keeps at most this many points, however many clusters there are.
 MAX_RANKS: int = 500
@@ -50,6 +51,15 @@ class Clustering:
     levels: tuple[ClusterLevel, ...]
     distinct_sequences: int
     k: int
+
+    def _repr_html_(self) -> str:
+        content = {
+            "reads": len(self.names),
+            "distinct_sequences": self.distinct_sequences,
+            "parameters": {"k": self.k},
+            "levels": [level_content(level) for level in self.levels],
+        }
+        return notebook_html("cluster", content)
 
 
 def public_level(

@@ -27,6 +27,9 @@ class CorrectedReads(Generic[AnyStr]):
     qualities: list[AnyStr] | None = field(repr=False)
     report: CorrectionReport
 
+    def _repr_html_(self) -> str:
+        return self.report._repr_html_()
+
 
 def correct_reads(
     sequences: Iterable[AnyStr],

@@ -11,13 +11,14 @@ from typing import Any
 from ngsfix.correction.method import Learned
 from ngsfix.errors import NgsfixWarning
 from ngsfix.io.reads import ReadSet
+from ngsfix.report.page import notebook_html
 
 LETTERS: str = "ACGTN"
 
 
 @dataclass(frozen=True)
 class CorrectionReport:
-    """The content of `report.json`; docs/formats.md describes each field."""
+    """The content of `report.json`; docs/reports.md describes each field."""
 
     method: str
     inputs: tuple[str, ...]
@@ -35,6 +36,9 @@ class CorrectionReport:
     details: Mapping[str, Any] = field(repr=False)
     warnings: tuple[str, ...]
     seconds: float
+
+    def _repr_html_(self) -> str:
+        return notebook_html("correct", as_content(self))
 
 
 def as_content(report: CorrectionReport) -> dict[str, Any]:

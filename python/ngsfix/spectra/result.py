@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ngsfix.errors import ArgumentError
+from ngsfix.report.page import notebook_html
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ class Spectrum:
 
     def __contains__(self, kmer: str | bytes) -> bool:
         return self[kmer] > 0
+
+    def _repr_html_(self) -> str:
+        return notebook_html("spectrum", as_content(self))
 
 
 def kmer_letters(kmer: object, k: int) -> bytes:
