@@ -28,7 +28,7 @@ margin:1em 0}
 .ngsfix .figures{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(22em,100%),1fr));
 gap:1.8em 3em;margin:1.6em 0}
 .ngsfix figure{margin:0;min-width:0;break-inside:avoid}
-.ngsfix svg{width:100%;height:auto;display:block}
+.ngsfix svg{width:100%;height:auto;display:block;margin-bottom:.4em}
 .ngsfix text{font-size:11px;fill:currentColor;text-anchor:middle}
 .ngsfix .end{text-anchor:end}
 .ngsfix .grid{stroke:#8885}
