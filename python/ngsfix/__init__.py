@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from ngsfix.correction.files import correct as correct
     from ngsfix.correction.memory import CorrectedReads as CorrectedReads
     from ngsfix.correction.memory import correct_reads as correct_reads
+    from ngsfix.correction.redeem.attempts import KmerAttempts as KmerAttempts
+    from ngsfix.correction.redeem.attempts import kmer_attempts as kmer_attempts
     from ngsfix.correction.result import CorrectionReport as CorrectionReport
     from ngsfix.errors import ArgumentError as ArgumentError
     from ngsfix.errors import InputError as InputError
@@ -42,6 +44,7 @@ _HOMES: dict[str, str] = {
     "CorrectedReads": "correction.memory",
     "CorrectionReport": "correction.result",
     "InputError": "errors",
+    "KmerAttempts": "correction.redeem.attempts",
     "NgsfixError": "errors",
     "NgsfixWarning": "errors",
     "OutputError": "errors",
@@ -55,6 +58,7 @@ _HOMES: dict[str, str] = {
     "correct_reads": "correction.memory",
     "evaluate_clusters": "evaluation.clusters",
     "evaluate_reads": "evaluation.reads",
+    "kmer_attempts": "correction.redeem.attempts",
     "simulate_genome": "simulation.genome",
     "simulate_reads": "simulation.reads",
     "spectrum": "spectra.files",

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from ngsfix.correction import graph
+from ngsfix.correction import graph, racer, redeem, reptile
 from ngsfix.correction.method import Method
 
 METHODS: dict[str, Method] = {
     method.name: method
     for method in (
         graph.METHOD,
+        racer.METHOD,
+        reptile.METHOD,
+        redeem.METHOD,
     )
 }  # fmt: skip
 
 
 class MethodOptions(
     graph.Options,
+    racer.Options,
+    reptile.Options,
+    redeem.Options,
     total=False,
 ):
     """The keywords that only some methods take."""

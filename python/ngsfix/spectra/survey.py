@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -35,10 +35,25 @@ class Survey:
         return round(sum(self.histogram.values()))
 
 
-def survey(reads: ReadSet, pool: _core.Pool, k: int | None = None) -> Survey:
-    """Estimate the spectrum in one pass and little memory, from a hash-sampled share of k-mers."""
+def survey(
+    reads: ReadSet,
+    pool: _core.Pool,
+    k: int | None = None,
+    also: Callable[[_core.Chunk], object] = lambda _: None,
+) -> Survey:
+    """Estimate the spectrum in one pass and little memory, from a hash-sampled share of k-mers.
+
+    `also` is given each chunk, on any thread.
+    """
     k = k or default_k(reads)
-    counts = fill(_core.KmerCounter(k, SURVEY_BYTES), reads, pool, "surveying")
+    counter = _core.KmerCounter(k, SURVEY_BYTES)
+
+    def add(chunk: _core.Chunk) -> None:
+        counter.add(pool, chunk)
+        also(chunk)
+
+    reads.each_chunk("surveying", add)
+    counts = counter.finish()
     return Survey.of({c: n / counts.share for c, n in counts.histogram(pool).items()}, k)
 
 

@@ -46,8 +46,8 @@ def fit_spectrum(histogram: Mapping[int, float], k: int) -> SpectrumFit:
     if not histogram:
         raise NoFitError(f"no read holds {k} known bases in a row")
     counts, kmers = np.array(sorted(histogram.items()), dtype=np.float64).T
-    peak = _main_peak(counts, kmers, k)
-    model = _Model.fitted(counts, kmers, peak)
+    peaks = _peaks(counts, kmers, k)
+    model = _Model.fitted(counts, kmers, peaks[0])
     half, one, two = model.weights[:3]
     if two > 0.2 * one and half < 0.05 * one:
         # Few genomes have so much in just two copies: the peak was the heterozygous one.
@@ -55,7 +55,7 @@ def fit_spectrum(histogram: Mapping[int, float], k: int) -> SpectrumFit:
         half, one = model.weights[:2]
     if half + one < FEWEST_GENOME_KMERS:
         raise NoFitError(f"the peak holds only {half + one:,.0f} k-mers, as amplicons would give")
-    if model.misfit > WORST_MISFIT:
+    if model.misfit > WORST_MISFIT or min(peaks) < model.depth / 3:
         raise NoFitError("the depth is too uneven for one genome, as in a mixture or amplicons")
 
     occurrences = counts * kmers
@@ -73,31 +73,51 @@ def fit_spectrum(histogram: Mapping[int, float], k: int) -> SpectrumFit:
     )
 
 
-def _main_peak(counts: Floats, kmers: Floats, k: int) -> float:
-    """The count at the peak that has most distinct k-mers, among those with many occurrences."""
+def first_valley(histogram: Mapping[int, float], k: int) -> float:
+    """The count at which the errors end, in a histogram that has a peak but fits no model.
+
+    Raises:
+        NoFitError: If it has no peak.
+    """
+    counts, kmers = np.array(sorted(histogram.items()), dtype=np.float64).T
+    peak = min(_peaks(counts, kmers, k))
+    edges, height = _profile(counts, kmers)
+    # The misreadings of a small, deep genome can make a valley of their own, far below the peak.
+    bins = np.flatnonzero((edges >= peak / 20) & (edges < peak))
+    return float(next((edges[n] for n in bins if height[n] <= height[n + 1]), peak / 2))
+
+
+def _profile(counts: Floats, kmers: Floats) -> tuple[Floats, Floats]:
+    """The edges of bins that widen with the count, and the occurrences per count from each edge."""
     edges = np.unique(np.round(1.15 ** np.arange(np.log(counts[-1]) / np.log(1.15) + 4))) - 0.5
     occurrences = np.histogram(counts, edges, weights=counts * kmers)[0]
-    height = np.append(occurrences / np.diff(edges), 0)
+    return edges, np.append(occurrences / np.diff(edges), 0)
+
+
+def _peaks(counts: Floats, kmers: Floats, k: int) -> list[float]:
+    """The counts at the peaks with many occurrences, from the one with most distinct k-mers."""
+    edges, height = _profile(counts, kmers)
 
     def kmers_between(low: float, high: float) -> float:
         return float(kmers[(counts >= low) & (counts <= high)].sum())
 
     peaks = []
-    for top in range(2, len(occurrences)):
+    for top in range(2, len(edges) - 1):
         count = (edges[top] + edges[top + 1]) / 2
         stands_out = height[top] > 1.05 * height[:top].min()
         if not (stands_out and height[top] == height[max(top - 2, 1) : top + 3].max()):
             continue
         size = kmers_between(count / 1.5, count * 1.5)
         # Each very frequent k-mer has 3k misreadings, and they make a peak of their own.
-        is_echo = size < 3 * k * kmers_between(30 * count, np.inf)
-        if not is_echo and size * count > 0.03 * occurrences.sum():
+        echoes = 3 * k * kmers_between(30 * count, np.inf)
+        is_echo = kmers_between(max(3, count / 10), 30 * count) < 1.1 * echoes
+        if not is_echo and size * count > 0.03 * (counts @ kmers):
             peaks.append((size, count))
     if not peaks:
         raise NoFitError(
             "the k-mer histogram has no peak: the depth is under about 4x, or very uneven"
         )
-    return float(max(peaks)[1])
+    return [float(count) for _, count in sorted(peaks, reverse=True)]
 
 
 @dataclass(frozen=True)

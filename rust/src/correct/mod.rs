@@ -2,6 +2,9 @@
 
 mod apply;
 pub mod graph;
+pub mod racer;
+pub mod redeem;
+pub mod reptile;
 mod rewrite;
 mod tally;
 
@@ -10,6 +13,7 @@ pub use tally::Tally;
 
 use crate::error::Result;
 use crate::reads::Read;
+use crate::reads::bases::LETTERS;
 use crate::stop::Stop;
 
 /// A method that has learned from the reads.
@@ -46,6 +50,19 @@ pub struct Correction {
     pub cuts: Vec<u32>,
     /// The method could not make sense of the read.
     pub gave_up: bool,
+}
+
+impl Correction {
+    /// The substitutions that turn `old` codes into `new`, from a method that has no confidences.
+    pub fn substitute(&mut self, old: &[u8], new: &[u8]) {
+        if old == new {
+            return;
+        }
+        for (position, (_, &new)) in (0..).zip(old.iter().zip(new)).filter(|(_, (a, b))| a != b) {
+            let change = Change::Substitute(LETTERS[usize::from(new)]);
+            self.edits.push(Edit { position, change, confidence: 0 });
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

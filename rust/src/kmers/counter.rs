@@ -47,7 +47,8 @@ impl<V> Part<V> {
 impl<V: Pod + Send + Sync> Counter<V> {
     /// A counter that takes every key. Expecting the right number saves growing.
     pub fn new(expected_keys: usize) -> Result<Self> {
-        Self::starting_at([0; SHARDS], Shard::<V>::buckets_for(expected_keys / SHARDS), usize::MAX)
+        let buckets = Shard::<V>::buckets_for(expected_keys / SHARDS);
+        Self::starting_at([0; SHARDS], Shard::<V>::filling_a_huge_page(buckets), usize::MAX)
     }
 
     /// A counter whose table stays within `bytes`.

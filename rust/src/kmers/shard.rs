@@ -99,6 +99,12 @@ impl<V: Pod> Shard<V> {
         keys * 2 / 5
     }
 
+    /// A shard that is a fair part of a huge page takes it all: small pages slow each access.
+    pub fn filling_a_huge_page(buckets: usize) -> usize {
+        let whole = HUGE_PAGE.div_ceil(size_of::<Bucket<V>>());
+        if buckets >= whole / 4 { buckets.max(whole) } else { buckets }
+    }
+
     pub fn bucket_count(&self) -> usize {
         self.buckets
     }

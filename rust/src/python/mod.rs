@@ -9,7 +9,10 @@ mod graph;
 mod graph_tables;
 mod kmers;
 mod pool;
+mod racer;
 mod reads;
+mod redeem;
+mod reptile;
 
 use pyo3::prelude::*;
 
@@ -24,6 +27,9 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     graph::register(module)?;
     graph_tables::register(module)?;
     kmers::register(module)?;
+    racer::register(module)?;
     reads::register(module)?;
+    redeem::register(module)?;
+    reptile::register(module)?;
     Ok(())
 }
