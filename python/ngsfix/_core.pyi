@@ -296,3 +296,23 @@ class Corrector:
     def apply(
         self, pool: Pool, chunk: Chunk, file: bytes, qualities: str, list_edits: bool
     ) -> tuple[bytes, bytes, bytes, dict[str, list[int]]]: ...
+
+# correct: echo
+
+ECHO_MATRICES: tuple[int, int]
+
+@final
+class EchoReads:
+    def add(self, chunk: Chunk) -> None: ...
+    def typical_length(self) -> int: ...
+    def index(self, pool: Pool, k: int, window: int) -> EchoIndex: ...
+
+@final
+class EchoIndex:
+    def coverage_histograms(
+        self, pool: Pool, grid: Sequence[tuple[int, float]], bases: int
+    ) -> NDArray[np.uint64]: ...
+    def expected(
+        self, pool: Pool, model: object, bases: int
+    ) -> tuple[NDArray[np.float64], list[list[float]], NDArray[np.float32]]: ...
+    def corrector(self, model: object, iupac: bool, posteriors: bool) -> Corrector: ...

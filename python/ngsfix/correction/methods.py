@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ngsfix.correction import graph, racer, redeem, reptile
+from ngsfix.correction import echo, graph
 from ngsfix.correction.method import Method
 
 METHODS: dict[str, Method] = {
@@ -12,6 +13,7 @@ METHODS: dict[str, Method] = {
         racer.METHOD,
         reptile.METHOD,
         redeem.METHOD,
+        echo.METHOD,
     )
 }  # fmt: skip
 
@@ -21,6 +23,7 @@ class MethodOptions(
     racer.Options,
     reptile.Options,
     redeem.Options,
+    echo.Options,
     total=False,
 ):
     """The keywords that only some methods take."""

@@ -3,3 +3,4 @@
 pub mod banded;
 pub mod batch;
 pub mod differences;
+pub mod ungapped;

@@ -5,6 +5,7 @@ pub mod graph;
 pub mod racer;
 pub mod redeem;
 pub mod reptile;
+pub mod echo;
 mod rewrite;
 mod tally;
 

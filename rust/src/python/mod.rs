@@ -3,6 +3,7 @@
 mod cluster;
 mod cluster_tables;
 mod correct;
+mod echo;
 mod errors;
 mod evaluate;
 mod graph;
@@ -28,6 +29,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     graph_tables::register(module)?;
     kmers::register(module)?;
     racer::register(module)?;
+    echo::register(module)?;
     reads::register(module)?;
     redeem::register(module)?;
     reptile::register(module)?;
