@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ngsfix.correction import graph, racer, redeem, reptile
 from ngsfix.correction import echo, graph
+from ngsfix.correction import echo, graph, spectral
 from ngsfix.correction.method import Method
 
 METHODS: dict[str, Method] = {
@@ -14,6 +15,7 @@ METHODS: dict[str, Method] = {
         reptile.METHOD,
         redeem.METHOD,
         echo.METHOD,
+        spectral.METHOD,
     )
 }  # fmt: skip
 
@@ -24,6 +26,7 @@ class MethodOptions(
     reptile.Options,
     redeem.Options,
     echo.Options,
+    spectral.Options,
     total=False,
 ):
     """The keywords that only some methods take."""

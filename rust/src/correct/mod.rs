@@ -7,6 +7,7 @@ pub mod redeem;
 pub mod reptile;
 pub mod echo;
 mod rewrite;
+pub mod spectral;
 mod tally;
 
 pub use apply::{Applied, Output, Qualities, apply};

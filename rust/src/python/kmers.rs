@@ -39,8 +39,8 @@ fn finished() -> Error {
 }
 
 #[pyclass(frozen, module = "ngsfix._core")]
-struct KmerCounter {
-    counter: Filling<Counter<u64>>,
+pub struct KmerCounter {
+    pub counter: Filling<Counter<u64>>,
     k: usize,
 }
 

@@ -14,6 +14,7 @@ mod racer;
 mod reads;
 mod redeem;
 mod reptile;
+mod spectral;
 
 use pyo3::prelude::*;
 
@@ -33,5 +34,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     reads::register(module)?;
     redeem::register(module)?;
     reptile::register(module)?;
+    spectral::register(module)?;
     Ok(())
 }
