@@ -1,0 +1,1 @@
+"""Base calling: from four-channel intensities to reads."""
