@@ -347,3 +347,34 @@ class SpectralRepeats:
     def __new__(cls, pool: Pool, paths: KmerCounts, deep: int) -> SpectralRepeats: ...
     def coverages(self) -> list[float]: ...
     def ends(self) -> tuple[list[int], list[int], list[int]]: ...
+# basecall
+
+LARGEST_INTENSITY: float
+
+@final
+class BaseCaller:
+    def __new__(
+        cls,
+        cycles: NDArray[np.float32],
+        phasing: NDArray[np.float32],
+        unphasing: NDArray[np.float32],
+    ) -> BaseCaller: ...
+    def call(
+        self, pool: Pool, values: NDArray[np.float32], method: str, first: int, seed: int
+    ) -> tuple[NDArray[np.uint8], NDArray[np.uint8], NDArray[np.bool_]]: ...
+    def draw(
+        self, pool: Pool, values: NDArray[np.float32], seed: int
+    ) -> list[NDArray[np.float32]]: ...
+
+def format_calls(
+    prefix: str,
+    first_number: int,
+    positions: NDArray[np.float64] | None,
+    bases: NDArray[np.uint8],
+    qualities: NDArray[np.uint8],
+    kept: NDArray[np.bool_],
+) -> bytes: ...
+def format_intensities(labels: NDArray[np.float64], values: NDArray[np.float32]) -> bytes: ...
+def parse_intensities(
+    lines: bytes, first_line: int, cycles: int
+) -> tuple[NDArray[np.float64], NDArray[np.float32], int]: ...

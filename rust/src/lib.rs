@@ -1,6 +1,7 @@
 //! The Rust core of ngsfix: whatever runs once per read, k-mer or cluster. It opens no files.
 
 pub mod align;
+pub mod basecall;
 pub mod cluster;
 pub mod correct;
 pub mod error;

@@ -1,5 +1,6 @@
 //! The bindings: `ngsfix._core`. No other module names pyo3.
 
+mod basecall;
 mod cluster;
 mod cluster_tables;
 mod correct;
@@ -22,6 +23,7 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<pool::Pool>()?;
+    basecall::register(module)?;
     cluster::register(module)?;
     cluster_tables::register(module)?;
     correct::register(module)?;
