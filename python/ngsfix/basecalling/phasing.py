@@ -47,13 +47,18 @@ def unphasing_matrix(shares: Floats, damping: float) -> Floats:
     return np.linalg.solve(shares.T @ shares + damping * np.eye(cycles), shares.T)[:, :cycles]
 
 
-def spread(bases: NDArray[np.integer], shares: Floats) -> Floats:
-    """Bases [position, cluster] as the concentrations [..., cycle, base, cluster] that Q gives."""
-    positions, clusters = bases.shape
-    indicators = (bases[:, None, :] == np.arange(4)[:, None]).astype(np.float32)
+def spread(templates: Floats, shares: Floats) -> Floats:
+    """Templates [position, base, cluster] as the concentrations [..., cycle, base, cluster]."""
+    positions = len(templates)
     weights = np.swapaxes(shares[..., :positions, :], -1, -2).astype(np.float32)
-    mixed: Floats = weights @ indicators.reshape(positions, -1)
-    return mixed.reshape(*mixed.shape[:-1], 4, clusters)
+    mixed: Floats = weights @ templates.reshape(positions, -1)
+    return mixed.reshape(*mixed.shape[:-1], *templates.shape[1:])
+
+
+def indicators(bases: NDArray[np.integer]) -> Floats:
+    """Codes [position, cluster] as templates [position, base, cluster]."""
+    flags: NDArray[np.bool_] = bases[:, None, :] == np.arange(4)[:, None]
+    return flags.astype(np.float32)
 
 
 def stepped_rates(rates: Floats, normal: Floats, target: Floats) -> Floats:

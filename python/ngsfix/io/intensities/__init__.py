@@ -1,0 +1,1 @@
+"""Readers of four-channel intensities, which yield one tile at a time."""
