@@ -74,8 +74,12 @@ def read_cycles(files: Mapping[int, Source], advance: Callable[[int], object]) -
     return np.empty((0, 4, 0)) if joined is None else joined
 
 
-def cif_bytes(values: NDArray[np.floating]) -> bytes:
-    """A file of two-byte values, which saturate as a camera's do."""
-    cycles, _, clusters = values.shape
-    rounded = np.clip(np.rint(values), -(2**15), 2**15 - 1).astype("<i2")
-    return HEADER.pack(MAGIC, VERSION, 2, 1, cycles, clusters) + rounded.tobytes()
+def cif_header(cycles: int, clusters: int) -> bytes:
+    """For the values that `cif_values` gives."""
+    return HEADER.pack(MAGIC, VERSION, 2, 1, cycles, clusters)
+
+
+def cif_values(values: NDArray[np.floating]) -> NDArray[np.int16]:
+    """Two bytes each, which saturate as a camera's do."""
+    rounded: NDArray[np.int16] = np.clip(np.rint(values), -(2**15), 2**15 - 1).astype("<i2")
+    return rounded
