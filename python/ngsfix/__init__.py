@@ -9,6 +9,12 @@ from typing import TYPE_CHECKING
 from ngsfix._core import __version__ as __version__
 
 if TYPE_CHECKING:
+    from ngsfix.evaluation.calls import evaluate_calls as evaluate_calls
+    from ngsfix.evaluation.calls import CallScores as CallScores
+    from ngsfix.simulation.intensities import simulate_intensities as simulate_intensities
+    from ngsfix.simulation.intensities import SimulatedIntensities as SimulatedIntensities
+    from ngsfix.basecalling.run import basecall as basecall
+    from ngsfix.basecalling.result import BaseCalls as BaseCalls
     from ngsfix.clustering.result import Clustering as Clustering
     from ngsfix.clustering.result import ClusterLevel as ClusterLevel
     from ngsfix.clustering.run import cluster as cluster
@@ -38,6 +44,8 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that no command pays for another's imports.
 _HOMES: dict[str, str] = {
     "ArgumentError": "errors",
+    "BaseCalls": "basecalling.result",
+    "CallScores": "evaluation.calls",
     "ClusterLevel": "clustering.result",
     "ClusterScores": "evaluation.clusters",
     "Clustering": "clustering.result",
@@ -51,15 +59,19 @@ _HOMES: dict[str, str] = {
     "ReadScores": "evaluation.reads",
     "ResourceError": "errors",
     "SimulatedGenome": "simulation.genome",
+    "SimulatedIntensities": "simulation.intensities",
     "SimulatedReads": "simulation.reads",
     "Spectrum": "spectra.result",
+    "basecall": "basecalling.run",
     "cluster": "clustering.run",
     "correct": "correction.files",
     "correct_reads": "correction.memory",
+    "evaluate_calls": "evaluation.calls",
     "evaluate_clusters": "evaluation.clusters",
     "evaluate_reads": "evaluation.reads",
     "kmer_attempts": "correction.redeem.attempts",
     "simulate_genome": "simulation.genome",
+    "simulate_intensities": "simulation.intensities",
     "simulate_reads": "simulation.reads",
     "spectrum": "spectra.files",
 }

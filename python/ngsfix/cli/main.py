@@ -21,10 +21,13 @@ COMMANDS: dict[str, str] = {
     "correct": "correct sequencing errors in FASTQ or FASTA files",
     "spectrum": "count k-mers; estimate depth, genome size and error rate",
     "cluster": "cluster metagenomic reads at several similarity thresholds",
+    "basecall": "call bases from Illumina intensities",
     "simulate genome": "a random genome, with repeats and a second haplotype if wanted",
     "simulate reads": "reads of a genome with errors, and the true reads",
+    "simulate intensities": "intensities from the BayesCall model, with the true reads",
     "evaluate reads": "the gain, sensitivity and specificity of a correction",
     "evaluate clusters": "the adjusted Rand index of clusters against true labels",
+    "evaluate calls": "the errors and qualities of base calls",
 }
 GROUPS: dict[str, str] = {
     "simulate": "make data with known truth",
