@@ -9,12 +9,8 @@ from typing import TYPE_CHECKING
 from ngsfix._core import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ngsfix.evaluation.calls import evaluate_calls as evaluate_calls
-    from ngsfix.evaluation.calls import CallScores as CallScores
-    from ngsfix.simulation.intensities import simulate_intensities as simulate_intensities
-    from ngsfix.simulation.intensities import SimulatedIntensities as SimulatedIntensities
-    from ngsfix.basecalling.run import basecall as basecall
     from ngsfix.basecalling.result import BaseCalls as BaseCalls
+    from ngsfix.basecalling.run import basecall as basecall
     from ngsfix.clustering.result import Clustering as Clustering
     from ngsfix.clustering.result import ClusterLevel as ClusterLevel
     from ngsfix.clustering.run import cluster as cluster
@@ -30,12 +26,16 @@ if TYPE_CHECKING:
     from ngsfix.errors import NgsfixWarning as NgsfixWarning
     from ngsfix.errors import OutputError as OutputError
     from ngsfix.errors import ResourceError as ResourceError
+    from ngsfix.evaluation.calls import CallScores as CallScores
+    from ngsfix.evaluation.calls import evaluate_calls as evaluate_calls
     from ngsfix.evaluation.clusters import ClusterScores as ClusterScores
     from ngsfix.evaluation.clusters import evaluate_clusters as evaluate_clusters
     from ngsfix.evaluation.reads import ReadScores as ReadScores
     from ngsfix.evaluation.reads import evaluate_reads as evaluate_reads
     from ngsfix.simulation.genome import SimulatedGenome as SimulatedGenome
     from ngsfix.simulation.genome import simulate_genome as simulate_genome
+    from ngsfix.simulation.intensities import SimulatedIntensities as SimulatedIntensities
+    from ngsfix.simulation.intensities import simulate_intensities as simulate_intensities
     from ngsfix.simulation.reads import SimulatedReads as SimulatedReads
     from ngsfix.simulation.reads import simulate_reads as simulate_reads
     from ngsfix.spectra.files import spectrum as spectrum

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from ngsfix.correction import graph, racer, redeem, reptile
-from ngsfix.correction import echo, graph
-from ngsfix.correction import echo, graph, spectral
+from ngsfix.correction import echo, graph, racer, redeem, reptile, spectral
 from ngsfix.correction.method import Method
 
 METHODS: dict[str, Method] = {
@@ -17,7 +15,7 @@ METHODS: dict[str, Method] = {
         echo.METHOD,
         spectral.METHOD,
     )
-}  # fmt: skip
+}
 
 
 class MethodOptions(

@@ -61,7 +61,11 @@ impl Cliques {
             links: Vec::new(),
             trial: Trial::default(),
             trials: 0,
-            tune: std::env::var("TUNE").unwrap_or("0.5,0.5,1".into()).split(',').map(|x| x.parse().unwrap()).collect(),
+            tune: std::env::var("TUNE")
+                .unwrap_or("0.5,0.5,1".into())
+                .split(',')
+                .map(|x| x.parse().unwrap())
+                .collect(),
         }
     }
 
@@ -154,7 +158,14 @@ impl Cliques {
         let size: f64 = both.iter().map(|&cluster| self.sizes[cluster] as f64).sum();
         let within: f64 = both.iter().filter_map(|&cluster| self.missing[cluster].get(now)).sum();
         reaches(self.gamma, within + finding.missing[now], size * (size - 1.0) / 2.0)
-            && reaches(self.gamma * { let n = self.sizes[both[0]].min(self.sizes[both[1]]) as f64 - 1.0; self.tune[0] + (self.tune[1] - self.tune[0]) * n / (n + self.tune[2]) }, finding.missing[now], finding.pairs)
+            && reaches(
+                self.gamma * {
+                    let n = self.sizes[both[0]].min(self.sizes[both[1]]) as f64 - 1.0;
+                    self.tune[0] + (self.tune[1] - self.tune[0]) * n / (n + self.tune[2])
+                },
+                finding.missing[now],
+                finding.pairs,
+            )
     }
 
     fn merge(&mut self, finding: &Finding<'_>) {

@@ -1,11 +1,11 @@
 //! Error correction: the trait that every method implements, and what is done with its edits.
 
 mod apply;
+pub mod echo;
 pub mod graph;
 pub mod racer;
 pub mod redeem;
 pub mod reptile;
-pub mod echo;
 mod rewrite;
 pub mod spectral;
 mod tally;

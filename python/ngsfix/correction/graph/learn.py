@@ -108,7 +108,9 @@ def _build(job: Job, passes: Passes, budget: Budget) -> Index:
         orders = orders[::2] if len(orders) > 1 else []
         warnings[-1:] = ["for lack of memory, repeats got less of a second look"]
     if E("V", 0):
-        import sys, numpy as np
+        import sys
+
+        import numpy as np
 
         np.set_printoptions(precision=1, linewidth=200, suppress=True)
         sib = parameters.siblings
