@@ -87,7 +87,9 @@ def test_attempts_find_errors_better_than_any_threshold_on_counts(reads_file):
     by_counts = min(((found.counts >= least) != is_true).sum() for least in range(1, 60))
     assert ((found.attempts >= found.threshold) != is_true).sum() < by_counts / 2
     assert found.attempts.sum() == pytest.approx(found.counts.sum(), rel=1e-4)
-    assert found.depth == pytest.approx(50 * 28 / 40, rel=0.1)
+    # A lone misreading is likeliest as its own source, so EM gives few back to a single copy.
+    covering = 50 * 28 / 40
+    assert covering * 0.99**K < found.depth < covering
 
     kmer = REPEAT[60 : 60 + K]
     assert found[kmer] == found[reverse_complement(kmer).lower()]

@@ -101,8 +101,8 @@ def _peaks(counts: Floats, kmers: Floats, k: int) -> list[float]:
     def kmers_between(low: float, high: float) -> float:
         return float(kmers[(counts >= low) & (counts <= high)].sum())
 
-    peaks = []
-    for top in range(2, len(edges) - 1):
+    peaks: list[tuple[float, float]] = []
+    for top in reversed(range(2, len(edges) - 1)):
         count = (edges[top] + edges[top + 1]) / 2
         stands_out = height[top] > 1.05 * height[:top].min()
         if not (stands_out and height[top] == height[max(top - 2, 1) : top + 3].max()):
@@ -110,7 +110,9 @@ def _peaks(counts: Floats, kmers: Floats, k: int) -> list[float]:
         size = kmers_between(count / 1.5, count * 1.5)
         # Each very frequent k-mer has 3k misreadings, and they make a peak of their own.
         echoes = 3 * k * kmers_between(30 * count, np.inf)
-        is_echo = kmers_between(max(3, count / 10), 30 * count) < 1.1 * echoes
+        # K-mers beyond that number are the genome's, and belong to a higher peak if there is one.
+        reach = 1.5 if any(higher < 30 * count for _, higher in peaks) else 30
+        is_echo = kmers_between(max(3, count / 10), reach * count) < 1.1 * echoes
         if not is_echo and size * count > 0.03 * (counts @ kmers):
             peaks.append((size, count))
     if not peaks:
