@@ -76,7 +76,7 @@ def diploid(folder: Path) -> None:
 
 def calibration(folder: Path) -> None:
     raw, truth = simulate(folder, {"length": 500_000}, depth=8, length=100, error_rate=0.01)
-    lines = correct(raw, method="echo", qualities="posterior").read_bytes().splitlines()
+    lines = correct(raw, method="echo", quality_mode="posterior").read_bytes().splitlines()
     true_lines = [line for line in truth.read_bytes().splitlines() if not line.startswith(b">")]
     bases, symbols, true = (
         np.frombuffer(b"".join(part), np.uint8) for part in (lines[1::4], lines[3::4], true_lines)

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from ngsfix.cli.main import COMMANDS, build_parser
+
 ROOT = Path(__file__).resolve().parent.parent
 SAMPLES = ROOT / "tests" / "samples"
 DATA = Path(os.environ.get("NGSFIX_TEST_DATA", ROOT.parent / "shared" / "data"))
@@ -24,6 +26,16 @@ def run(*words, stdin=b"", **keywords):
     )
     done.stderr = done.stderr.decode()
     return done
+
+
+def command_parsers():
+    parsers = {}
+    for command in COMMANDS:
+        parser = build_parser(command.split())
+        for word in command.split():
+            parser = parser._actions[-1].choices[word]
+        parsers[command] = parser
+    return parsers
 
 
 def assert_refused(done, *phrases):

@@ -173,6 +173,7 @@ QUALITIES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:the qualities are overstated")
 @pytest.mark.parametrize("recode", QUALITIES.values(), ids=QUALITIES)
 def test_qualities_of_any_kind_serve(recode):
     table = {33 + phred: recode(phred) for phred in range(41)}

@@ -2,6 +2,7 @@
 
 import html
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -21,9 +22,8 @@ from support import SAMPLES, random_genome, sample_reads
 pytestmark = pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
 
 ODD_NAME = "<img src=x>&amp;\"'\udcff" + "long" * 30 + ".fq"
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
+BROWSERS = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
+BROWSER = next(filter(None, map(shutil.which, BROWSERS)), None)
 FIGURES = {
     "correct": ["K-mer spectrum", "Claimed and learned quality", "Edits by cycle", "Substitutions"],
     "spectrum": ["K-mer spectrum"],
@@ -164,8 +164,9 @@ MEASURE = """<script>onload = () => document.body.textContent = JSON.stringify(
   }))</script>"""
 
 
-@pytest.mark.skipif(BROWSER is None, reason="no Chromium is installed")
+@pytest.mark.skipif(BROWSER is None and "CI" not in os.environ, reason="no Chromium is installed")
 def test_the_pages_fit_a_desktop_and_a_phone_in_chromium(tmp_path):
+    assert BROWSER, "CI must install Chromium"
     frames = ""
     for command in FIGURES:
         rendered(tmp_path / command, with_odd_names(command))

@@ -51,8 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    keywords = {key: value for key, value in vars(arguments).items() if key not in ("run", "quiet")}
-    calls = ngsfix.basecall(**keywords, progress=not arguments.quiet)
+    calls = ngsfix.basecall(**common.keywords(arguments), progress=not arguments.quiet)
     if not arguments.quiet:
         tiles = f"{len(calls.tiles):,} tile{'s' if calls.tiles[1:] else ''}"
         common.tell(

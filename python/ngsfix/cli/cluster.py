@@ -17,10 +17,7 @@ def _numbers(text: str) -> list[float]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s READS [READS ...] -o DIR [options]"
-    parser.add_argument(
-        "inputs", nargs="+", metavar="READS", help="a file for each sample; - is standard input"
-    )
+    common.add_reads(parser, "a FASTQ or FASTA file for each sample")
     parser.add_argument(
         "-o", "--output-dir", required=True, metavar="DIR", help="gets the tables and the reports"
     )
@@ -55,8 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    keywords = {key: value for key, value in vars(arguments).items() if key not in ("run", "quiet")}
-    result = ngsfix.cluster(**keywords, progress=not arguments.quiet)
+    result = ngsfix.cluster(**common.keywords(arguments), progress=not arguments.quiet)
     if not arguments.quiet:
         common.tell(f"{len(result.names):,} reads, {result.distinct_sequences:,} of them distinct")
         for level in result.levels:

@@ -6,6 +6,7 @@ import argparse
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import Any
 
 
 def tell(line: str) -> None:
@@ -14,6 +15,30 @@ def tell(line: str) -> None:
     if sys.stderr is not None:
         with suppress(OSError):
             print(printable, file=sys.stderr, flush=True)
+
+
+def show(result: bytes) -> None:
+    """A command's result on standard output, with the faults of any other output."""
+    from ngsfix.io.outputs import Outputs
+    from ngsfix.io.sources import STANDARD_STREAM
+
+    with Outputs() as outputs:
+        outputs.create(STANDARD_STREAM).write(result)
+
+
+def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The arguments that a command passes on to its function."""
+    return {key: value for key, value in vars(arguments).items() if key not in ("run", "quiet")}
+
+
+def add_reads(parser: argparse.ArgumentParser, about: str = "FASTQ or FASTA") -> None:
+    parser.usage = "%(prog)s READS [READS ...] -o DIR [options]"
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="READS",
+        help=f"{about}, plain or compressed; - is standard input",
+    )
 
 
 def add_threads(parser: argparse.ArgumentParser) -> None:

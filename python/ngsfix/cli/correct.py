@@ -17,10 +17,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s READS [READS ...] -o DIR [options]"
-    parser.add_argument(
-        "inputs", nargs="+", metavar="READS", help="plain or compressed; - is standard input"
-    )
+    common.add_reads(parser)
     parser.add_argument(
         "-o", "--output-dir", metavar="DIR", help="gets each input under its own name, and reports"
     )
@@ -36,14 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method",
         default="graph",
         metavar="NAME",
-        help="; ".join(f"{name}: {method.summary}" for name, method in METHODS.items())
-        + " (default: %(default)s)",
+        help="one of the methods listed below (default: %(default)s)",
     )
     parser.add_argument(
         "--qualities",
+        dest="quality_mode",
         default="keep",
         metavar="{keep,update,posterior}",
-        help="give no base, corrected bases or all their posterior quality (default: %(default)s)",
+        help="update gives corrected bases their posterior quality, posterior does so for all "
+        "bases (default: %(default)s)",
     )
     parser.add_argument(
         "--no-indels", dest="indels", action="store_false", help="keep the length of every read"
@@ -54,6 +52,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_scheduler(parser)
     common.add_force_and_quiet(parser)
     _add_method_options(parser)
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.epilog = "methods:" + "".join(
+        f"\n  {name:10}{method.summary}" for name, method in METHODS.items()
+    )
 
 
 def _add_method_options(parser: argparse.ArgumentParser) -> None:
@@ -64,18 +66,22 @@ def _add_method_options(parser: argparse.ArgumentParser) -> None:
             uses[option.name][method.name] = option
     for name, by_method in uses.items():
         option = next(iter(by_method.values()))
-        metavar = "|".join(option.choices) or {int: "N", float: "X"}.get(option.kind, "FILE")
+        metavar = {int: "N", float: "X"}.get(option.kind, "FILE")
+        if option.choices:
+            metavar = f"{{{','.join(option.choices)}}}"
+        helps: dict[str, list[str]] = defaultdict(list)
+        for method_name, use in by_method.items():
+            helps[use.help].append(method_name)
         value: dict[str, Any] = {"type": option.kind, "metavar": option.metavar or metavar}
         group.add_argument(
             f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}",
-            help="; ".join(f"{key}: {use.help}" for key, use in by_method.items()),
+            help="; ".join(f"{', '.join(names)}: {text}" for text, names in helps.items()),
             **({"action": "store_true", "default": None} if option.kind is bool else value),
         )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    keywords = {key: value for key, value in vars(arguments).items() if key not in ("run", "quiet")}
-    report = ngsfix.correct(**keywords, progress=not arguments.quiet)
+    report = ngsfix.correct(**common.keywords(arguments), progress=not arguments.quiet)
     if not arguments.quiet:
         common.tell(_summary(report))
 

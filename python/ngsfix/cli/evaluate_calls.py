@@ -6,8 +6,6 @@ import argparse
 
 import ngsfix
 from ngsfix.cli import common
-from ngsfix.io.outputs import Outputs
-from ngsfix.io.sources import STANDARD_STREAM
 
 COUNTS: tuple[str, ...] = ("reads", "unplaced", "reads_with_errors", "bases", "errors")
 TOLERANCES: tuple[float, ...] = (0.0001, 0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02)
@@ -34,5 +32,4 @@ def run(arguments: argparse.Namespace) -> None:
     if scores.by_quality:
         rows += [("discrimination", limit, scores.discrimination(limit)) for limit in TOLERANCES]
     text = "".join("\t".join(map(str, row)) + "\n" for row in rows)
-    with Outputs() as outputs:
-        outputs.create(STANDARD_STREAM).write(text.encode())
+    common.show(text.encode())

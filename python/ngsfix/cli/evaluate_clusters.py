@@ -7,8 +7,7 @@ import os
 
 import ngsfix
 from ngsfix._core import tsv_field
-from ngsfix.io.outputs import Outputs
-from ngsfix.io.sources import STANDARD_STREAM
+from ngsfix.cli import common
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,5 +24,4 @@ def run(arguments: argparse.Namespace) -> None:
     rows = [[tsv_field(os.fsencode(name)) for name in ("threshold", *scores.ranks)]]
     for threshold, indexes in zip(scores.thresholds, scores.adjusted_rand, strict=True):
         rows.append([tsv_field(os.fsencode(threshold)), *(b"%.6f" % index for index in indexes)])
-    with Outputs() as outputs:
-        outputs.create(STANDARD_STREAM).write(b"".join(b"\t".join(row) + b"\n" for row in rows))
+    common.show(b"".join(b"\t".join(row) + b"\n" for row in rows))

@@ -7,8 +7,6 @@ from dataclasses import asdict
 
 import ngsfix
 from ngsfix.cli import common
-from ngsfix.io.outputs import Outputs
-from ngsfix.io.sources import STANDARD_STREAM
 
 RATIOS: tuple[str, ...] = ("sensitivity", "specificity", "eba", "read_gain", "gain")
 
@@ -30,5 +28,4 @@ def run(arguments: argparse.Namespace) -> None:
         **{name: f"{getattr(scores, name):.6f}" for name in RATIOS},
     }
     text = "".join(f"{name}\t{value}\n" for name, value in rows.items())
-    with Outputs() as outputs:
-        outputs.create(STANDARD_STREAM).write(text.encode())
+    common.show(text.encode())

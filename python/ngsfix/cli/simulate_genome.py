@@ -28,8 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    keywords = {key: value for key, value in vars(arguments).items() if key not in ("run", "quiet")}
-    genome = ngsfix.simulate_genome(**keywords)
+    genome = ngsfix.simulate_genome(**common.keywords(arguments))
     if not arguments.quiet:
         common.tell(
             f"{genome.length:,} bases, {genome.repeat_bases:,} of them in repeats; "

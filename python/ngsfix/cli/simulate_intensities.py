@@ -37,7 +37,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    keywords = {key: value for key, value in vars(arguments).items() if key not in ("run", "quiet")}
-    made = ngsfix.simulate_intensities(**keywords)
+    made = ngsfix.simulate_intensities(**common.keywords(arguments))
     if not arguments.quiet:
         common.tell(f"{made.clusters:,} clusters of {made.cycles} cycles")

@@ -37,7 +37,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    keywords = {key: value for key, value in vars(arguments).items() if key not in ("run", "quiet")}
-    made = ngsfix.simulate_reads(**keywords, progress=not arguments.quiet)
+    made = ngsfix.simulate_reads(**common.keywords(arguments), progress=not arguments.quiet)
     if not arguments.quiet:
         common.tell(f"{made.reads:,} reads; {made.errors:,} errors in {made.bases:,} bases")

@@ -13,10 +13,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s READS [READS ...] -o DIR [options]"
-    parser.add_argument(
-        "inputs", nargs="+", metavar="READS", help="plain or compressed; - is standard input"
-    )
+    common.add_reads(parser)
     parser.add_argument(
         "-o", "--output-dir", required=True, metavar="DIR", help="gets histogram.txt and reports"
     )
@@ -35,8 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    keywords = {key: value for key, value in vars(arguments).items() if key not in ("run", "quiet")}
-    spectrum = ngsfix.spectrum(**keywords, progress=not arguments.quiet)
+    spectrum = ngsfix.spectrum(**common.keywords(arguments), progress=not arguments.quiet)
     if not arguments.quiet:
         common.tell(_summary(spectrum))
 

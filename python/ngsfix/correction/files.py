@@ -36,7 +36,7 @@ def correct(
     output_files: Paths | None = None,
     report_dir: PathLike | None = None,
     edits: PathLike | None = None,
-    qualities: QualityMode = "keep",
+    quality_mode: QualityMode = "keep",
     indels: bool = True,
     quality_offset: QualityOffset | None = None,
     tmp_dir: PathLike | None = None,
@@ -55,7 +55,7 @@ def correct(
         output_files: In place of `output_dir`, a path for each input; "-" is standard output.
         report_dir: Where the reports go. Default: `output_dir`.
         edits: A TSV file that lists every edit.
-        qualities: "update" gives corrected bases their posterior quality, "posterior" all bases.
+        quality_mode: "update" gives corrected bases their posterior quality, "posterior" all.
         indels: False keeps the length of every read.
         quality_offset: 33, 64 or "solexa". Default: detected.
         tmp_dir: Where streams and tables are spooled. Default: the system's temporary folder.
@@ -73,7 +73,7 @@ def correct(
     paths = path_list(inputs)
     report_dir = output_dir if report_dir is None else report_dir
     with Faults() as faults:
-        settings = Settings.checked(method, options, qualities, indels, faults)
+        settings = Settings.checked(method, options, quality_mode, indels, faults)
         faults.threads(threads)
         check_quality_offset(quality_offset, faults)
         check_inputs(paths, tmp_dir, faults)
@@ -104,7 +104,7 @@ def correct(
         note_table = _table(outputs, notes, table.columns if table else ())
         labels = [file.source.label for file in reads.files]
         compressions = [file.compression for file in files]
-        rendering = Rendering(labels, compressions, qualities, edit_table is not None)
+        rendering = Rendering(labels, compressions, quality_mode, edit_table is not None)
         job, tally = settings.job(reads, pool, tmp_dir), Tally()
         if client is None:
             learned = settings.method.learn(job)

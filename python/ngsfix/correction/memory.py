@@ -47,8 +47,7 @@ def correct_reads(
     Args:
         sequences: All the reads; they are also what is learned from.
         qualities: For each read, its qualities as FASTQ writes them.
-        method: As for `correct`, like `threads`, `indels`, `quality_offset` and `**options`.
-        quality_mode: What `correct` calls `qualities`.
+        method: As for `correct`, like all the other keywords.
 
     Raises:
         NgsfixError: For a bad argument or read.

@@ -26,7 +26,7 @@ class Settings:
         name: str, given: Mapping[str, Any], qualities: QualityMode, indels: bool, faults: Faults
     ) -> Settings:
         faults.one_of("method", name, METHODS)
-        faults.one_of("qualities", qualities, get_args(QualityMode))
+        faults.one_of("quality_mode (--qualities)", qualities, get_args(QualityMode))
         if name not in list(METHODS):
             return Settings(METHODS["graph"], {}, qualities, indels)
         method = METHODS[name]
