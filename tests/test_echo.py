@@ -61,7 +61,8 @@ def test_the_poisson_distance_tells_one_law_from_a_mixture_of_two():
 
 
 def test_posterior_qualities_are_calibrated():
-    reads = sample_reads(random_genome(60_000), 5, phreds=(8, 12, 20, 30, 35))
+    # Only thin coverage leaves enough errors to fill the higher bins.
+    reads = sample_reads(random_genome(150_000), 3, phreds=(8, 12, 22, 32))
     fixed = echo(reads, quality_mode="posterior")
     bases, truth, symbols = (
         np.frombuffer("".join(texts).encode(), np.uint8)

@@ -40,8 +40,9 @@ class Model:
     heterozygosity: float
     confusion: Floats = field(default_factory=_first_confusion)
     depth_limits: tuple[float, ...] = (math.inf, math.inf)
-    mixed: tuple[float, ...] = (1e-3, 1e-3, 1e-3)
-    biased: float = 1e-3
+    # EM raises these in a step where such columns exist, but lowers them slowly where none do.
+    mixed: tuple[float, ...] = (MIXED_RANGE[0],) * 3
+    biased: float = MIXED_RANGE[0]
 
     @property
     def flat_confusion(self) -> Floats:
