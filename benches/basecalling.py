@@ -1,4 +1,4 @@
-"""The figures of docs/basecalling.md: python benches/basecalling.py [real] [simulated] [speed].
+"""Accuracy and speed of base calling: python benches/basecalling.py [real] [simulated] [speed].
 
 The real files are looked for in $NGSFIX_TEST_DATA/intensities, or in ../shared/data/intensities.
 """
@@ -24,6 +24,12 @@ METHODS = ("bustard", "hybrid", "naive", "bayes")
 UNPLACED_CHARGE = 14
 QUALITY_BINS = ((2, 5), (6, 10), (11, 15), (16, 20), (21, 25), (26, 30), (31, 35), (36, 40))
 THESIS_CALLS_PER_SECOND = 3000
+SETTINGS = {
+    "GA-II rates": {},
+    "GA-I rates": {"phasing": 6.8e-4, "prephasing": 3.4e-3},
+    # Nothing here changes with the cycle, so Bustard's assumptions all but hold.
+    "noise alone": {"residual": 0, "t_buildup": 0, "noise": 0.26},
+}
 
 
 def real(folder: Path) -> None:
@@ -49,15 +55,13 @@ def real(folder: Path) -> None:
 
 
 def simulated(folder: Path) -> None:
-    for platform, phasing, prephasing in (("GA-II", 3e-8, 3.3e-3), ("GA-I", 6.8e-4, 3.4e-3)):
-        made = ngsfix.simulate_intensities(
-            folder / platform, clusters=12_000, phasing=phasing, prephasing=prephasing, format="cif"
-        )
-        print(f"simulated, 76 cycles, the thesis's rates for {platform}")
+    for name, setting in SETTINGS.items():
+        made = ngsfix.simulate_intensities(folder / name, format="cif", **setting)
+        print(f"simulated, {made.clusters:,} clusters of {made.cycles} cycles, {name}")
         rates = {}
         for method in METHODS:
-            calls = folder / platform / f"{method}.fq"
-            fit = folder / platform / "fit.json"
+            calls = folder / name / f"{method}.fq"
+            fit = folder / name / "fit.json"
             keywords = {"hybrid": {"save_model": fit}, "bustard": {}}.get(method, {"model": fit})
             ngsfix.basecall(made.files, calls, method=method, **keywords)
             scores = ngsfix.evaluate_calls(calls, made.truth)

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from ngsfix.report.page import notebook_html
+
 IN_MEMORY: tuple[str, ...] = ("names", "sequences", "qualities")
 
 
@@ -33,6 +35,9 @@ class BaseCalls:
     names: tuple[str, ...] | None = field(repr=False)
     sequences: tuple[str, ...] | None = field(repr=False)
     qualities: tuple[str, ...] | None = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        return notebook_html("basecall", as_content(self))
 
 
 def as_content(calls: BaseCalls) -> dict[str, Any]:

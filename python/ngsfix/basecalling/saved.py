@@ -101,7 +101,12 @@ def _tile_model(entry: dict[str, Any], number: int) -> TileModel:
     if not is_invertible(model.crosstalk, 1e6):
         raise fault("crosstalk")
     symmetric = np.allclose(model.noise, model.noise.transpose(0, 2, 1))
-    if not (symmetric and is_invertible(model.noise, 1e9)) or np.linalg.eigvalsh(model.noise).min() < 1e-15:
+    if (
+        not (symmetric and is_invertible(model.noise, 1e9))
+        or np.linalg.eigvalsh(model.noise).min() < 1e-15
+    ):
         raise fault("noise")
-    lane, tile, first = (int(checked(name, (), 0, 1e12)) for name in ("lane", "tile", "first_cycle"))
+    lane, tile, first = (
+        int(checked(name, (), 0, 1e12)) for name in ("lane", "tile", "first_cycle")
+    )
     return TileModel(lane, tile, first, model)

@@ -91,7 +91,9 @@ class TileCaller:
         windows = windows_for(clusters, tile.cycles)
         if len(windows) == 1 or clusters * WINDOW < LEAST_IN_WINDOW:
             span = "all cycles" if len(windows) == 1 else f"{len(windows[-1])} cycles at a time"
-            few = f"cycles ({tile.cycles})" if tile.cycles < 2 * WINDOW else f"clusters ({clusters})"
+            few = (
+                f"cycles ({tile.cycles})" if tile.cycles < 2 * WINDOW else f"clusters ({clusters})"
+            )
             self._pooled.append(
                 f"{_name(tile)} has too few {few} for windows of {WINDOW} cycles, "
                 f"so its parameters are pooled over {span}"
@@ -108,7 +110,9 @@ def _sample(tile: Tile, rng: np.random.Generator) -> Floats:
     size = min(tile.clusters, SAMPLE_SIZE // tile.cycles, LARGEST_SAMPLE)
     picks = rng.choice(tile.clusters, size, replace=False)
     rows = tile.values.transpose(2, 0, 1)
-    picked = rows[picks].transpose(1, 2, 0) if rows[0].flags.c_contiguous else tile.values[..., picks]
+    picked = (
+        rows[picks].transpose(1, 2, 0) if rows[0].flags.c_contiguous else tile.values[..., picks]
+    )
     sample = np.ascontiguousarray(picked, np.float32)
     imaged = sample.any(axis=(0, 1))
     return sample if imaged.all() else sample.compress(imaged, axis=2)

@@ -16,6 +16,7 @@ NUMBERS: dict[str, str] = {
     "decay": "the share of its brightness that a cluster loses in a cycle",
     "drift": "the standard deviation of that share",
     "residual": "the share of the cycle before that is seen again, at the last cycle",
+    "t_buildup": "the share of its light that also shows as T, at the last cycle",
     "noise": "the standard deviation of each concentration, as a share of the signal",
     "overlap_rate": "the share of clusters that also show a second, dimmer sequence",
     "seed": "the same seed gives the same files",

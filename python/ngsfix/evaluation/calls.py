@@ -142,7 +142,7 @@ def _by_place(reference: ReadFile, pool: _core.Pool) -> Truths:
     if not size:
         raise InputError(f"{label}: holds no bases")
     genome = _core.SmallReference(records)
-    return lambda chunk: genome.best_matches(pool, chunk.sequences())
+    return lambda chunk: genome.best_matches(pool, chunk)
 
 
 class _Tally:

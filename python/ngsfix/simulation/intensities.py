@@ -61,8 +61,9 @@ def simulate_intensities(
     prephasing: float = 3.3e-3,
     decay: float = 0.01,
     drift: float = 0.025,
-    residual: float = 0.3,
-    noise: float = 0.15,
+    residual: float = 0.55,
+    t_buildup: float = 0.1,
+    noise: float = 0.22,
     overlap_rate: float = 0.0,
     format: str = "text",
     seed: int = 0,
@@ -81,7 +82,9 @@ def simulate_intensities(
         decay: The share of its brightness that a cluster loses in a cycle.
         drift: The standard deviation of that share.
         residual: The share of the cycle before that is seen again, at the last cycle. It grows
-            evenly from 0.
+            with the square of the cycle.
+        t_buildup: The share of a cluster's light that also shows as T, whatever the base, at the
+            last cycle (the thesis's "anomalous T"). It grows likewise.
         noise: The standard deviation of each concentration, as a share of the signal.
         overlap_rate: The share of clusters that also show a second, dimmer sequence.
         format: "text", or "cif" for s_1_0001.cif.
@@ -101,6 +104,7 @@ def simulate_intensities(
         faults.number("decay", decay, 0, 0.2)
         faults.number("drift", drift, 0.001, 0.2)
         faults.number("residual", residual, 0, 0.9)
+        faults.number("t_buildup", t_buildup, 0, 1)
         faults.number("noise", noise, 0.001, 1)
         faults.number("overlap_rate", overlap_rate, 0, 1)
         faults.one_of("format", format, FORMATS)
@@ -114,16 +118,18 @@ def simulate_intensities(
             faults.add(f"a decay of {decay:g} leaves no light after {cycles} cycles")
         check_outputs(paths, inputs, force, faults)
 
-    crosstalk = np.tile(CROSSTALK, (cycles, 1, 1))
+    # In the thesis's runs, the first third of the cycles shows little of either effect.
+    growth = np.linspace(0, 1, cycles) ** 2
+    dyes = np.tile(CROSSTALK, (cycles, 1, 1))
     model = Model(
         phasing=float(phasing),
         prephasing=float(prephasing),
         decay=np.array([0.0] + [decay] * (cycles - 1)),
         drift=np.full(cycles, float(drift)),
-        residual=np.linspace(0, residual, cycles),
+        residual=residual * growth,
         background=np.zeros((cycles, 4)),
-        crosstalk=crosstalk,
-        noise=noise**2 * crosstalk @ crosstalk.transpose(0, 2, 1),
+        crosstalk=dyes + t_buildup * growth[:, None, None] * dyes[..., 3:],
+        noise=noise**2 * dyes @ dyes.transpose(0, 2, 1),
     )
     cell = _FlowCell(model, overlap_rate, inputs, np.random.default_rng(seed))
     with Outputs() as outputs:

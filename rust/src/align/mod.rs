@@ -3,4 +3,5 @@
 pub mod banded;
 pub mod batch;
 pub mod differences;
+pub mod placement;
 pub mod ungapped;

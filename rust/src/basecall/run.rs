@@ -86,8 +86,7 @@ pub fn call(
             Method::Bayes => {
                 let mut chain = Chain::new(parameters, &signal);
                 let [annealed, posterior] = bayes::decode(&mut chain, &mut random, stop)?;
-                let pick = if std::env::var_os("MARG").is_some() { &posterior } else { &annealed };
-                spell(&signal, pick, &posterior, bases, qualities);
+                spell(&signal, &annealed, &posterior, bases, qualities);
             }
         }
         Ok(())
@@ -120,7 +119,7 @@ pub struct Draws {
     pub templates: Vec<f32>,
     /// By cycle: the brightness, the inverse of the noise's scale, and the two sums of `smooth`.
     pub cycles: Vec<f32>,
-    /// The noise level, then the overlap.
+    /// The noise level.
     pub clusters: Vec<f32>,
 }
 
@@ -139,7 +138,7 @@ pub fn draw(parameters: &Parameters, clusters: &Clusters<'_>, stop: &Stop) -> Re
             [brightness, weight, step, expected]
         });
         let by_cycle = by_cycle.collect();
-        Ok([chain.templates.into_flattened(), by_cycle, vec![chain.noise, chain.overlap]])
+        Ok([chain.templates.into_flattened(), by_cycle, vec![chain.noise]])
     };
     let batches: Vec<[Vec<Lanes>; 3]> = (0..clusters.count.div_ceil(WIDTH))
         .into_par_iter()

@@ -1,14 +1,17 @@
-//! Scoring corrected reads.
+//! Scoring corrected reads and base calls.
 
 use pyo3::prelude::*;
+use pyo3::types::PyBytes;
 use rayon::prelude::*;
 
 use super::pool::Pool;
 use super::reads::Chunk;
+use crate::align::placement;
 use crate::error::Result;
 use crate::evaluate::{Judge, Outcomes};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<SmallReference>()?;
     module.add_function(wrap_pyfunction!(judge_reads, module)?)
 }
 
@@ -29,4 +32,26 @@ fn judge_reads(
         });
         judges.map(|judge: Result<Judge>| Ok(judge?.outcomes)).collect()
     })
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+struct SmallReference(placement::SmallReference);
+
+#[pymethods]
+impl SmallReference {
+    #[new]
+    fn new(records: Vec<Bound<'_, PyBytes>>) -> Self {
+        let records: Vec<&[u8]> = records.iter().map(|record| record.as_bytes()).collect();
+        Self(placement::SmallReference::new(&records))
+    }
+
+    /// The genome's letters at the best place of each read, joined.
+    fn best_matches(&self, py: Python<'_>, pool: &Pool, chunk: &Chunk) -> PyResult<Vec<u8>> {
+        pool.run(py, |stop| {
+            let reads: Vec<_> = chunk.0.reads().collect();
+            let matches =
+                reads.par_iter().map(|read| stop.check().map(|()| self.0.best_match(read.bases)));
+            Ok(matches.collect::<Result<Vec<_>>>()?.concat())
+        })
+    }
 }

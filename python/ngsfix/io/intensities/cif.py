@@ -61,7 +61,9 @@ def read_cycles(files: Mapping[int, Source], advance: Callable[[int], object]) -
         first, values = read_cif(source, advance)
         if (first, len(values)) != (cycle, 1):
             held = f"cycle {first}" if len(values) == 1 else f"{len(values)} cycles"
-            raise InputError(f"{source.label}, header: holds {held}, but its folder is cycle {cycle}")
+            raise InputError(
+                f"{source.label}, header: holds {held}, but its folder is cycle {cycle}"
+            )
         if joined is None:
             joined = np.empty((len(files), *values.shape[1:]), values.dtype)
         if values.shape[2] != joined.shape[2]:

@@ -35,7 +35,9 @@ def text_tiles(
             values[end - len(part) : end] = part
             end -= len(part)
         first = wanted[0] if wanted else 1
-        yield Tile(source.label, int(lane), int(number), first, values.transpose(1, 2, 0), positions)
+        yield Tile(
+            source.label, int(lane), int(number), first, values.transpose(1, 2, 0), positions
+        )
         del values
 
 

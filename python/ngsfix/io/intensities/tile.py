@@ -52,7 +52,9 @@ def chosen(label: str, first: int, count: int, wanted: Cycles | None) -> slice:
 def array_tile(array: NDArray[Any], wanted: Cycles | None) -> Tile:
     """A view of an array [cluster, cycle, channel], as tile 1 of lane 1."""
     if array.ndim != 3 or array.shape[2] != 4 or not array.shape[1]:
-        raise ArgumentError(f"intensities must have the shape (clusters, cycles, 4), not {array.shape}")
+        raise ArgumentError(
+            f"intensities must have the shape (clusters, cycles, 4), not {array.shape}"
+        )
     if array.dtype.kind not in "iuf":
         raise ArgumentError(f"intensities must be real numbers, not {array.dtype}")
     label, limit = "the array", np.float64(LARGEST_INTENSITY)
