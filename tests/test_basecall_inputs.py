@@ -63,7 +63,7 @@ def test_tiles_in_one_text_file_are_told_apart_wherever_blocks_end(tmp_path, mon
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.txt", TEXT[:-30], "line 37: .*cut short"),
+        ("a.txt", TEXT[:-30].rstrip(b"-"), "line 37: .*cut short"),
         ("a.txt", LINES[0] + LINES[1][:-1] + b" 1 2 3 4\n", "line 2: 56 fields.*ragged"),
         ("a.txt", LINES[0] + b"1 1 0 0 5 nan", "line 2: channel C of cycle 1 is 'nan'"),
         ("a.txt", b"@read\nACGT\n+\nIIII\n", "line 1: the lane is '@read'"),

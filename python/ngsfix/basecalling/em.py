@@ -182,7 +182,7 @@ def _maximised(
 
 
 def _gains(products: Floats, free: Floats, carry: float, noise: Floats, prior: float) -> Floats:
-    """How much brighter than drawn each cycle of a window is. The draws follow such jumps slowly."""
+    """How much brighter than drawn each cycle of a window is; draws follow such jumps slowly."""
     signal, fresh = np.zeros((2, 4, OTHERS.stop))
     signal[:, SIGNAL] = free[:, SIGNAL]
     fresh[:, NOW], fresh[:, BEFORE] = np.eye(4), -carry * np.eye(4)

@@ -121,6 +121,9 @@ def simulate_intensities(
     # In the thesis's runs, the first third of the cycles shows little of either effect.
     growth = np.linspace(0, 1, cycles) ** 2
     dyes = np.tile(CROSSTALK, (cycles, 1, 1))
+    crosstalk = dyes + t_buildup * growth[:, None, None] * dyes[..., 3:]
+    # Its size is fixed, as in a fit, so that `decay` is all the loss of light.
+    crosstalk *= np.sum(CROSSTALK) / crosstalk.sum(axis=(1, 2), keepdims=True)
     model = Model(
         phasing=float(phasing),
         prephasing=float(prephasing),
@@ -128,7 +131,7 @@ def simulate_intensities(
         drift=np.full(cycles, float(drift)),
         residual=residual * growth,
         background=np.zeros((cycles, 4)),
-        crosstalk=dyes + t_buildup * growth[:, None, None] * dyes[..., 3:],
+        crosstalk=crosstalk,
         noise=noise**2 * dyes @ dyes.transpose(0, 2, 1),
     )
     cell = _FlowCell(model, overlap_rate, inputs, np.random.default_rng(seed))

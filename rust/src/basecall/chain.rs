@@ -16,8 +16,9 @@ pub const LEAST_POWER: f32 = 1e-3;
 const EARLY_CYCLES: usize = 15;
 /// The cluster's own sequence is the brighter of the two.
 const MOST_OVERLAP: f32 = 0.49;
-/// An overlap under this many standard errors is taken for none.
-const OVERLAP_EVIDENCE: f32 = 3.0;
+/// An overlap under this many standard errors of one cycle is taken for none: a fainter second
+/// sequence would only be fitted to the noise, and make the calls look surer than they are.
+const OVERLAP_EVIDENCE: f32 = 2.0;
 /// The tile's noise level weighs as much as this many of the cluster's own cycles.
 const NOISE_PRIOR_CYCLES: f32 = 2.0;
 
@@ -171,7 +172,8 @@ fn start(chain: &mut Chain<'_>) {
     let (mut second, mut both) = (ZERO, Lanes::all(1e-6));
     for values in signal.unphased.iter().take(EARLY_CYCLES) {
         let ranks = ranked(values);
-        second += ranks[1] - ranks[2];
+        // Noise alone leaves as wide a gap below the third channel as above it.
+        second += (ranks[1] - ranks[2]) - (ranks[2] - ranks[3]);
         both += ranks[0] + ranks[1] - ranks[2] * 2.0;
     }
     // In one cycle of four the two sequences agree, and the second is not seen.
@@ -195,7 +197,8 @@ fn start(chain: &mut Chain<'_>) {
 pub fn update_overlap(chain: &mut Chain<'_>) {
     let [along, length] = std::mem::replace(&mut chain.overlap_sums, [ZERO; 2]);
     let overlap = (along / length).clamp(0.0, MOST_OVERLAP);
-    chain.overlap = Lanes::all(OVERLAP_EVIDENCE).if_below(overlap * length.sqrt(), overlap, ZERO);
+    let evidence = overlap * (length / chain.phased.len() as f32).sqrt();
+    chain.overlap = Lanes::all(OVERLAP_EVIDENCE).if_below(evidence, overlap, ZERO);
 }
 
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
