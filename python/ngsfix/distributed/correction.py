@@ -90,8 +90,8 @@ class RemoteRun:
         shared, submit, parts = self._shared(index), self._workers.submit, []
         groups = self._groups(self._workers.threads)
         # A group of reads sees the whole genome, but only its own share of the errors.
-        repeated = min(plan.kept, plan.distinct)
-        expected = repeated + (plan.distinct - repeated) // len(groups)
+        repeated = min(plan.kept, plan.need.distinct)
+        expected = repeated + (plan.need.distinct - repeated) // len(groups)
         with progress_bar(self._reads.progress, label, _core.SHARDS, "shard") as advance:
             for first, end in plan.ranges():
                 counts = [
@@ -167,14 +167,12 @@ def _count(
     chunks: Sequence[StoredChunk],
     folder: str,
 ) -> dict[int, Extent]:
-    add, counter = (
-        adder(Index.load(index, verify=False), _core.Pool(1)),
-        plan.counter(shards, expected),
-    )
+    pool, counter = _core.Pool(1), plan.counter(shards, expected)
+    add = adder(Index.load(index, verify=False), pool)
     for chunk in chunks:
         add(counter, chunk.load())
     with scratch_file(folder) as append:
-        return {shard: append(counter.take(shard)) for shard in range(*shards)}
+        return {shard: append(counter.take(pool, shard)) for shard in range(*shards)}
 
 
 def _merge(

@@ -1,4 +1,4 @@
-"""The container of an index file. docs/formats.md draws it."""
+"""The container of an index file. docs/scaling.md draws it."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import mmap
 import os
 import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import accumulate, chain
+from itertools import accumulate, chain, pairwise
 from typing import Any, BinaryIO
 
 from isal.isal_zlib import crc32
@@ -56,7 +56,7 @@ def map_index(path: str, *, verify: bool = True) -> tuple[dict[str, Any], list[m
         raise InputError(f"{path}: {cause}") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: the index is corrupt: its header cannot be read") from None
-    return header, [memory[start:end] for start, end in zip(borders, borders[1:], strict=False)]
+    return header, [memory[start:end] for start, end in pairwise(borders)]
 
 
 def _check_prefix(file: BinaryIO) -> tuple[int, int]:

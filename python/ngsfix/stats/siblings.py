@@ -33,7 +33,7 @@ STRAIN_DEPTHS: tuple[float, ...] = (5, 12)
 # Of the negative binomial for the count of a real k-mer: a little wider than a Poisson.
 DEPTH_SHAPE: float = 12
 # The real siblings of each kind that the sample is taken to have missed.
-UNSEEN: float = float(__import__("os").environ.get("UNSEEN", 0.03))
+UNSEEN: float = 0.03
 
 
 @dataclass(frozen=True)
@@ -84,13 +84,14 @@ class SiblingModel:
         """By kind: the chance that `count` of a context's `total` sightings are one real sibling's."""
         return np.asarray(self.priors[:, _group(total)] * _real_kinds(total, count, self.depth))
 
-    def odds_by_counts(self, scale: float) -> NDArray[np.float32]:
-        """By class, top bin and lesser bin, for a k whose counts are `scale` times the survey's."""
+    def odds_by_counts(self, scale: float) -> tuple[NDArray[np.float32], list[int]]:
+        """By layer, top bin and lesser bin, for a k whose counts are `scale` times the survey's;
+        and each class's layer."""
         top, count = BIN_COUNTS[:, None], np.maximum(BIN_COUNTS[None, :], 1)
         real = self.real_density((top + count) / scale, np.maximum(count / scale, 1)).sum(0) / scale
         rates, classes = np.unique(self.wrong_rates, return_inverse=True)
         wrong = log_negative_binomial(count, (top + 1) * rates[:, None, None], self.shape)
-        return np.asarray((np.log(real) - wrong).astype(np.float32)[classes])
+        return (np.log(real) - wrong).astype(np.float32), classes.tolist()
 
     def hidden(self, scale: float) -> NDArray[np.float32]:
         """By top bin and lesser bin: the count to expect of a repeat's copy among the misreadings."""

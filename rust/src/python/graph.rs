@@ -111,6 +111,7 @@ impl GraphModel {
                 .as_array()
                 .to_vec(),
             hidden: field("hidden")?.extract::<PyReadonlyArray1<'_, f32>>()?.as_array().to_vec(),
+            layers: field("layers")?.extract()?,
             neutral: field("neutral")?.extract()?,
             caps: field("caps")?.extract()?,
             mean_weight: field("mean_weight")?.extract()?,

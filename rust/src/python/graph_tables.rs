@@ -59,9 +59,15 @@ impl SiblingCounter {
     }
 
     /// Take a shard out, as bytes that another counter can absorb.
-    fn take<'py>(&self, py: Python<'py>, shard: usize) -> Bound<'py, PyBytes> {
+    fn take<'py>(
+        &self,
+        py: Python<'py>,
+        pool: &Pool,
+        shard: usize,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        pool.run(py, |_| self.0.flush())?;
         let taken = self.0.lock(shard % SHARDS).take();
-        PyBytes::new(py, &taken.map(|shard| shard.to_bytes()).unwrap_or_default())
+        Ok(PyBytes::new(py, &taken.map(|shard| shard.to_bytes()).unwrap_or_default()))
     }
 
     fn absorb(&self, py: Python<'_>, pool: &Pool, shard: usize, bytes: &[u8]) -> PyResult<()> {

@@ -36,9 +36,11 @@ def findings(
             )
     scored = survey.bases_by_quality[:-1]
     claimed, learned = claimed_errors()[:-1], siblings.by_quality[:-1]
-    if scored.any() and (factor := scored @ learned / (scored @ claimed)) >= OVERSTATED:
+    factor = np.exp(scored @ np.log(learned / claimed) / max(scored.sum(), 1))
+    if factor >= OVERSTATED:
         warnings.append(
-            f"the qualities are overstated: bases are wrong {factor:.0f} times as often as they claim"
+            f"the qualities are overstated: a typical base is wrong {factor:.0f} times as often "
+            "as it claims"
         )
     qualities = np.flatnonzero(scored >= FEWEST_OF_A_QUALITY)
     return {

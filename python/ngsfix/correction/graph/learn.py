@@ -12,7 +12,7 @@ from ngsfix.correction.graph.index import Index, corrector_of
 from ngsfix.correction.graph.moves import Moves
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.correction.graph.passes import LocalPasses, Passes
-from ngsfix.correction.graph.plan import Budget
+from ngsfix.correction.graph.plan import Budget, Need
 from ngsfix.correction.graph.survey import CannotLearnError, Survey, survey
 from ngsfix.correction.method import Job, Learned
 from ngsfix.errors import InputError
@@ -25,10 +25,6 @@ NOTABLE_BYTES: int = 1 << 30
 MOST_PRACTICES: int = 4
 CONTEXT_GROWTH: float = 1.45
 THINNEST_CONTEXT: float = 3
-
-
-def E(name, default):
-    return float(os.environ.get(name, default))
 
 
 def learn(job: Job) -> Learned:
@@ -80,49 +76,39 @@ def _build(job: Job, passes: Passes, budget: Budget) -> Index:
         k, surveyed.depth_at(k), surveyed.coverage.genome_size, surveyed.siblings, moves
     )
 
-    distinct, repeated = surveyed.distinct_at(k)
-    wants_singles = bool(E("THIN", distinct <= FEW_KMERS or surveyed.has_thin_parts()))
-    plan = budget.required_plan(distinct, repeated, keeps_singles=wants_singles)
+    need = surveyed.need_at(k)
+    wants_singles = need.distinct <= FEW_KMERS or surveyed.has_thin_parts()
+    plan = budget.required_plan(need, keeps_singles=wants_singles)
     if job.reads.progress:
-        need = budget.overhead + plan.peak
-        line = f"about {repeated:,} k-mers: {format_size(need)} of memory, counted in {plan.passes} pass(es)"
-        announce(line, in_logs=budget.memory is not None or need >= NOTABLE_BYTES)
-    warnings = ["for lack of memory, k-mers seen once were dropped"] * (
-        wants_singles and plan.min_count > 1
-    )
+        peak, passes_said = (
+            budget.overhead + plan.peak,
+            f" in {plan.passes} passes" * (plan.passes > 1),
+        )
+        line = f"counting about {need.repeated:,} k-mers{passes_said} with {format_size(peak)} of memory"
+        announce(line, in_logs=budget.memory is not None or peak >= NOTABLE_BYTES)
+    warnings = []
+    if wants_singles and plan.min_count > 1:
+        warnings.append("for lack of memory, k-mers seen once were dropped")
     kmers = passes.next_table(Index(parameters, (), {}), plan, "counting")
 
     graph = _core.Graph(job.pool, parameters.model, kmers.extra_bits, kmers.parts)
     parameters = _practised(parameters, graph, surveyed, job.pool)
-    tables, orders = [kmers], _orders(surveyed, parameters)
-    while orders and _is_branched(graph, job):
-        # Each copy that passes a fork has a context of each order; errors add some that are seen once.
-        forks, sightings = graph.forks()
+    tables, (forks, sightings) = [kmers], graph.forks()
+    wanted = orders = _orders(surveyed, parameters) if forks else []
+    while orders:
+        # Each copy that passes a fork has a context of each order; errors add some seen once.
         contexts = round(len(orders) * (forks + sightings / max(parameters.depth, 1)) / 2)
-        if context_plan := budget.plan(2 * contexts, contexts, held=kmers.size):
+        if context_plan := budget.plan(Need(3 * contexts, contexts), held=kmers.size):
             parameters = replace(parameters, orders=orders)
-            tables.append(
-                passes.next_table(Index(parameters, [kmers], {}), context_plan, "second look")
-            )
+            index = Index(parameters, [kmers], {})
+            tables.append(passes.next_table(index, context_plan, "second look"))
             break
         orders = orders[::2] if len(orders) > 1 else []
-        warnings[-1:] = ["for lack of memory, repeats got less of a second look"]
-    if E("V", 0):
-        import sys
-
-        import numpy as np
-
-        np.set_printoptions(precision=1, linewidth=200, suppress=True)
-        sib = parameters.siblings
-        print(
-            f"k={k} depth={parameters.depth:.1f} G={parameters.genome_size:.0f} e={sib.mean_error:.4f} shape={sib.shape} {plan} tables={[t.size >> 20 for t in tables]} forks={graph.forks()} {graph.forks()[1] / job.reads.bases:.4f} orders={[o[0] for o in orders]} J={np.log(parameters.moves.exit)} {parameters.moves.bursts} indel={parameters.moves.has_indels} {parameters.moves.tails} nov",
-            sib.novelty(1)[[1, 2, 4, 8, 16, 31, 40, 56]],
-            file=sys.stderr,
-        )
+    if orders != wanted:
+        warnings.append("for lack of memory, repeats got less of a second look")
+    table_memory = replace(plan, lanes=0).peak
     return Index(
-        parameters,
-        tables,
-        findings(surveyed, parameters, job.reads.bases, replace(plan, lanes=0).peak, warnings),
+        parameters, tables, findings(surveyed, parameters, job.reads.bases, table_memory, warnings)
     )
 
 
@@ -138,19 +124,15 @@ def _practised(
     return parameters
 
 
-def _is_branched(graph: _core.Graph, job: Job) -> bool:
-    return bool(E("CTX", graph.forks()[1] > 0))
-
-
 def _orders(surveyed: Survey, parameters: Parameters) -> list[tuple[int, float]]:
     """Ever longer contexts, while enough reads span them. Drafts, unlike reads, have few errors."""
     orders, k = [], parameters.k
     length = k - 1
     while length < _core.LONGEST_CONTEXT:
-        length = min(round(length * E("STEP", CONTEXT_GROWTH)), _core.LONGEST_CONTEXT)
+        length = min(round(length * CONTEXT_GROWTH), _core.LONGEST_CONTEXT)
         share = min(
             surveyed.spans(length + 1) / surveyed.spans(k) / surveyed.right_share(k) * 0.85, 1
         )
-        if share * parameters.depth >= E("MIND", THINNEST_CONTEXT):
+        if share * parameters.depth >= THINNEST_CONTEXT:
             orders.append((length, share))
     return orders

@@ -29,11 +29,13 @@ class Parameters:
     @cached_property
     def model(self) -> _core.GraphModel:
         siblings, scale = self.siblings, self.depth / self.siblings.depth
+        by_counts, layers = siblings.odds_by_counts(scale)
         return _core.GraphModel(
             k=self.k,
             by_quality=weight_of(siblings.by_quality).tolist(),
             by_position=(-np.log(siblings.by_position)).tolist(),
-            by_counts=siblings.odds_by_counts(scale).ravel(),
+            by_counts=by_counts.ravel(),
+            layers=layers,
             hidden=siblings.hidden(scale).ravel(),
             neutral=(-np.log(siblings.wrong_rates)).tolist(),
             caps=siblings.caps.tolist(),

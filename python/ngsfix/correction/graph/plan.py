@@ -12,6 +12,7 @@ from ngsfix.parallel import MOST_IN_FLIGHT
 # The interpreter with numpy and what the survey leaves behind; and a chunk on its way through.
 BASE_BYTES: int = 64 * MB
 CHUNK_BYTES: int = 10 * MB
+QUEUE_BYTES: int = 4 * MB
 ENTRY_BYTES: int = 8
 COUNTING_LOAD: float = 0.8
 # Lookups are quicker in the roomy table, and give the same answers.
@@ -20,6 +21,7 @@ TIGHT_LOAD: float = 0.86
 # For the error of the survey's estimates, and the filter.
 MARGIN: float = 1.06
 SORTED_ENTRY_BYTES: int = 32
+DEEP_ENTRY_BYTES: int = 80
 MOST_LANES: int = 8
 # Counting also holds the k-mers seen once, which follow the errors and not the genome. Past this
 # size, and this many times the finished table, it takes more passes instead of more memory.
@@ -28,10 +30,20 @@ MOST_GROWTH: float = 2.5
 
 
 @dataclass(frozen=True)
-class Plan:
-    """`distinct` k-mers are counted, and `kept` are seen `min_count` times. Sizes are in bytes."""
+class Need:
+    """About how many k-mers there are, how many of them are seen more than once, and how many so
+    often that their sums outgrow an entry."""
 
     distinct: int
+    repeated: int
+    deep: int = 0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Of the k-mers counted, `kept` are seen `min_count` times. Sizes are in bytes."""
+
+    need: Need
     kept: int
     min_count: int
     extra_bits: int
@@ -47,7 +59,8 @@ class Plan:
     @property
     def peak(self) -> int:
         share = -(-_core.SHARDS // self.passes) / _core.SHARDS
-        counting = max(self.distinct * ENTRY_BYTES / COUNTING_LOAD, self.size) * share
+        entries = self.need.distinct * ENTRY_BYTES / COUNTING_LOAD
+        counting = (max(entries, self.size) + self.need.deep * DEEP_ENTRY_BYTES) * share
         waiting = 0 if self.spills else self.size * (1 - share)
         sorting = self.lanes * (self.kept * SORTED_ENTRY_BYTES // _core.SHARDS + 2 * MB)
         return int(max(counting + waiting + sorting, self.size))
@@ -59,7 +72,7 @@ class Plan:
 
     def counter(self, shards: tuple[int, int], distinct: int | None = None) -> _core.SiblingCounter:
         return _core.SiblingCounter(
-            self.extra_bits, *shards, self.distinct if distinct is None else distinct
+            self.extra_bits, *shards, self.need.distinct if distinct is None else distinct
         )
 
 
@@ -71,44 +84,36 @@ class Budget:
     @property
     def overhead(self) -> int:
         in_flight = 1 if self.threads == 1 else min(self.threads, MOST_IN_FLIGHT) + 2
-        return BASE_BYTES + CHUNK_BYTES * in_flight
+        return BASE_BYTES + CHUNK_BYTES * in_flight + QUEUE_BYTES * self.threads
 
-    def plan(
-        self, distinct: int, repeated: int, *, keeps_singles: bool = False, held: int = 0
-    ) -> Plan | None:
+    def plan(self, need: Need, *, keeps_singles: bool = False, held: int = 0) -> Plan | None:
         """The quickest that fits beside `held` bytes, if any does."""
         room = budget_of(self.memory) - self.overhead - held
-        return next(
-            (
-                plan
-                for plan in self._plans(distinct, repeated, keeps_singles, room)
-                if plan.peak <= room
-            ),
-            None,
-        )
+        fitting = (plan for plan in self._plans(need, keeps_singles, room) if plan.peak <= room)
+        return next(fitting, None)
 
-    def required_plan(self, distinct: int, repeated: int, *, keeps_singles: bool) -> Plan:
+    def required_plan(self, need: Need, *, keeps_singles: bool) -> Plan:
         """Without the k-mers seen once if need be; else an error with a budget that would do."""
-        if keeps_singles and (plan := self.plan(distinct, repeated, keeps_singles=True)):
+        if keeps_singles and (plan := self.plan(need, keeps_singles=True)):
             return plan
-        smallest = min(self._plans(distinct, repeated, False, 0), key=lambda plan: plan.peak)
+        smallest = min(self._plans(need, False, 0), key=lambda plan: plan.peak)
         self.require(smallest.peak, "for the k-mers of these reads")
-        return self.plan(distinct, repeated) or smallest
+        return self.plan(need) or smallest
 
     def require(self, size: int, task: str) -> None:
         require(self.overhead + size, self.memory, task)
 
-    def _plans(self, distinct: int, repeated: int, keeps_singles: bool, room: int) -> list[Plan]:
-        kept, min_count = (distinct, 1) if keeps_singles else (repeated, 2)
+    def _plans(self, need: Need, keeps_singles: bool, room: int) -> list[Plan]:
+        kept, min_count = (need.distinct, 1) if keeps_singles else (need.repeated, 2)
         # The bits decide which k-mers share an identity, so they must not follow the budget.
-        bits = _core.SiblingCounter.extra_bits_for(repeated)
+        bits = _core.SiblingCounter.extra_bits_for(need.repeated)
         # A roomy table must leave as much again, for the long contexts.
         is_roomy = 2 * kept * ENTRY_BYTES / ROOMY_LOAD <= room
         load, lanes = (ROOMY_LOAD, min(self.threads, MOST_LANES)) if is_roomy else (TIGHT_LOAD, 1)
-        roomy_size = Plan(distinct, kept, min_count, bits, ROOMY_LOAD, 0).size
+        roomy_size = Plan(need, kept, min_count, bits, ROOMY_LOAD, 0).size
         most = max(SMALL_BYTES, MOST_GROWTH * roomy_size)
         plans = (
-            Plan(distinct, kept, min_count, bits, load, lanes, passes, spills)
+            Plan(need, kept, min_count, bits, load, lanes, passes, spills)
             for passes in range(1, _core.SHARDS + 1)
             for spills in (False, True)
         )

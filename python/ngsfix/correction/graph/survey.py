@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ngsfix import _core
+from ngsfix.correction.graph.plan import Need
 from ngsfix.io.reads import ReadSet
 from ngsfix.stats.depth import Coverage, coverage_of
 from ngsfix.stats.siblings import CLASSES, Evidence, SiblingModel, fit_siblings
@@ -18,6 +19,9 @@ SURVEY_K: int = 21
 SHORTEST_K: int = 11
 LONGEST_K: int = 31
 FEWEST_TRIALS: int = 1000
+# As in the core's counting table.
+DOUBTS_PER_NAT: int = 3
+MOST_DOUBT_IN_ENTRY: int = 2000
 # Below this share of error-free k-mers, paths through the graph are guesses.
 LEAST_SOLID_SHARE: float = 0.25
 
@@ -48,8 +52,7 @@ class Survey:
     def depth_at(self, k: int) -> float:
         return self.coverage.depth * self.spans(k) * self.right_share(k - self.k)
 
-    def distinct_at(self, k: int) -> tuple[int, int]:
-        """About how many k-mers there are, and how many of them are seen more than once."""
+    def need_at(self, k: int) -> Need:
         distinct, single = sum(self.histogram.values()), self.histogram.get(1, 0)
         more_errors = self.spans(k) * (1 - self.right_share(k)) / (1 - self.right_share(self.k))
         # Longer k-mers tell more repeat copies apart, but no more than the genome has.
@@ -58,9 +61,11 @@ class Survey:
         real_singles = min(
             single, self.coverage.genome_size * self.coverage.depth * math.exp(-self.coverage.depth)
         )
-        return round(repeated + real_singles + (single - real_singles) * more_errors), round(
-            repeated
-        )
+        distinct = repeated + real_singles + (single - real_singles) * more_errors
+        doubt = (_core.BEST_WEIGHT - self.siblings.mean_weight) * DOUBTS_PER_NAT
+        most = MOST_DOUBT_IN_ENTRY / max(doubt, 2)
+        deep = sum(kmers for count, kmers in self.histogram.items() if count > most)
+        return Need(round(distinct), round(repeated), round(deep))
 
     def has_thin_parts(self) -> bool:
         """Whether much of the genome is read so seldom that k-mers seen once are worth keeping."""

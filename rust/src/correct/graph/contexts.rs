@@ -5,7 +5,7 @@
 //! in a table of the same kind, which stays small because forks are few.
 
 use super::history::History;
-use super::model::{Model, knob};
+use super::model::Model;
 use super::odds::{Run, Siblings};
 use super::table::{End, Key, View};
 use crate::reads::bases::mix;
@@ -18,6 +18,8 @@ pub struct Order {
 }
 
 pub const MOST_ORDERS: usize = 8;
+/// In log-odds: drafts have few errors, so a lesser sibling of theirs is likelier to be real.
+const FAVOUR: f32 = 3.0;
 
 /// The key of `base` after the last `length` bases of `history`.
 #[inline]
@@ -36,6 +38,19 @@ pub struct Contexts<'a> {
 }
 
 impl Contexts<'_> {
+    /// The longest order within `known` bases.
+    #[inline(always)]
+    pub fn longest(&self, known: usize) -> Option<&Order> {
+        self.orders.iter().rfind(|order| order.length <= known)
+    }
+
+    /// One sighting of one base is this read's own draft. Not knowing which, take one of each.
+    #[inline(always)]
+    pub fn others(&self, key: Key) -> Siblings {
+        let siblings = Siblings::of(self.view.siblings(key, End::Last), End::Last);
+        Siblings { counts: siblings.counts.map(|count| count.saturating_sub(1)), ..siblings }
+    }
+
     /// Replace the shares of the bases that can follow `history`, of which `known` bases are
     /// known, with their shares after its longest context that other reads have.
     pub fn sharpen(
@@ -54,13 +69,11 @@ impl Contexts<'_> {
         }
         let mut earlier = 1.0;
         for (key, order) in keys.into_iter().zip(usable) {
-            let mut siblings = Siblings::of(self.view.siblings(key, End::Last), End::Last);
-            // One sighting of one base is this read's own draft. Not knowing which, take one of each.
-            siblings.counts = siblings.counts.map(|count| count.saturating_sub(1));
+            let siblings = self.others(key);
             if siblings.total() == 0 {
                 return;
             }
-            let seen = model.odds.weigh(&siblings, run, knob(10, 3.0)).1;
+            let seen = model.odds.weigh(&siblings, run, FAVOUR).1;
             for (share, seen) in shares.iter_mut().zip(seen) {
                 let expected = share.min(model.depth * earlier) * order.share / earlier;
                 *share = if *share > 0.0 { seen + unseen(expected) } else { 0.0 };
@@ -74,6 +87,7 @@ impl Contexts<'_> {
 /// chance has at most the one that is not counted.
 #[inline]
 fn unseen(expected: f32) -> f32 {
-    let thin = knob(11, 0.5) * expected;
-    expected * (knob(12, 0.3) * (1.0 + thin) * (-thin).exp() + knob(13, 0.0005))
+    // A Poisson's chance of 0 or 1, at half the mean since depth is uneven, and never quite nil.
+    let thin = expected / 2.0;
+    expected * (0.3 * (1.0 + thin) * (-thin).exp() + 0.0005)
 }

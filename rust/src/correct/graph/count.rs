@@ -13,8 +13,6 @@ use crate::stop::Stop;
 
 /// A read is hashed and decoded this many bases at a time, so that no buffer follows its length.
 pub const PIECE: usize = 1 << 16;
-/// Enough for each shard's queue to fill a few times.
-const BATCHES_PER_TASK: usize = 4;
 
 /// Ranges of `codes` without an unknown base, which between them hold each k-mer once.
 pub fn stretches(codes: &[u8], k: usize) -> impl Iterator<Item = Range<usize>> {
@@ -31,12 +29,9 @@ pub fn fill(
     chunk: &Chunk,
     work: impl Fn(&[Read<'_>], &mut Queues<'_>) -> Result<()> + Sync,
 ) -> Result<()> {
-    chunk.batches().par_chunks(BATCHES_PER_TASK).try_for_each(|batches| {
-        let reads: Vec<Read<'_>> =
-            batches.iter().flat_map(|batch| chunk.reads_in(batch.clone())).collect();
-        let mut queues = counter.queues();
-        work(&reads, &mut queues)?;
-        queues.flush()
+    chunk.batches().into_par_iter().try_for_each(|batch| {
+        let reads: Vec<Read<'_>> = chunk.reads_in(batch).collect();
+        counter.fill(|queues| work(&reads, queues))
     })
 }
 

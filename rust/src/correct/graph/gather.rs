@@ -3,7 +3,7 @@
 use super::contexts::{self, Order};
 use super::count::fill;
 use super::history::History;
-use super::search::{Care, Decoder, Lookups, Move, Screened, screen_each};
+use super::search::{Care, Decoder, Lookups, Move, Screened, Wanted, screen_each};
 use super::table::{Counter, End, Hasher, Key};
 use super::{Graph, pieces};
 use crate::error::Result;
@@ -21,11 +21,9 @@ pub fn gather(
     let lookups = graph.lookups();
     fill(counter, chunk, |reads, queues| {
         let (mut decoder, mut draft) = (Decoder::new(&lookups, Care::Draft), Draft::default());
-        screen_each(&lookups, pieces(reads), |_, read, screened| {
+        screen_each(&lookups, Wanted::Forked, pieces(reads), |_, read, screened| {
             stop.check()?;
-            if !screened.watched.iter().any(|probe| probe.is_fork()) {
-                return Ok(());
-            }
+
             decoder.decode(read, screened);
             draft.set(&lookups, &decoder, screened);
             queues.push(draft.contexts(orders))

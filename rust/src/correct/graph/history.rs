@@ -1,6 +1,6 @@
 //! The last bases of a path, 2 bits each, the newest lowest.
 
-use super::odds::{LONGEST_RUN, Run};
+use super::odds::Run;
 
 pub const LONGEST_CONTEXT: usize = 128;
 
@@ -53,9 +53,7 @@ impl History {
 
     #[inline(always)]
     pub fn run(self) -> Run {
-        let base = self.recent() & 3;
-        let length = (self.recent() ^ (base * (u64::MAX / 3))).trailing_zeros() / 2;
-        Run { base: base as u8, length: length.min(LONGEST_RUN as u32) as u8 }
+        Run::ending(self.recent())
     }
 }
 
@@ -63,6 +61,7 @@ impl History {
 mod tests {
     use proptest::prelude::*;
 
+    use super::super::odds::LONGEST_RUN;
     use super::*;
 
     proptest! {

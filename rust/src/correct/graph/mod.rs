@@ -17,8 +17,8 @@ use std::sync::Arc;
 
 use contexts::{Contexts, Order};
 use count::PIECE;
-use model::{Model, knob};
-use search::{Care, Decoder, Event, Lookups, Move, screen_each};
+use model::{EDIT_MARGIN, Model};
+use search::{Care, Decoder, Event, Lookups, Move, Wanted, screen_each};
 use table::{Filter, Table};
 
 use super::{Change, Correction, Corrector, Edit, phred_of};
@@ -74,7 +74,7 @@ impl Corrector for GraphCorrector {
         let lookups = self.graph.lookups();
         let mut decoder = Decoder::new(&lookups, Care::Edits);
         let mut fine = Decoder::new(&lookups, Care::Qualities);
-        screen_each(&lookups, pieces(reads), |(number, offset), read, screened| {
+        screen_each(&lookups, Wanted::All, pieces(reads), |(number, offset), read, screened| {
             let (correction, is_clean) = (&mut corrections[number], screened.is_clean());
             let first = correction.edits.len();
             if !is_clean {
@@ -108,11 +108,10 @@ impl Corrector for GraphCorrector {
 }
 
 impl GraphCorrector {
-    /// A false edit is worse than a missed error, so an edit must win clearly.
     fn is_worth_making(&self, event: &Event, codes: &[u8]) -> bool {
         let is_filling = event.kind == Move::Substitute && codes[event.position()] == UNKNOWN;
         let margin = if is_filling { event.over_any } else { event.over_read };
-        margin >= knob(16, 1.0) && (self.makes_indels || event.kind == Move::Substitute)
+        margin >= EDIT_MARGIN && (self.makes_indels || event.kind == Move::Substitute)
     }
 }
 

@@ -15,6 +15,11 @@ pub struct Model {
     pub moves: Moves,
 }
 
+/// A false edit is worse than a missed error, so an edit must win by this much.
+pub const EDIT_MARGIN: f32 = 0.5;
+/// The cost of an indel that strikes one read in 400.
+const COMMON_SLIP: f32 = 6.0;
+
 /// None, one, two, or more errors among the last 16 bases.
 pub const HEATS: usize = 4;
 
@@ -26,6 +31,12 @@ impl Recent {
     #[inline(always)]
     pub fn then(self, is_error: bool) -> Self {
         Self(self.0 << 1 | u16::from(is_error))
+    }
+
+    /// After this many bases that were read rightly.
+    #[inline(always)]
+    pub fn after(self, bases: usize) -> Self {
+        Self((u32::from(self.0) << bases.min(16)) as u16)
     }
 
     #[inline(always)]
@@ -52,10 +63,14 @@ pub struct Moves {
     pub tails: Vec<(Vec<u8>, f32)>,
 }
 
-pub fn knob(name: usize, default: f32) -> f32 {
-    static KNOBS: std::sync::OnceLock<Vec<Option<f32>>> = std::sync::OnceLock::new();
-    KNOBS.get_or_init(|| {
-        (0..32).map(|n| std::env::var(format!("K{n}")).ok().and_then(|v| v.parse().ok())).collect()
-    })[name]
-        .unwrap_or(default)
+impl Moves {
+    /// Whether many reads share an indel after a homopolymer of this length, so that it makes a fork.
+    #[inline(always)]
+    pub fn slips_after(&self, run: usize) -> bool {
+        self.overcall[run].min(self.undercall[run]) < COMMON_SLIP
+    }
+
+    pub fn slips(&self) -> bool {
+        (0..=LONGEST_RUN).any(|run| self.slips_after(run))
+    }
 }

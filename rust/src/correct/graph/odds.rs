@@ -12,6 +12,8 @@ const EXACT_BINS: u32 = 32;
 pub const BINS: usize = 176;
 /// From this count on, the top sibling's qualities tell how hard its place is to read.
 const TELLING_COUNT: u32 = 48;
+/// Log-odds above this are not worth an exponential.
+const SURE: f32 = 6.0;
 
 /// Counts are binned exactly at first, then eight to the octave.
 #[inline(always)]
@@ -41,6 +43,13 @@ pub struct Run {
 
 impl Run {
     pub const NONE: Self = Self { base: u8::MAX, length: 0 };
+
+    /// The one in the lowest bits of packed bases.
+    #[inline(always)]
+    pub fn ending(bases: u64) -> Self {
+        let length = (bases ^ ((bases & 3) * (u64::MAX / 3))).trailing_zeros() / 2;
+        Self { base: bases as u8 & 3, length: length.min(LONGEST_RUN as u32) as u8 }
+    }
 
     /// How long it is if it consists of `base`, else 0.
     #[inline(always)]
@@ -87,8 +96,10 @@ impl Siblings {
 
 #[derive(Clone)]
 pub struct Odds {
-    /// The log-odds by counts alone: by class, the top's bin and the lesser's bin.
+    /// The log-odds by counts alone: by layer, the top's bin and the lesser's bin.
     pub by_counts: Vec<f32>,
+    /// By class. Most classes share a layer, which then stays in the cache.
+    pub layers: [usize; CLASSES],
     /// By the same two bins: the count of a real copy that may hide among that many misreadings,
     /// times the chance that it does.
     pub hidden: Vec<f32>,
@@ -104,7 +115,9 @@ pub struct Odds {
 
 impl Odds {
     pub fn checked(self) -> Result<Self> {
-        match self.by_counts.len() == CLASSES * BINS * BINS && self.hidden.len() == BINS * BINS {
+        let has_layers =
+            self.layers.iter().all(|&layer| layer < self.by_counts.len() / (BINS * BINS));
+        match has_layers && self.hidden.len() == BINS * BINS {
             true => Ok(self),
             false => Err(Error::Argument("the table of odds has the wrong size".into())),
         }
@@ -134,14 +147,14 @@ impl Odds {
                 (exposure, neutral) = ((shares[top] * harder.exp()) as u32, neutral - harder);
             }
             let evidence = self.evidence(siblings, lesser, top, run);
-            let by_counts =
-                self.by_counts[(class * BINS + bin(exposure)) * BINS + bin(counts[lesser])];
+            let by_counts = self.by_counts
+                [(self.layers[class] * BINS + bin(exposure)) * BINS + bin(counts[lesser])];
             let odds = (by_counts + evidence - count * neutral + favour).clamp(-30.0, 30.0);
             shares[lesser] = self.hidden[bin(counts[top]) * BINS + bin(counts[lesser])]
-                .max(count / (1.0 + (-odds).exp()));
+                .max(if odds > SURE { count } else { count / (1.0 + (-odds).exp()) });
             // At low depth it may be the top one that is the error.
             let lead = self.evidence(siblings, top, lesser, run) - evidence;
-            if lead < 16.0 {
+            if lead < 16.0 && shares[lesser] < count.max(shares[top]) {
                 shares[lesser] =
                     (shares[lesser] + shares[top] * (-lead).exp()).min(count.max(shares[top]));
             }

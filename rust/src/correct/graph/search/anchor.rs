@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::super::calibration::weight;
-use super::super::model::knob;
+
 use super::super::odds::bin;
 use super::super::table::{End, Entry, Key};
 use super::escape::off_graph;
@@ -18,6 +18,12 @@ const MOST_CANDIDATES: usize = 128;
 const RESCUE_WINDOWS: usize = 5;
 /// Pairs of substitutions are tried among this many of a window's worst bases.
 const WORST_BASES: usize = 5;
+/// Single substitutions are tried at the bases within this many nats of the worst.
+const LIKELY_ERRORS: f32 = 5.0;
+/// A k-mer with less than this share of the depth may be an error that recurs.
+const WEAK_SHARE: f32 = 0.35;
+/// What an anchor loses for each base that it starts later.
+const LATENESS: f32 = 0.01;
 
 #[derive(Clone, Default)]
 pub struct Anchor {
@@ -28,8 +34,8 @@ pub struct Anchor {
 
 impl Anchor {
     fn new(lookups: &Lookups<'_>, start: usize, entry: Entry) -> Self {
-        let weakness = knob(21, 4.0)
-            * (knob(22, 0.35) * lookups.model.depth / entry.count() as f32).max(1.0).ln();
+        let weakness =
+            4.0 * (WEAK_SHARE * lookups.model.depth / entry.count() as f32).max(1.0).ln();
         Self { bases: start..start + lookups.model.k, weakness }
     }
 }
@@ -52,8 +58,8 @@ pub struct Anchors {
 /// frequent one lies in a repeat.
 fn oddness(lookups: &Lookups<'_>, count: u32) -> f32 {
     match count as f32 / lookups.model.depth {
-        ratio @ ..0.6 => knob(5, 1.0) * (0.6 / ratio).ln(),
-        ratio @ 1.4.. => knob(6, 0.5) * (ratio / 1.4).ln(),
+        ratio @ ..0.6 => (0.6 / ratio).ln(),
+        ratio @ 1.4.. => 0.5 * (ratio / 1.4).ln(),
         _ => 0.0,
     }
 }
@@ -68,15 +74,14 @@ fn best_of(
     let mut first = None;
     for (start, entry) in candidates.filter(|(_, entry)| entry.count() > 1).take(MOST_CANDIDATES) {
         // An early anchor gives the bases after it, which are the worse ones, their longest context.
-        let lateness = knob(7, 0.01) * (start - *first.get_or_insert(start)) as f32;
+        let lateness = LATENESS * (start - *first.get_or_insert(start)) as f32;
         if lateness >= least {
             break;
         }
         let worst = strand.doubts[start..][..k].iter().copied().max().unwrap_or(0);
         let is_suspect =
             strand.marks[start..][..k].iter().fold(0, |all, mark| all | mark) & SUSPECT != 0;
-        let risk =
-            knob(8, 3.0) * (off_graph(0) - off_graph(worst)) + if is_suspect { 4.0 } else { 0.0 };
+        let risk = 3.0 * (off_graph(0) - off_graph(worst)) + if is_suspect { 4.0 } else { 0.0 };
         let score = lateness + risk + oddness(lookups, entry.count());
         if score < least {
             (best, least) = (Some((start, entry)), score);
@@ -189,7 +194,7 @@ impl Anchors {
         } else {
             let likely = worst
                 .iter()
-                .take_while(|&&position| cost(position) <= cost(worst[0]) + knob(9, 5.0));
+                .take_while(|&&position| cost(position) <= cost(worst[0]) + LIKELY_ERRORS);
             for (_, &position) in likely.enumerate().filter(|&(rank, _)| covers(rank, 1)) {
                 others(position).for_each(|change| {
                     self.add(lookups, start, kmer, [change, None], cost(position))

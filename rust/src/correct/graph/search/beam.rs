@@ -3,18 +3,18 @@
 //! It first runs with one path. A rival that starts some way behind can only catch up by what that
 //! path pays later, so the search runs again, wider, only where that is possible.
 
-use std::ops::Range;
-
 use super::super::calibration::weight;
 use super::super::history::History;
-use super::super::model::{Recent, knob};
+
 use super::escape::{Escape, Exit, off_graph, reluctance, tail_at};
 use super::event::{Event, Move};
-use super::fan::{Fan, Lookups};
+use super::fan::{Fan, UNREAL};
+use super::lookahead::Lookahead;
 use super::path::Path;
 use super::pruning::{Bounds, Payments};
-use super::strand::{LOOK, SOLID, Strand};
+use super::strand::{LOOK, SOLID};
 use super::trace::Trace;
+use super::walk::Walk;
 use crate::reads::bases::UNKNOWN;
 
 const MOST_PATHS: usize = 12;
@@ -22,25 +22,8 @@ const WIDEST: f32 = 14.0;
 /// Real indels are about seven times rarer than real substitutions.
 const INDEL_VARIANT: f32 = 2.0;
 const LONGEST_INSERTION: usize = 2;
-/// A sibling that makes no fork costs at least this much.
-const UNREAL: f32 = 2.0;
-const LN_3: f32 = 1.098_612_3;
 
-pub struct Walk<'a> {
-    pub lookups: &'a Lookups<'a>,
-    pub strand: &'a Strand,
-    pub is_backward: bool,
-    pub start: Path,
-    /// Where the bases of `start.history` begin.
-    pub known_from: usize,
-    pub range: Range<usize>,
-    /// Margins up to this are exact.
-    pub resolution: f32,
-    /// Also tell how sure each kept base is.
-    pub lists_kept: bool,
-    /// One path is enough.
-    pub is_draft: bool,
-}
+const LN_3: f32 = 1.098_612_3;
 
 #[derive(Default)]
 pub struct Beam {
@@ -54,6 +37,7 @@ pub struct Beam {
     escape: Option<Escape>,
     tail: Option<Escape>,
     is_greedy: bool,
+    lookahead: Lookahead,
     payments: Payments,
     /// Of the single path: how far behind the next best was at a position.
     leads: Vec<(usize, f32)>,
@@ -85,8 +69,8 @@ impl Beam {
         if self.is_greedy {
             return 0.0;
         }
-        let horizons = [walk.lookups.model.k + knob(18, 0.0) as usize, memory(walk.lookups)];
-        knob(3, WIDEST).min(self.payments.after(position, horizons) + walk.resolution)
+        let horizons = [walk.lookups.model.k, walk.memory()];
+        WIDEST.min(self.payments.after(position, horizons) + walk.resolution)
     }
 
     /// The escape that won, if any; else the best path is the first of `paths`.
@@ -96,6 +80,7 @@ impl Beam {
         self.paths.clear();
         self.paths.push(walk.start);
         (self.escape, self.tail) = (None, None);
+        self.lookahead.forget();
         let (mut position, mut is_prefetched) = (walk.range.start, false);
         while position < end {
             if strand.marks[position] & LOOK == 0
@@ -104,17 +89,34 @@ impl Beam {
             {
                 let trusted =
                     strand.marks[position..end].iter().take_while(|&mark| mark & LOOK == 0).count();
-                for path in &mut self.paths {
-                    path.history = path.history.then_all(&strand.codes[position..][..trusted]);
-                    (path.clean, path.recent) = (path.clean + trusted, Recent::default());
-                }
+                self.paths
+                    .iter_mut()
+                    .for_each(|path| path.follow(&strand.codes[position..][..trusted]));
                 (position, is_prefetched) = (position + trusted, false);
                 continue;
             }
-            if !std::mem::replace(&mut is_prefetched, true) {
-                prefetch_next(walk, &self.paths[0], position);
+            let is_escaping = self.escape.is_some() || self.tail.is_some();
+            let mut clear = 0;
+            if self.looks_ahead(walk) {
+                clear = self.lookahead.clear_run(walk, &self.paths[0], position);
+            } else {
+                if !std::mem::replace(&mut is_prefetched, true) {
+                    walk.prefetch_next(&self.paths[0], position);
+                }
+                walk.prefetch_far(&self.paths[0], position);
             }
-            if !self.step_plainly(walk, position) {
+            if clear > 0 && !is_escaping {
+                self.make_choices(position + clear);
+                self.paths[0].follow(&strand.codes[position..][..clear]);
+                position += clear;
+                continue;
+            }
+            if clear > 0 {
+                self.make_choices(position + 1);
+                let path = &mut self.paths[0];
+                let (_, surcharge) = path.doubt_at(walk.lookups.model, strand.doubts[position]);
+                *path = path.matching(strand.codes[position], surcharge);
+            } else if !self.step_plainly(walk, position) {
                 self.step(walk, position);
             }
             if (self.escape.is_some() || self.tail.is_some()) && self.has_escaped(walk, position) {
@@ -134,6 +136,21 @@ impl Beam {
             self.trace.lose(position, winner, loser, cost - least);
         }
         escape_won
+    }
+
+    fn looks_ahead(&self, walk: &Walk<'_>) -> bool {
+        self.is_greedy && !walk.lists_kept
+    }
+
+    /// Take the lone path through the forks before `end` that need no step.
+    #[inline(always)]
+    fn make_choices(&mut self, end: usize) {
+        while let Some(choice) = self.lookahead.choice_before(end) {
+            self.paths[0].cost += choice.cost;
+            self.payments.add(choice.position, choice.cost, true);
+            self.leads.push((choice.position, choice.lead));
+            self.met_fork = true;
+        }
     }
 
     /// Charge the escape for the base at `position`, and say whether the walk is decided for it.
@@ -180,7 +197,7 @@ impl Beam {
             }
             self.leads.extend(self.is_greedy.then_some((position, lead)));
         }
-        prefetch_far(walk, &path, position);
+
         self.paths[0] = path.matching(base, surcharge);
         true
     }
@@ -189,7 +206,7 @@ impl Beam {
     #[inline(never)]
     fn step(&mut self, walk: &Walk<'_>, position: usize) {
         let before = self.paths[0];
-        prefetch_far(walk, &before, position);
+
         self.steps += self.paths.len();
         self.children.clear();
         self.mismatches.clear();
@@ -221,18 +238,6 @@ impl Beam {
                 .extend((second - best.cost < WIDEST).then_some((position, second - best.cost)));
             self.payments.add(position, best.cost - before.cost, best.last == before.last);
         }
-        if knob(20, 0.0) > 0.0 {
-            eprintln!(
-                "{} {position} g{} w{:.1} {:?}",
-                walk.is_backward,
-                self.is_greedy,
-                bounds.width,
-                self.children
-                    .iter()
-                    .map(|c| format!("{:.1}:{}", c.cost, c.last))
-                    .collect::<Vec<_>>()
-            );
-        }
         self.select(walk, position, bounds.width);
     }
 
@@ -254,15 +259,9 @@ impl Beam {
                 &path,
                 position,
                 Exit::Gap,
-                knob(17, 0.0) + knob(24, 0.5) * reluctance(&walk.strand.doubts[position..]),
+                reluctance(&walk.strand.doubts[position..]) / 2.0,
             );
         };
-        if knob(20, 0.0) > 0.0 && is_best {
-            eprintln!(
-                "    read {read} w {misreading:.1} {:?} {:.1?}",
-                fan.siblings.counts, fan.costs
-            );
-        }
         self.met_fork |= fan.is_fork;
         let child = |base: u8| path.matching(base, surcharge + fan.costs[usize::from(base)]);
         if fan.has(read) {
@@ -282,10 +281,12 @@ impl Beam {
             let rightly = fan.disagreement(model, base.into(), read);
             let cost = cost + if is_top { misreading } else { rightly.min(misreading) };
             if bounds.admit(cost) {
-                let last = self.trace.add(
-                    path.last,
-                    Event::new(position, Move::Substitute, base, 0, rightly - misreading),
-                );
+                let margin =
+                    if fan.has(read) { rightly } else { walk.witnessed(position, &fan, rightly) }
+                        - misreading;
+                let last = self
+                    .trace
+                    .add(path.last, Event::new(position, Move::Substitute, base, 0, margin));
                 self.children.push(Path {
                     cost,
                     last,
@@ -389,10 +390,7 @@ impl Beam {
 
     /// Make the best of the sorted children the paths. Of two with the same future, one is enough.
     fn select(&mut self, walk: &Walk<'_>, position: usize, width: f32) {
-        let (memory, most) = (
-            memory(walk.lookups),
-            if self.is_greedy { 1 } else { knob(4, MOST_PATHS as f32) as usize },
-        );
+        let (memory, most) = (walk.memory(), if self.is_greedy { 1 } else { MOST_PATHS });
         let mask = History([!0; 4]).last(memory).0;
         self.paths.clear();
         for child in &self.children {
@@ -409,36 +407,13 @@ impl Beam {
             } else if behind <= width && self.paths.len() < most {
                 self.paths.push(*child);
                 match (self.paths.len(), child.clean) {
-                    (1, 0 | 1) => prefetch_next(walk, child, position + 1),
-                    _ => {
-                        walk.lookups.view.prefetch(walk.lookups.key_after(child.history.recent()).0)
-                    }
+                    _ if self.looks_ahead(walk) => {}
+                    (1, 0 | 1) => walk.prefetch_next(child, position + 1),
+                    _ => walk.prefetch_after(child.history.recent()),
                 }
             } else if behind < WIDEST {
                 self.trace.lose(position, self.children[0].last, child.last, behind);
             }
         }
     }
-}
-
-/// How many of its last bases decide what a path will cost.
-fn memory(lookups: &Lookups<'_>) -> usize {
-    let longest = lookups.contexts.as_ref().and_then(|contexts| contexts.orders.last());
-    longest.map_or(lookups.model.k - 1, |order| order.length)
-}
-
-/// Ask for what `path` will need at `position` and the seven after, if it follows the read.
-#[inline]
-fn prefetch_next(walk: &Walk<'_>, path: &Path, position: usize) {
-    let upcoming = walk.strand.upcoming(position);
-    for ahead in 0..8.min(walk.range.end - position) {
-        let bases = path.history.recent() << (2 * ahead) | upcoming >> (16 - 2 * ahead);
-        walk.lookups.view.prefetch(walk.lookups.key_after(bases).0);
-    }
-}
-
-#[inline(always)]
-fn prefetch_far(walk: &Walk<'_>, path: &Path, position: usize) {
-    let bases = path.history.recent() << 16 | walk.strand.upcoming(position);
-    walk.lookups.view.prefetch(walk.lookups.key_after(bases).0);
 }

@@ -4,16 +4,17 @@ use std::ops::Range;
 
 use super::super::calibration::weight;
 use super::super::history::{History, LONGEST_CONTEXT};
-use super::super::model::{Recent, knob};
+use super::super::model::{EDIT_MARGIN, Recent};
 use super::anchor::{Anchor, Anchors};
-use super::beam::{Beam, Walk};
-use super::escape::{Exit, off_graph};
+use super::beam::Beam;
+use super::escape::{Exit, WELL_READ, off_graph};
 use super::event::{Event, Move};
-use super::fan::Lookups;
+use super::fan::{Lookups, UNREAL};
 use super::outcome::Outcome;
 use super::path::Path;
 use super::screen::{Probe, Screened};
 use super::strand::{LOOK, LOOK_BOTH_WAYS, Strand};
+use super::walk::Walk;
 use crate::reads::Read;
 
 /// The search for one read stops after this many steps a base.
@@ -22,6 +23,12 @@ const STEPS_PER_BASE: usize = 100;
 const OFF_GRAPH: f32 = 1.386;
 /// The log-odds of a base that other reads confirm and none contests.
 const CERTAIN: f32 = 20.0;
+/// Below this depth, a second anchor is no likelier to be right than the first.
+const SECOND_OPINION_DEPTH: f32 = 5.0;
+/// In nats: by how much a path from a mended anchor must beat chance.
+const RESCUE_MARGIN: f32 = 4.0;
+/// Fewer bases than this add too little to a context to walk again.
+const NOTABLE_GAIN: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Care {
@@ -77,9 +84,35 @@ impl<'a> Decoder<'a> {
         &self.strands[0].doubts
     }
 
-    pub fn decode(&mut self, read: &Read<'_>, screened: &Screened) {
+    pub fn decode(&mut self, read: &Read<'_>, screened: &mut Screened) {
+        self.decode_once(read, screened);
+        if self.care != Care::Draft && self.is_surprising() {
+            // An error that turns the read into another copy of a repeat makes only a few k-mers
+            // rare. If sampling missed them, that copy's other differences were taken for errors.
+            screened.sample_all(self.lookups);
+            let marks = &self.strands[0].marks[self.lookups.model.k - 1..];
+            let was_missed =
+                |probe: &Probe| probe.entry.count() < 2 && marks[probe.start] & LOOK == 0;
+            if screened.samples.iter().any(was_missed) {
+                self.decode_once(read, screened);
+            }
+        }
+    }
+
+    /// Whether the path leaves the graph, or differs from a base that was read well.
+    fn is_surprising(&self) -> bool {
+        let is_odd = |event: &Event| {
+            event.kind == Move::Substitute && weight(self.doubts()[event.position()]) >= WELL_READ
+        };
+        self.doubts().len() > self.lookups.model.k
+            && (self.outcome.exits.iter().any(|exit| exit.2 == Exit::Foreign)
+                || self.outcome.events.iter().any(is_odd))
+    }
+
+    fn decode_once(&mut self, read: &Read<'_>, screened: &Screened) {
         let model = self.lookups.model;
-        self.strands[0].set(read, screened, &model.calibration, model.k, self.care == Care::Draft);
+        let trusts_forks = self.care == Care::Draft && !model.moves.slips();
+        self.strands[0].set(read, screened, &model.calibration, model.k, trusts_forks);
         (self.has_reverse, self.beam.steps) = (false, 0);
         let Some(region) = self.attempt(screened, 0..0) else { return };
         if self.care == Care::Draft || !self.may_be_astray(&region, screened) {
@@ -103,17 +136,17 @@ impl<'a> Decoder<'a> {
         if region.weakness > 0.0 && is_short {
             return true;
         }
-        if !((is_short && model.depth >= knob(19, 5.0))
+        if !((is_short && model.depth >= SECOND_OPINION_DEPTH)
             || screened.watched.iter().any(Probe::is_fork))
         {
             return false;
         }
         let worst = self.doubts()[anchor.clone()].iter().copied().max().unwrap_or(0);
-        let reach = knob(29, 2.0) as usize * self.lookups.model.k;
+        let reach = 2 * self.lookups.model.k;
         let (around, doubts) =
             (anchor.start.saturating_sub(reach)..anchor.end + reach, self.doubts());
         let paid = self.outcome.paid(&around, doubts) - self.outcome.paid(anchor, doubts);
-        paid > weight(worst) + knob(30, 2.0)
+        paid > weight(worst) + UNREAL
             || self.outcome.exits.iter().any(|exit| around.contains(&exit.0))
     }
 
@@ -199,12 +232,12 @@ impl<'a> Decoder<'a> {
         self.sweep(&mut region, !backward, true);
         let gained = region.covered.len() - beyond - k;
         let has_longer_context =
-            met_fork && self.lookups.contexts.is_some() && gained > knob(23, 0.0) as usize;
+            met_fork && self.lookups.contexts.is_some() && gained > NOTABLE_GAIN;
         if spelling(self) != before || (beyond < k - 1 && gained > 0) || has_longer_context {
             self.sweep(&mut region, backward, true);
         }
 
-        if !is_exact && self.advantage(&region.covered) < knob(14, 4.0) {
+        if !is_exact && self.advantage(&region.covered) < RESCUE_MARGIN {
             self.found.clear();
             self.replace(open.clone(), false);
             if self.lists_kept {
@@ -290,14 +323,13 @@ impl<'a> Decoder<'a> {
     ) -> Option<(usize, Exit)> {
         if backward && !std::mem::replace(&mut self.has_reverse, true) {
             let [forward, reverse] = &mut self.strands;
-            reverse.set_reverse_of(forward);
+            reverse.set_reverse_of(forward, self.lookups.model.k);
         }
         let known_from = known_from.max(range.start.saturating_sub(LONGEST_CONTEXT));
         let start = self.path_over(backward, known_from..range.start);
         let (lookups, strand) = (self.lookups, &self.strands[usize::from(backward)]);
-        let (lists_kept, is_draft) =
-            (self.lists_kept, self.care == Care::Draft && knob(25, 0.0) == 0.0);
-        let resolution = if lists_kept { 10.0 } else { knob(15, 1.5) };
+        let (lists_kept, is_draft) = (self.lists_kept, self.care == Care::Draft);
+        let resolution = if lists_kept { 10.0 } else { EDIT_MARGIN + 1.0 };
         self.beam.walk(&Walk {
             lookups,
             strand,

@@ -10,7 +10,7 @@ use super::trace::Link;
 /// An adapter's first bases may match the genome by chance; this many are looked back over.
 const CHANCE_MATCHES: usize = 4;
 /// The weight of Q28.
-const WELL_READ: f32 = 7.5;
+pub const WELL_READ: f32 = 7.5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
@@ -47,7 +47,7 @@ pub fn off_graph(doubt: u8) -> f32 {
 pub fn reluctance(doubts: &[u8]) -> f32 {
     let next = &doubts[..doubts.len().min(8)];
     let mean = next.iter().map(|&doubt| weight(doubt)).sum::<f32>() / next.len() as f32;
-    super::super::model::knob(31, 1.5) * (WELL_READ - mean).max(0.0)
+    1.5 * (WELL_READ - mean).max(0.0)
 }
 
 /// The common tail that begins at `position` or up to `clean` bases before it: its number and cost.

@@ -2,11 +2,22 @@
 
 use super::super::contexts::Contexts;
 use super::super::history::History;
-use super::super::model::{Model, knob};
+use super::super::model::Model;
 use super::super::odds::{Run, Siblings, bin};
 use super::super::table::{End, Entry, Filter, Key, View};
 
 use crate::reads::bases::kmer_mask;
+
+/// A sibling that makes no fork costs at least this much.
+pub const UNREAL: f32 = 2.0;
+/// Errors strike one place again, so other reads' evidence counts for a little less than its sum.
+const INDEPENDENCE: f32 = 0.9;
+
+/// The cost of the `count` other reads that share a base all ending before they show more.
+#[inline(always)]
+pub fn lone_copy_cost(count: u32) -> f32 {
+    1.0 + 1.2 * count as f32
+}
 
 /// All that decoding reads.
 pub struct Lookups<'a> {
@@ -83,13 +94,12 @@ impl Fan {
     #[inline]
     pub fn disagreement(&self, model: &Model, base: usize, read: u8) -> f32 {
         let (novelty, read) = (model.odds.novelty[bin(self.siblings.total())], usize::from(read));
-        let cost = novelty.min(model.odds.evidence(&self.siblings, base, read, self.run));
+        let cost =
+            novelty.min(INDEPENDENCE * model.odds.evidence(&self.siblings, base, read, self.run));
         match self.costs.get(read) {
-            Some(&own) if own > self.costs[base] => cost.min(
-                own - self.costs[base]
-                    + knob(1, 1.2) * self.siblings.counts[read] as f32
-                    + knob(2, 1.0),
-            ),
+            Some(&own) if own > self.costs[base] => {
+                cost.min(own - self.costs[base] + lone_copy_cost(self.siblings.counts[read]))
+            }
             _ => cost,
         }
     }

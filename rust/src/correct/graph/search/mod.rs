@@ -6,15 +6,17 @@ mod decoder;
 mod escape;
 mod event;
 mod fan;
+mod lookahead;
 mod outcome;
 mod path;
 mod pruning;
 mod screen;
 mod strand;
 mod trace;
+mod walk;
 
 pub use decoder::{Care, Decoder};
 pub use escape::Exit;
 pub use event::{Event, Move};
 pub use fan::Lookups;
-pub use screen::{Screened, screen_each};
+pub use screen::{Screened, Wanted, screen_each};

@@ -30,6 +30,13 @@ impl Path {
         }
     }
 
+    /// Take the read's `codes` at no cost.
+    #[inline(always)]
+    pub fn follow(&mut self, codes: &[u8]) {
+        self.history = self.history.then_all(codes);
+        (self.clean, self.recent) = (self.clean + codes.len(), self.recent.after(codes.len()));
+    }
+
     #[inline(always)]
     pub fn matching(self, base: u8, cost: f32) -> Self {
         let (history, recent) = (self.history.then(base), self.recent.then(false));

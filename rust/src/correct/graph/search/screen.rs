@@ -3,15 +3,11 @@
 //! An error makes k k-mers in a row rare, so every eighth finds it. An error that is not rare
 //! makes a watched k-mer, and the filter finds those.
 
-use super::super::model::knob;
-use super::super::table::{End, Entry, Hasher, Key};
+use super::super::table::{End, Entry, Hasher, Key, TRUSTED_COUNT};
 use super::fan::Lookups;
 use crate::error::Result;
 use crate::reads::Read;
 use crate::reads::bases::{UNKNOWN, encode};
-
-/// The read itself and two others.
-pub const TRUSTED_COUNT: u32 = 3;
 
 #[derive(Clone, Copy)]
 pub struct Probe {
@@ -26,6 +22,13 @@ impl Probe {
     }
 }
 
+/// Which reads are visited.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wanted {
+    All,
+    Forked,
+}
+
 #[derive(Default)]
 pub struct Screened {
     pub codes: Vec<u8>,
@@ -33,6 +36,8 @@ pub struct Screened {
     pub samples: Vec<Probe>,
     pub watched: Vec<Probe>,
     pub has_unknown: bool,
+    /// How far apart the samples are, where they are closest.
+    pub stride: usize,
     keys: Vec<Key>,
     sparse: Vec<Probe>,
 }
@@ -43,73 +48,102 @@ impl Screened {
             && self.samples.iter().all(|probe| probe.entry.count() >= TRUSTED_COUNT)
     }
 
-    fn begin(&mut self, lookups: &Lookups<'_>, read: &Read<'_>, hasher: &mut Hasher) {
+    /// Sample every k-mer.
+    pub fn sample_all(&mut self, lookups: &Lookups<'_>) {
+        self.stride = 1;
+        self.samples.clear();
+        self.samples.extend((0..self.keys.len()).map(|start| ask(lookups, &self.keys, start)));
+        look_up(lookups, &self.codes, self.has_unknown, &mut self.samples);
+    }
+
+    fn begin(
+        &mut self,
+        lookups: &Lookups<'_>,
+        read: &Read<'_>,
+        hasher: &mut Hasher,
+        wanted: Wanted,
+    ) {
         encode(read.bases, &mut self.codes);
         self.has_unknown = self.codes.iter().fold(0, |all, code| all | code) >= UNKNOWN;
         let keys = &mut self.keys;
         keys.clear();
         hasher.append(&self.codes, &[], lookups.model.k, keys);
-        let probe = |start: usize| {
-            lookups.view.prefetch(keys[start]);
-            Probe { start, key: keys[start], entry: Entry(0) }
-        };
+        let probe = |start: usize| ask(lookups, keys, start);
         self.samples.clear();
         self.watched.clear();
+        let stride = lookups.model.k / 4 + 1;
+        self.stride = stride;
         if let Some(last) = keys.len().checked_sub(1) {
-            let stride = knob(0, (lookups.model.k / 4 + 1) as f32) as usize;
-            self.samples.extend((0..last.div_ceil(stride)).map(|step| probe(step * stride)));
-            self.samples.push(probe(last));
             lookups.filter.for_each_hit(keys, |start| self.watched.push(probe(start)));
+            if wanted == Wanted::All || !self.watched.is_empty() {
+                self.samples.extend((0..last.div_ceil(stride)).map(|step| probe(step * stride)));
+                self.samples.push(probe(last));
+            }
         }
     }
 
-    fn finish(&mut self, lookups: &Lookups<'_>, is_thorough: bool) {
+    /// Says whether the read is wanted.
+    fn finish(&mut self, lookups: &Lookups<'_>, wanted: Wanted) -> bool {
         let k = lookups.model.k;
-        let look_up = |probe: &mut Probe| {
-            if !(self.has_unknown && self.codes[probe.start..][..k].contains(&UNKNOWN)) {
-                probe.entry = lookups.view.get(probe.key);
-            }
-        };
-        self.watched.iter_mut().for_each(look_up);
+        look_up(lookups, &self.codes, self.has_unknown, &mut self.watched);
         self.watched.retain(|probe| probe.entry.is_watched());
-        if is_thorough && self.watched.iter().any(Probe::is_fork) {
+        let has_fork = self.watched.iter().any(Probe::is_fork);
+        if wanted == Wanted::Forked && !has_fork {
+            return false;
+        }
+        if has_fork && lookups.contexts.is_some() {
             // In a repeat, most k-mers over an error may be another copy's: look at all near a fork.
             std::mem::swap(&mut self.samples, &mut self.sparse);
             self.samples.clear();
-            let reach = knob(26, 1.0) as usize * k;
-            let (mut sparse, mut forks) = (
-                self.sparse.iter().peekable(),
-                self.watched.iter().filter(|probe| probe.is_fork()).peekable(),
-            );
-            for (start, &key) in self.keys.iter().enumerate() {
-                while forks.next_if(|fork| fork.start + reach < start).is_some() {}
-                if sparse.next_if(|probe| probe.start == start).is_some()
-                    || (forks.peek().is_some_and(|fork| fork.start <= start + reach)
-                        && start % knob(27, 1.0) as usize == 0)
-                {
-                    lookups.view.prefetch(key);
-                    self.samples.push(Probe { start, key, entry: Entry(0) });
-                }
+            self.stride = 1;
+            let (mut sparse, mut done) = (&self.sparse[..], 0);
+            for fork in self.watched.iter().filter(|probe| probe.is_fork()) {
+                let near =
+                    fork.start.saturating_sub(k).max(done)..self.keys.len().min(fork.start + k + 1);
+                let before = sparse.iter().take_while(|probe| probe.start < near.start).count();
+                self.samples.extend_from_slice(&sparse[..before]);
+                sparse =
+                    &sparse[sparse.iter().take_while(|probe| probe.start < near.end).count()..];
+                done = near.end;
+                self.samples.extend(near.map(|start| ask(lookups, &self.keys, start)));
             }
+            self.samples.extend_from_slice(sparse);
         }
-        self.samples.iter_mut().for_each(look_up);
+        look_up(lookups, &self.codes, self.has_unknown, &mut self.samples);
+        true
+    }
+}
+
+#[inline(always)]
+fn ask(lookups: &Lookups<'_>, keys: &[Key], start: usize) -> Probe {
+    lookups.view.prefetch(keys[start]);
+    Probe { start, key: keys[start], entry: Entry(0) }
+}
+
+fn look_up(lookups: &Lookups<'_>, codes: &[u8], has_unknown: bool, probes: &mut [Probe]) {
+    for probe in probes {
+        if !(has_unknown && codes[probe.start..][..lookups.model.k].contains(&UNKNOWN)) {
+            probe.entry = lookups.view.get(probe.key);
+        }
     }
 }
 
 /// Screen each read while the one before it is visited, so that its memory has time to arrive.
 pub fn screen_each<'a, T>(
     lookups: &Lookups<'_>,
+    wanted: Wanted,
     reads: impl Iterator<Item = (T, Read<'a>)>,
-    mut visit: impl FnMut(T, &Read<'a>, &Screened) -> Result<()>,
+    mut visit: impl FnMut(T, &Read<'a>, &mut Screened) -> Result<()>,
 ) -> Result<()> {
     let (mut hasher, mut waiting) = (Hasher::default(), None);
     let [mut current, mut next] = [&mut Screened::default(), &mut Screened::default()];
     for item in reads.map(Some).chain([None]) {
         if let Some((_, read)) = &item {
-            next.begin(lookups, read, &mut hasher);
+            next.begin(lookups, read, &mut hasher, wanted);
         }
-        if let Some((label, read)) = std::mem::replace(&mut waiting, item) {
-            current.finish(lookups, lookups.contexts.is_some());
+        if let Some((label, read)) = std::mem::replace(&mut waiting, item)
+            && current.finish(lookups, wanted)
+        {
             visit(label, &read, current)?;
         }
         std::mem::swap(&mut current, &mut next);

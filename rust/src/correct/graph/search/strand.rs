@@ -1,9 +1,11 @@
 //! A read in the direction of a walk, with what screening told about each base.
 
+use std::ops::Range;
+
 use super::super::calibration::Calibration;
 use super::super::history::pack;
-use super::super::table::{End, MAX_DOUBT};
-use super::screen::{Screened, TRUSTED_COUNT};
+use super::super::table::{End, MAX_DOUBT, TRUSTED_COUNT};
+use super::screen::Screened;
 use crate::reads::Read;
 use crate::reads::bases::{UNKNOWN, complement};
 
@@ -14,7 +16,9 @@ pub const LOOK_BOTH_WAYS: u8 = 3;
 pub const SOLID: u8 = 4;
 /// This base is a lesser sibling, and hardly a real one.
 pub const SUSPECT: u8 = 16;
-const DIRECTED: u8 = LOOK | SOLID;
+/// Hardly another read has the k-mer that ends here. The next bit says so for the other direction.
+pub const WEAK: u8 = 32;
+const DIRECTED: u8 = LOOK | SOLID | WEAK;
 
 #[derive(Default)]
 pub struct Strand {
@@ -22,6 +26,11 @@ pub struct Strand {
     pub codes: Vec<u8>,
     pub doubts: Vec<u8>,
     pub marks: Vec<u8>,
+    /// The sampled k-mers that other reads have too, in order: each one's start, and how many.
+    shared: Vec<(u32, u32)>,
+    pub has_unknown: bool,
+    /// How far apart k-mers were sampled, where they were closest.
+    pub stride: usize,
 }
 
 impl Strand {
@@ -33,6 +42,7 @@ impl Strand {
         k: usize,
         trusts_forks: bool,
     ) {
+        (self.has_unknown, self.stride) = (screened.has_unknown, screened.stride);
         self.codes.clone_from(&screened.codes);
         self.codes.extend_from_slice(&[0; 8]);
         calibration.doubts(read, &mut self.doubts);
@@ -42,6 +52,9 @@ impl Strand {
         }
         self.marks.clear();
         self.marks.resize(screened.codes.len(), LOOK_BOTH_WAYS);
+        self.shared.clear();
+        let shared = screened.samples.iter().filter(|probe| probe.entry.count() > 1);
+        self.shared.extend(shared.map(|probe| (probe.start as u32, probe.entry.count() - 1)));
         let is_trusted = |count| count >= TRUSTED_COUNT;
         for run in
             screened.samples.chunk_by(|a, b| is_trusted(a.entry.count().min(b.entry.count())))
@@ -49,9 +62,12 @@ impl Strand {
             let starts = run[0].start..run[run.len() - 1].start + 1;
             let count = run[0].entry.count();
             if count > 1 {
-                let flip = if is_trusted(count) { DIRECTED } else { SOLID };
+                let flip = if is_trusted(count) { LOOK | SOLID } else { SOLID };
                 self.marks[k - 1..][starts.clone()].iter_mut().for_each(|mark| *mark ^= flip);
                 self.marks[starts].iter_mut().for_each(|mark| *mark ^= flip << 1);
+            } else {
+                self.marks[starts.start + k - 1] |= WEAK;
+                self.marks[starts.start] |= WEAK << 1;
             }
         }
         for probe in &screened.watched {
@@ -67,8 +83,17 @@ impl Strand {
         }
     }
 
-    pub fn set_reverse_of(&mut self, other: &Self) {
+    pub fn set_reverse_of(&mut self, other: &Self, k: usize) {
+        self.shared.clear();
+        self.shared.extend(
+            other
+                .shared
+                .iter()
+                .rev()
+                .map(|&(start, reads)| ((other.len() - k) as u32 - start, reads)),
+        );
         let turn = |mark: u8| (mark & DIRECTED) << 1 | (mark >> 1 & DIRECTED) | (mark & SUSPECT);
+        (self.has_unknown, self.stride) = (other.has_unknown, other.stride);
         self.codes.clear();
         self.codes.extend(other.codes[..other.len()].iter().rev().map(|&code| complement(code)));
         self.codes.extend_from_slice(&[0; 8]);
@@ -81,6 +106,19 @@ impl Strand {
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.marks.len()
+    }
+
+    /// The most other reads that share a sampled k-mer that starts within `starts`.
+    #[inline]
+    pub fn most_shared(&self, starts: Range<usize>) -> u32 {
+        let later = &self.shared
+            [self.shared.partition_point(|&(start, _)| (start as usize) < starts.start)..];
+        later
+            .iter()
+            .take_while(|&&(start, _)| (start as usize) < starts.end)
+            .map(|&(_, reads)| reads)
+            .max()
+            .unwrap_or(0)
     }
 
     /// The eight bases from `position` on, packed.

@@ -91,9 +91,14 @@ impl Survey {
                     keys.clear();
                     hasher.append(&codes[stretch.clone()], &[], self.k, &mut keys);
                     let limit = self.sightings.limit();
-                    for (offset, &key) in keys.iter().enumerate().filter(|(_, key)| key.0 <= limit)
-                    {
-                        sightings.push(self.sighting(key, &read, &codes, stretch.start + offset));
+                    for (block, keys) in keys.chunks(64).enumerate() {
+                        let mut sampled = at_most(keys, limit);
+                        while sampled != 0 {
+                            let offset = sampled.trailing_zeros() as usize;
+                            let start = stretch.start + 64 * block + offset;
+                            sightings.push(self.sighting(keys[offset], &read, &codes, start));
+                            sampled &= sampled - 1;
+                        }
                     }
                     if sightings.len() > SIGHTINGS / 64 {
                         self.sightings.take_from(&mut sightings);
@@ -128,6 +133,16 @@ impl Survey {
         let (sightings, share) = self.sightings.into_sorted();
         (Summary::of(&sightings, share), self.reads.into_sorted().0)
     }
+}
+
+/// A bit for each of up to 64 keys that is within `limit`.
+#[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2"))]
+fn at_most(keys: &[Key], limit: u64) -> u64 {
+    let mut bits = 0;
+    for (offset, key) in keys.iter().enumerate() {
+        bits |= u64::from(key.0 <= limit) << (offset % 64);
+    }
+    bits
 }
 
 impl SampledRead {

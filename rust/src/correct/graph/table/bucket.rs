@@ -22,6 +22,26 @@ impl Bucket {
     pub fn entries(self) -> impl Iterator<Item = (u32, u32)> {
         self.tags.into_iter().zip(self.values).take_while(|&(_, value)| value != 0)
     }
+
+    /// A bit for each slot that has `tag` or is free.
+    #[inline(always)]
+    pub fn matching_or_free(&self, tag: u32) -> u32 {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: these are SSE2 instructions, which every x86-64 processor has.
+        unsafe {
+            use std::arch::x86_64::*;
+            let (tag, zero) = (_mm_set1_epi32(tag as i32), _mm_setzero_si128());
+            let [a, b, c, d]: [__m128i; 4] = bytemuck::cast(*self);
+            let half = |tags, values| {
+                _mm_or_si128(_mm_cmpeq_epi32(tags, tag), _mm_cmpeq_epi32(values, zero))
+            };
+            _mm_movemask_epi8(_mm_packs_epi16(_mm_packs_epi32(half(a, c), half(b, d)), zero)) as u32
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        {
+            matches(&self.tags, tag, !0) | matches(&self.values, 0, !0)
+        }
+    }
 }
 
 /// A bit for each of the eight words that equals `wanted` under `mask`.
@@ -82,6 +102,12 @@ impl Geometry {
     #[inline(always)]
     pub fn home(self, identity: u64, buckets: usize) -> usize {
         ((u128::from(identity >> 4 << self.shift()) * buckets as u128) >> 64) as usize
+    }
+
+    /// The same from a key.
+    #[inline(always)]
+    pub fn home_of(self, key: Key, buckets: usize) -> usize {
+        ((u128::from(key.0 & !0 << self.shift()) * buckets as u128) >> 64) as usize
     }
 
     /// For a shard of `buckets`: from a bucket's number and a tag in it, the entry's identity.

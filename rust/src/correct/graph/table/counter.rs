@@ -3,13 +3,18 @@
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use rayon::prelude::*;
+
 use super::bucket::{Bucket, Geometry, SLOTS};
 use super::key::{Key, SHARDS};
 use super::shard::{Counted, Shard};
 use crate::error::{Error, Result};
+use crate::pages::Pages;
+use crate::prefetch::prefetch;
 
-/// Not a power of two, or all the queues would fall on the same cache sets.
-const QUEUE: usize = 520;
+/// Long enough to touch each page of a bacterium's shard many times, which halves the cost of an
+/// access. Not a power of two, or all the queues would fall on the same cache sets.
+const QUEUE: usize = 6152;
 const START_LOAD: f64 = 0.8;
 
 /// The shards of a range of hashes; keys of other shards are ignored.
@@ -17,6 +22,8 @@ pub struct Counter {
     pub geometry: Geometry,
     pub range: Range<usize>,
     shards: Vec<Mutex<Option<Shard>>>,
+    /// The queues that no thread is filling just now.
+    idle: Mutex<Vec<Waiting>>,
 }
 
 impl Counter {
@@ -28,7 +35,7 @@ impl Counter {
         let shards = (0..SHARDS).map(|number| shard(number).map(Mutex::new)).collect::<Result<_>>();
         let bytes = range.len() * buckets * size_of::<Bucket>();
         let shards = shards.map_err(|_| Error::Memory { what: "the k-mer table", bytes })?;
-        Ok(Self { geometry, range, shards })
+        Ok(Self { geometry, range, shards, idle: Mutex::default() })
     }
 
     pub fn lock(&self, shard: usize) -> MutexGuard<'_, Option<Shard>> {
@@ -41,40 +48,69 @@ impl Counter {
         taken.map_or(Ok(Vec::new()), |shard| shard.into_sorted(min_count))
     }
 
-    pub fn queues(&self) -> Queues<'_> {
-        Queues { counter: self, keys: vec![[Key(0); QUEUE]; SHARDS], lengths: [0; SHARDS] }
+    /// Give `work` queues that lead into the shards. Keys may wait in them until `flush`.
+    pub fn fill(&self, work: impl FnOnce(&mut Queues<'_>) -> Result<()>) -> Result<()> {
+        let idle = self.idle().pop();
+        let mut queues = Queues { counter: self, waiting: idle.map_or_else(Waiting::new, Ok)? };
+        work(&mut queues)?;
+        self.idle().push(queues.waiting);
+        Ok(())
+    }
+
+    pub fn flush(&self) -> Result<()> {
+        let idle = std::mem::take(&mut *self.idle());
+        self.range.clone().into_par_iter().try_for_each(|shard| {
+            idle.iter().try_for_each(|waiting| self.add(shard, waiting.of(shard)))
+        })
+    }
+
+    fn idle(&self) -> MutexGuard<'_, Vec<Waiting>> {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    #[inline(never)]
+    fn add(&self, shard: usize, keys: &[Key]) -> Result<()> {
+        self.lock(shard).as_mut().map_or(Ok(()), |shard| shard.add_all(keys))
     }
 }
 
-/// One thread's keys on their way to the shards, so that each lock is taken for hundreds.
+struct Waiting {
+    keys: Pages<Key>,
+    lengths: [usize; SHARDS],
+}
+
+impl Waiting {
+    fn new() -> Result<Self> {
+        Ok(Self { keys: Pages::zeroed(SHARDS * QUEUE, "queues of k-mers")?, lengths: [0; SHARDS] })
+    }
+
+    fn of(&self, shard: usize) -> &[Key] {
+        &self.keys[shard * QUEUE..][..self.lengths[shard]]
+    }
+}
+
+/// One thread's keys on their way to the shards, so that each lock is taken for thousands.
 pub struct Queues<'a> {
     counter: &'a Counter,
-    keys: Vec<[Key; QUEUE]>,
-    lengths: [usize; SHARDS],
+    waiting: Waiting,
 }
 
 impl Queues<'_> {
     pub fn push(&mut self, keys: &[Key]) -> Result<()> {
+        let (queues, lengths) = (&mut self.waiting.keys[..], &mut self.waiting.lengths);
         for &key in keys {
             let shard = key.shard();
-            let length = self.lengths[shard];
-            self.keys[shard][length] = key;
-            self.lengths[shard] = length + 1;
-            if length + 1 == QUEUE {
-                self.empty(shard)?;
+            let place = shard * QUEUE + lengths[shard];
+            queues[place] = key;
+            // There are more queues than the processor follows by itself.
+            prefetch(queues.as_ptr().wrapping_add(place + 8));
+            lengths[shard] += 1;
+            if lengths[shard] == QUEUE {
+                lengths[shard] = 0;
+                self.counter.add(shard, &queues[shard * QUEUE..][..QUEUE])?;
             }
         }
         Ok(())
-    }
-
-    #[inline(never)]
-    fn empty(&mut self, shard: usize) -> Result<()> {
-        let keys = &self.keys[shard][..std::mem::take(&mut self.lengths[shard])];
-        self.counter.lock(shard).as_mut().map_or(Ok(()), |shard| shard.add_all(keys))
-    }
-
-    pub fn flush(&mut self) -> Result<()> {
-        self.counter.range.clone().try_for_each(|shard| self.empty(shard))
     }
 }
 
@@ -103,9 +139,8 @@ mod tests {
                 key.with_doubt(End::First, (noise % 32) as u8).with_doubt(End::Last, (noise >> 63) as u8)
             }).collect();
             for (counter, half) in [&counter, &other].into_iter().zip(keys.chunks(75_000)) {
-                let mut queues = counter.queues();
-                queues.push(half).unwrap();
-                queues.flush().unwrap();
+                counter.fill(|queues| queues.push(half)).unwrap();
+                counter.flush().unwrap();
             }
             for shard in 0..SHARDS {
                 let bytes = other.lock(shard).as_ref().unwrap().to_bytes();

@@ -12,6 +12,8 @@ use super::key::End;
 use super::shard::Counted;
 use crate::correct::graph::calibration::{BEST_WEIGHT, NATS_PER_DOUBT};
 
+/// The read itself and two others.
+pub const TRUSTED_COUNT: u32 = 3;
 const COUNT_MASK: u32 = 0xFFF;
 const DOUBT_STEPS: u64 = 8;
 const LESSER_SHIFT: u32 = 28;

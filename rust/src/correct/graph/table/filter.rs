@@ -11,7 +11,8 @@ use super::frozen::View;
 use super::key::{End, Key};
 use crate::error::{Result, reserve};
 
-const BITS_PER_KEY: u64 = 24;
+/// At least; each sets two bits of one word.
+const BITS_PER_KEY: u64 = 12;
 
 /// How branched the graph is.
 #[derive(Clone, Copy, Default)]
@@ -26,6 +27,31 @@ pub struct Filter {
     geometry: Geometry,
     words: Vec<u64>,
     pub census: Census,
+}
+
+/// The word of a tag, among a power of two, and its two bits.
+#[inline(always)]
+fn places(tag: u32, words: usize) -> (usize, [u32; 2]) {
+    ((tag as usize / 64) & (words - 1), [tag % 64, tag >> 26])
+}
+
+#[inline(always)]
+fn hit(words: &[u64], geometry: Geometry, key: Key) -> u64 {
+    let (word, [one, other]) = places(geometry.identity(key) as u32, words.len());
+    (words[word] >> one) & (words[word] >> other) & 1
+}
+
+/// A bit for each of up to 64 keys, gathered without a branch, since hits cannot be predicted.
+#[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2"))]
+fn hits(words: &[u64], geometry: Geometry, keys: &[Key]) -> u64 {
+    if words.is_empty() {
+        return 0;
+    }
+    let mut hits = 0;
+    for &key in keys.iter().rev() {
+        hits = hits << 1 | hit(words, geometry, key);
+    }
+    hits
 }
 
 fn watched(shard: &[Bucket]) -> impl Iterator<Item = (u32, Entry)> {
@@ -46,12 +72,13 @@ impl Filter {
         });
         let [all, forks, fork_sightings] =
             census.reduce(|| [0; 3], |a, b| [0, 1, 2].map(|i| a[i] + b[i]));
-        let size = ((all * BITS_PER_KEY).next_power_of_two().clamp(1 << 20, 1 << 32) / 64) as usize;
+        let size = ((all * BITS_PER_KEY).next_power_of_two().clamp(1 << 18, 1 << 32) / 64) as usize;
         let mut words = Vec::new();
         reserve(&mut words, size, "the filter of branching k-mers")?;
         words.resize_with(size, AtomicU64::default);
         view.shards.par_iter().flat_map_iter(|shard| watched(shard)).for_each(|(tag, _)| {
-            words[(tag as usize / 64) & (size - 1)].fetch_or(1 << (tag % 64), Relaxed);
+            let (word, [one, other]) = places(tag, size);
+            words[word].fetch_or(1 << one | 1 << other, Relaxed);
         });
         let words = words.into_iter().map(AtomicU64::into_inner).collect();
         Ok(Self {
@@ -61,17 +88,16 @@ impl Filter {
         })
     }
 
+    #[inline(always)]
+    pub fn may_hold(&self, key: Key) -> bool {
+        hit(&self.words, self.geometry, key) != 0
+    }
+
     /// Call `visit` with the place of every watched key, and of a few others.
     #[inline(always)]
     pub fn for_each_hit(&self, keys: &[Key], mut visit: impl FnMut(usize)) {
-        let (words, geometry) = (&self.words[..], self.geometry);
-        let Some(mask) = words.len().checked_sub(1) else { return };
         for (block, keys) in keys.chunks(64).enumerate() {
-            // Hits are gathered without a branch, since they cannot be predicted.
-            let mut hits = keys.iter().rev().fold(0u64, |hits, &key| {
-                let tag = geometry.identity(key) as u32;
-                hits << 1 | words[(tag as usize / 64) & mask] >> (tag % 64) & 1
-            });
+            let mut hits = hits(&self.words, self.geometry, keys);
             while hits != 0 {
                 visit(64 * block + hits.trailing_zeros() as usize);
                 hits &= hits - 1;

@@ -15,6 +15,8 @@ use crate::stop::Stop;
 
 /// A lesser sibling with this chance of being real makes a fork.
 const FORK_CHANCE: f32 = 0.2;
+/// So does one that is expected to have this many real sightings.
+const FORK_SHARE: f32 = 0.5;
 
 pub struct Freezing<'a> {
     /// 1, or 2 to drop singletons.
@@ -29,6 +31,7 @@ pub struct Freezing<'a> {
 
 /// Empties `counter`, freeing each shard as its frozen twin fills.
 pub fn freeze(counter: &Counter, how: &Freezing<'_>, stop: &Stop) -> Result<Part> {
+    counter.flush()?;
     let range = counter.range.clone();
     let distinct =
         |shard| counter.lock(shard).as_ref().map_or(0, |shard| shard.distinct(how.min_count));
@@ -94,9 +97,7 @@ fn mark(by_ends: &mut [Entry; 16], odds: &Odds) {
         let (top, weights) = odds.weigh(&siblings, Run::NONE, 0.0);
         let is_real = |base: usize| {
             entries[base].count() > 1
-                && weights[base]
-                    >= (FORK_CHANCE * siblings.counts[base] as f32)
-                        .min(crate::correct::graph::model::knob(28, 0.5))
+                && weights[base] >= (FORK_CHANCE * siblings.counts[base] as f32).min(FORK_SHARE)
         };
         let is_fork = (0..4).any(|base| base != top && is_real(base));
         for base in (0..4).filter(|&base| entries[base].count() > 1) {
@@ -126,8 +127,7 @@ mod tests {
             let keys: Vec<Key> = (0..300_000).map(|n| key(mix(n) % 500_000)).collect();
             let part = |range| {
                 let counter = Counter::new(geometry, range, 100_000).unwrap();
-                let mut queues = counter.queues();
-                queues.push(&keys).and_then(|()| queues.flush()).unwrap();
+                counter.fill(|queues| queues.push(&keys)).unwrap();
                 let how = Freezing { min_count, load, lanes: 2, odds: None };
                 Arc::new(freeze(&counter, &how, &Stop::default()).unwrap())
             };

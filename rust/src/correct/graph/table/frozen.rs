@@ -73,12 +73,13 @@ impl View<'_> {
     #[inline(always)]
     fn locate(&self, key: Key) -> (&[Bucket], u32) {
         let (shard, identity) = (self.shards[key.shard()], self.geometry.identity(key));
-        (&shard[self.geometry.home(identity, shard.len() - PADDING)..], identity as u32)
+        (&shard[self.geometry.home_of(key, shard.len() - PADDING)..], identity as u32)
     }
 
     #[inline(always)]
     pub fn prefetch(&self, key: Key) {
-        prefetch(self.locate(key).0.as_ptr());
+        let shard = self.shards[key.shard()];
+        prefetch(shard.as_ptr().wrapping_add(self.geometry.home_of(key, shard.len() - PADDING)));
     }
 
     #[inline(always)]

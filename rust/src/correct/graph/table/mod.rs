@@ -11,7 +11,7 @@ mod shard;
 
 pub use bucket::Geometry;
 pub use counter::{Counter, Queues};
-pub use entry::Entry;
+pub use entry::{Entry, TRUSTED_COUNT};
 pub use filter::{Census, Filter};
 pub use freeze::{Freezing, freeze};
 pub use frozen::{Part, Table, View};

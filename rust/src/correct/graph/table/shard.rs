@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::bucket::{Bucket, Geometry, REACH, SLOTS, matches};
+use super::bucket::{Bucket, Geometry, REACH, SLOTS};
 use super::key::{End, Key, MAX_DOUBT};
 use crate::error::{Error, Result, reserve};
 use crate::pages::Pages;
@@ -14,7 +14,7 @@ const COUNT_SHIFT: u32 = 22;
 const DOUBT_MASK: u32 = (1 << FIRST_SHIFT) - 1;
 const ONE_SIGHTING_AND_MORE: u32 =
     (MAX_DOUBT as u32 + 1) * (1 + (1 << FIRST_SHIFT)) + (1 << COUNT_SHIFT);
-const PREFETCH_DISTANCE: usize = 24;
+const PREFETCH_DISTANCE: usize = 16;
 
 /// A k-mer with its exact sums.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
@@ -54,29 +54,10 @@ impl Shard {
     }
 
     pub fn add_all(&mut self, keys: &[Key]) -> Result<()> {
-        let mut done = 0;
-        while done < keys.len() {
-            let (geometry, size, buckets) = (self.geometry, self.buckets, &mut self.pages[..]);
-            let home = |key: Key| geometry.home(geometry.identity(key), size);
-            keys[done..]
-                .iter()
-                .take(PREFETCH_DISTANCE)
-                .for_each(|&key| prefetch(buckets.as_ptr().wrapping_add(home(key))));
-            while let Some(&key) = keys.get(done) {
-                if let Some(&ahead) = keys.get(done + PREFETCH_DISTANCE) {
-                    prefetch(buckets.as_ptr().wrapping_add(home(ahead)));
-                }
-                let identity = geometry.identity(key);
-                let Some(value) = slot(buckets, home(key), identity as u32) else { break };
-                self.used += usize::from(*value == 0);
-                *value +=
-                    1 << COUNT_SHIFT | key.doubt(End::First) << FIRST_SHIFT | key.doubt(End::Last);
-                if overflows(*value, ONE_SIGHTING_AND_MORE) {
-                    carry(&mut self.carried, identity, value)?;
-                }
-                done += 1;
-            }
-            if done < keys.len() || self.used * 10 > self.buckets * SLOTS * 9 {
+        let mut rest = keys;
+        while !rest.is_empty() {
+            rest = &rest[add_until_full(self, rest)?..];
+            if !rest.is_empty() || self.used * 10 > self.buckets * SLOTS * 9 {
                 self.grow()?;
             }
         }
@@ -185,12 +166,41 @@ impl Shard {
     }
 }
 
+/// Returns how many keys it took before one found no slot.
+#[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2"))]
+fn add_until_full(shard: &mut Shard, keys: &[Key]) -> Result<usize> {
+    let (geometry, size, buckets) = (shard.geometry, shard.buckets, &mut shard.pages[..]);
+    let (start, mut new) = (buckets.as_ptr(), 0);
+    let ask = |key: Key| {
+        let home = geometry.home_of(key, size);
+        prefetch(start.wrapping_add(home));
+        home
+    };
+    let mut homes = [0; PREFETCH_DISTANCE];
+    homes.iter_mut().zip(keys).for_each(|(home, &key)| *home = ask(key));
+    let mut done = 0;
+    while let Some(&key) = keys.get(done) {
+        let ahead = ask(*keys.get(done + PREFETCH_DISTANCE).unwrap_or(&key));
+        let home = std::mem::replace(&mut homes[done % PREFETCH_DISTANCE], ahead);
+        let identity = geometry.identity(key);
+        let Some(value) = slot(buckets, home, identity as u32) else { break };
+        new += usize::from(*value == 0);
+        *value += 1 << COUNT_SHIFT | key.doubt(End::First) << FIRST_SHIFT | key.doubt(End::Last);
+        if overflows(*value, ONE_SIGHTING_AND_MORE) {
+            carry(&mut shard.carried, identity, value)?;
+        }
+        done += 1;
+    }
+    shard.used += new;
+    Ok(done)
+}
+
 /// The value of `tag`, in a free slot if it is new; `None` if there is none within reach.
 #[inline(always)]
 fn slot(buckets: &mut [Bucket], home: usize, tag: u32) -> Option<&mut u32> {
     for bucket in &mut buckets[home..home + REACH] {
         // Slots fill in order, so a match comes before any free slot: one branch serves for both.
-        let found = matches(&bucket.tags, tag, !0) | matches(&bucket.values, 0, !0);
+        let found = bucket.matching_or_free(tag);
         if found != 0 {
             let slot = found.trailing_zeros() as usize % SLOTS;
             bucket.tags[slot] = tag;

@@ -1,0 +1,74 @@
+//! What one beam search is asked to do.
+
+use std::ops::Range;
+
+use super::fan::{Fan, Lookups, lone_copy_cost};
+use super::path::Path;
+use super::strand::Strand;
+
+/// The cost of a read that has an allele but not the k-mer that ends in it.
+const ABSENCE: f32 = 2.0;
+
+pub struct Walk<'a> {
+    pub lookups: &'a Lookups<'a>,
+    pub strand: &'a Strand,
+    pub is_backward: bool,
+    pub start: Path,
+    /// Where the bases of `start.history` begin.
+    pub known_from: usize,
+    pub range: Range<usize>,
+    /// Margins up to this are exact.
+    pub resolution: f32,
+    /// Also tell how sure each kept base is.
+    pub lists_kept: bool,
+    /// One path is enough.
+    pub is_draft: bool,
+}
+
+impl Walk<'_> {
+    /// How many of its last bases decide what a path will cost.
+    pub fn memory(&self) -> usize {
+        let longest = self.lookups.contexts.as_ref().and_then(|contexts| contexts.orders.last());
+        longest.map_or(self.lookups.model.k - 1, |order| order.length)
+    }
+
+    /// The `cost` of the read being right with a base that `fan` lacks, lowered if other reads have
+    /// that base in later k-mers. They all end, or are misread, within the last k bases; in a thin
+    /// allele that is common.
+    #[inline]
+    pub fn witnessed(&self, position: usize, fan: &Fan, cost: f32) -> f32 {
+        let model = self.lookups.model;
+        let witnesses =
+            self.strand.most_shared((position + 1).saturating_sub(model.k)..position + 1);
+        if witnesses == 0 {
+            return cost;
+        }
+        // The deeper the place, the likelier it is that they are misreadings too.
+        let around = position.saturating_sub(2 * model.k)..position + model.k;
+        let depth = self.strand.most_shared(around).max(fan.siblings.total());
+        let worth = model.odds.neutral[0] - (depth as f32).ln() - ABSENCE;
+        cost.min((cost - witnesses as f32 * worth).max(lone_copy_cost(witnesses)))
+    }
+
+    /// Ask for what `path` will need at `position` and the seven after, if it follows the read.
+    #[inline]
+    pub fn prefetch_next(&self, path: &Path, position: usize) {
+        let upcoming = self.strand.upcoming(position);
+        for ahead in 0..8.min(self.range.end - position) {
+            self.prefetch_after(
+                path.history.recent() << (2 * ahead) | upcoming >> (16 - 2 * ahead),
+            );
+        }
+    }
+
+    /// The same for the eighth after.
+    #[inline(always)]
+    pub fn prefetch_far(&self, path: &Path, position: usize) {
+        self.prefetch_after(path.history.recent() << 16 | self.strand.upcoming(position));
+    }
+
+    #[inline(always)]
+    pub fn prefetch_after(&self, bases: u64) {
+        self.lookups.view.prefetch(self.lookups.key_after(bases).0);
+    }
+}
