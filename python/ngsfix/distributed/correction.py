@@ -39,7 +39,7 @@ StoredPiece: TypeAlias = tuple[Piece, list[Extent]]
 
 @dataclass(frozen=True)
 class StoredChunk:
-    """A chunk where workers can read it: in its input if that is plain, else in the scratch folder."""
+    """Where workers can read a chunk: in its input if that is plain, else in scratch."""
 
     file: int
     encoding: str

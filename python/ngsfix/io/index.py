@@ -68,7 +68,8 @@ def _check_prefix(file: BinaryIO) -> tuple[int, int]:
     _, version, header_size, length = PREFIX.unpack(prefix)
     if version > FORMAT:
         raise InputError(
-            f"the index has format {version}, newer than this ngsfix reads ({FORMAT}); upgrade ngsfix"
+            f"the index has format {version}, newer than this ngsfix reads ({FORMAT}); "
+            "upgrade ngsfix"
         )
     if size != length:
         fault = "cut short" if size < length else "corrupt"

@@ -81,7 +81,7 @@ class SiblingModel:
         return (self.by_quality[qualities] * self.by_position[positions]).clip(LOWEST_ERROR, 0.75)
 
     def real_density(self, total: Floats, count: Floats) -> Floats:
-        """By kind: the chance that `count` of a context's `total` sightings are one real sibling's."""
+        """By kind: the chance that `count` of a context's `total` are one real sibling's."""
         return np.asarray(self.priors[:, _group(total)] * _real_kinds(total, count, self.depth))
 
     def odds_by_counts(self, scale: float) -> tuple[NDArray[np.float32], list[int]]:
@@ -94,7 +94,7 @@ class SiblingModel:
         return (np.log(real) - wrong).astype(np.float32), classes.tolist()
 
     def hidden(self, scale: float) -> NDArray[np.float32]:
-        """By top bin and lesser bin: the count to expect of a repeat's copy among the misreadings."""
+        """By top and lesser bin: the count to expect of a repeat's copy among the misreadings."""
         top, count, depth = BIN_COUNTS[:, None], BIN_COUNTS[None, :], self.depth * scale
         wrong = (top + 1) * self.wrong_rates[0]
         with_copy = log_negative_binomial(count, wrong + depth, DEPTH_SHAPE)
@@ -189,7 +189,7 @@ def _with_error_rates(model: SiblingModel, evidence: Evidence, is_wrong: Floats)
 
     misreading = model.errors(qualities, positions) / 3
     substituted = is_wrong[owners] * misreading / (misreading + slips[classes[owners]])
-    # Each rate is drawn towards the claimed one, and each factor towards 1, where sightings are few.
+    # Where sightings are few, each rate is drawn towards the claimed one, and each factor to 1.
     trials, claimed = evidence.trials, claimed_errors()
     prior = claimed * (substituted.sum() + 2) / (claimed @ trials.sum(1) + 2)
     by_quality = np.bincount(qualities, substituted, _core.QUALITIES) + 3

@@ -35,7 +35,6 @@ def learn(job: Job) -> Learned:
 def index_for(job: Job, passes: Passes) -> Index:
     """The one that the job names, or else a new one. It is saved if the job says so."""
     budget = Budget(job.options.get("memory"), job.pool.threads)
-    budget.require(0, "to correct any reads")
     if (path := job.options.get("index")) is not None:
         index = Index.load(os.fspath(path))
         budget.require(
@@ -80,11 +79,8 @@ def _build(job: Job, passes: Passes, budget: Budget) -> Index:
     wants_singles = need.distinct <= FEW_KMERS or surveyed.has_thin_parts()
     plan = budget.required_plan(need, keeps_singles=wants_singles)
     if job.reads.progress:
-        peak, passes_said = (
-            budget.overhead + plan.peak,
-            f" in {plan.passes} passes" * (plan.passes > 1),
-        )
-        line = f"counting about {need.repeated:,} k-mers{passes_said} with {format_size(peak)} of memory"
+        peak, rounds = budget.overhead + plan.peak, f" in {plan.passes} passes" * (plan.passes > 1)
+        line = f"counting about {need.repeated:,} k-mers{rounds} in {format_size(peak)} of memory"
         announce(line, in_logs=budget.memory is not None or peak >= NOTABLE_BYTES)
     warnings = []
     if wants_singles and plan.min_count > 1:

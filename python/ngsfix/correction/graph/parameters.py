@@ -17,7 +17,7 @@ from ngsfix.stats.siblings import SiblingModel, weight_of
 
 @dataclass(frozen=True)
 class Parameters:
-    """`depth` is that of k-mers. `orders` has each long context's length and share of that depth."""
+    """`depth` is that of k-mers. `orders` has each long context's length and share of it."""
 
     k: int
     depth: float

@@ -104,7 +104,8 @@ def survey(reads: ReadSet, pool: _core.Pool, k: int = SURVEY_K) -> Survey:
     histogram = {count: kmers / summary["share"] for count, kmers in summary["histogram"].items()}
     if evidence.trials.sum() < FEWEST_TRIALS:
         raise CannotLearnError(
-            "too few reads to learn from, or too many errors: too few k-mers are solid (seen three times)"
+            "too few reads to learn from, or too many errors: "
+            "too few k-mers are solid (seen three times)"
         )
 
     def coverage_at(error: float) -> Coverage:

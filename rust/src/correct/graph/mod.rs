@@ -12,6 +12,8 @@ pub mod practice;
 mod search;
 pub mod survey;
 pub mod table;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 

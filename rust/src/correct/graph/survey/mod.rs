@@ -156,3 +156,20 @@ impl SampledRead {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn the_keys_within_a_limit_are_found(keys in prop::collection::vec(any::<u64>(), 0..=64), limit: u64) {
+            let bits = at_most(bytemuck::cast_slice(&keys), limit);
+            for place in 0..64 {
+                prop_assert_eq!(bits >> place & 1 == 1, keys.get(place).is_some_and(|&key| key <= limit));
+            }
+        }
+    }
+}
