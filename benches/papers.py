@@ -75,7 +75,8 @@ def diploid(folder: Path) -> None:
 
 
 def calibration(folder: Path) -> None:
-    raw, truth = simulate(folder, {"length": 500_000}, depth=8, length=100, error_rate=0.01)
+    """Only thin coverage leaves enough errors to fill the higher bins."""
+    raw, truth = simulate(folder, {"length": 1_500_000}, depth=4, length=100, error_rate=0.01)
     lines = correct(raw, method="echo", quality_mode="posterior").read_bytes().splitlines()
     true_lines = [line for line in truth.read_bytes().splitlines() if not line.startswith(b">")]
     bases, symbols, true = (
