@@ -198,7 +198,7 @@ def _basecall(content: Content) -> Summary:
         Figure(
             "Crosstalk",
             "How brightly each base (column) shows in each channel (row), over tiles and cycles.",
-            heat_table("channel", BASES, BASES, matrix, ".2f"),
+            heat_table("channel", BASES, BASES, matrix, "z.2f"),
         ),
     ]
     facts = [
