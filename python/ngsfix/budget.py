@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 import resource
-import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from numbers import Integral
@@ -66,14 +65,6 @@ def default_budget() -> int:
     """Most of what the machine, the process's cgroups and its resource limits allow."""
     machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     return int(DEFAULT_SHARE * min(machine, *_cgroup_limits(), *_resource_limits(), LARGEST))
-
-
-def resident_bytes() -> int:
-    """What the process holds now; where that cannot be told, the most that it has held."""
-    with suppress(OSError):
-        return _mapped_and_resident()[1]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else peak * 1024
 
 
 def _mapped_and_resident() -> tuple[int, int]:

@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike
-from ngsfix.correction.method import Job, Learned, Method, Option, QualityMode
+from ngsfix.correction.method import Job, Method, Option, QualityMode
 from ngsfix.correction.methods import METHODS
 from ngsfix.io.reads import ReadSet
 
