@@ -110,7 +110,8 @@ def test_a_budget_that_cannot_work_is_refused_with_one_that_does(plain, tmp_path
     done = run("correct", plain / "reads.fq", "-o", tmp_path, "--memory", "10M")
     assert_refused(done, "memory 10M is too little")
     enough = re.search(r"(\w+) would do", done.stderr)[1]
-    report = ngsfix.correct(plain / "reads.fq", tmp_path, memory=enough)
+    with pytest.warns(ngsfix.NgsfixWarning, match="for lack of memory"):
+        report = ngsfix.correct(plain / "reads.fq", tmp_path, memory=enough)
     assert report.bases_changed > 4000
 
 

@@ -73,6 +73,11 @@ class SiblingModel:
         return -np.log(self.slips + 1e-9)
 
     @property
+    def independence(self) -> float:
+        """The more that errors strike one place again, the less a second sighting adds."""
+        return 0.75 + 0.15 * self.shape / (1 + self.shape)
+
+    @property
     def wrong_rates(self) -> Floats:
         """By class: the chance that a sighting shows one given wrong base."""
         return self.mean_error / 3 + self.slips
@@ -197,7 +202,7 @@ def _with_error_rates(model: SiblingModel, evidence: Evidence, is_wrong: Floats)
         LOWEST_ERROR / 10, 0.75
     )
     by_position = _factors(
-        np.bincount(positions, substituted, _core.POSITIONS), by_quality @ trials
+        np.bincount(positions, substituted, _core.POSITIONS).astype(np.float64), by_quality @ trials
     )
     model = replace(model, by_quality=by_quality, by_position=by_position, slips=slips)
     cells = np.nonzero(trials)

@@ -114,6 +114,7 @@ impl GraphModel {
             layers: field("layers")?.extract()?,
             neutral: field("neutral")?.extract()?,
             caps: field("caps")?.extract()?,
+            independence: field("independence")?.extract()?,
             mean_weight: field("mean_weight")?.extract()?,
             novelty: field("novelty")?.extract()?,
         };

@@ -39,6 +39,7 @@ class Parameters:
             hidden=siblings.hidden(scale).ravel(),
             neutral=(-np.log(siblings.wrong_rates)).tolist(),
             caps=siblings.caps.tolist(),
+            independence=siblings.independence,
             mean_weight=siblings.mean_weight,
             novelty=siblings.novelty(scale).tolist(),
             depth=self.depth,

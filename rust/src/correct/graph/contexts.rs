@@ -20,6 +20,13 @@ pub struct Order {
 pub const MOST_ORDERS: usize = 8;
 /// In log-odds: drafts have few errors, so a lesser sibling of theirs is likelier to be real.
 const FAVOUR: f32 = 3.0;
+/// A fork with more sightings than this many single copies lies in a repeat.
+const REPEAT_DEPTHS: f32 = 1.5;
+/// A sibling with a smaller share may well be an error that recurs.
+const RAREST_ALLELE: f32 = 0.05;
+/// The chance that what shares a context also shares the next longer one.
+const COPY_LASTS: f32 = 0.3;
+const ALLELE_LASTS: f32 = 0.9;
 
 /// The key of `base` after the last `length` bases of `history`.
 #[inline]
@@ -67,16 +74,19 @@ impl Contexts<'_> {
             *slot = key(history, order.length, 0);
             self.view.prefetch(*slot);
         }
-        let mut earlier = 1.0;
+        let (total, mut earlier) = (shares.iter().sum::<f32>(), 1.0);
+        let is_allele =
+            |share: f32| total <= REPEAT_DEPTHS * model.depth && share >= RAREST_ALLELE * total;
+        let lasting = shares.map(|share| if is_allele(share) { ALLELE_LASTS } else { COPY_LASTS });
         for (key, order) in keys.into_iter().zip(usable) {
             let siblings = self.others(key);
             if siblings.total() == 0 {
                 return;
             }
             let seen = model.odds.weigh(&siblings, run, FAVOUR).1;
-            for (share, seen) in shares.iter_mut().zip(seen) {
+            for ((share, seen), lasting) in shares.iter_mut().zip(seen).zip(lasting) {
                 let expected = share.min(model.depth * earlier) * order.share / earlier;
-                *share = if *share > 0.0 { seen + unseen(expected) } else { 0.0 };
+                *share = if *share > 0.0 { seen + unseen(expected, lasting) } else { 0.0 };
             }
             earlier = order.share;
         }
@@ -86,8 +96,8 @@ impl Contexts<'_> {
 /// The share left for a copy that has the context too, and would have `expected` sightings, but by
 /// chance has at most the one that is not counted.
 #[inline]
-fn unseen(expected: f32) -> f32 {
+fn unseen(expected: f32, lasting: f32) -> f32 {
     // A Poisson's chance of 0 or 1, at half the mean since depth is uneven, and never quite nil.
     let thin = expected / 2.0;
-    expected * (0.3 * (1.0 + thin) * (-thin).exp() + 0.0005)
+    expected * (lasting * (1.0 + thin) * (-thin).exp() + 0.0005)
 }

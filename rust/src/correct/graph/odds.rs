@@ -107,6 +107,8 @@ pub struct Odds {
     pub neutral: [f32; CLASSES],
     /// By class: the most that a sighting can weigh, given that an indel could explain it.
     pub caps: [f32; CLASSES],
+    /// The share of their summed evidence that sightings are worth against a read.
+    pub independence: f32,
     /// The mean weight of all bases.
     pub mean_weight: f32,
     /// By the bin of all siblings' count: the cost of a real base that no other read shows.

@@ -32,6 +32,7 @@ static GRAPH: LazyLock<Arc<Graph>> = LazyLock::new(|| {
         hidden: vec![0.0; BINS * BINS],
         neutral: [3.0; CLASSES],
         caps: [20.0; CLASSES],
+        independence: 0.9,
         mean_weight: 6.0,
         novelty: [14.0; BINS],
     };

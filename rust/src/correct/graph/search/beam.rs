@@ -281,9 +281,7 @@ impl Beam {
             let rightly = fan.disagreement(model, base.into(), read);
             let cost = cost + if is_top { misreading } else { rightly.min(misreading) };
             if bounds.admit(cost) {
-                let margin =
-                    if fan.has(read) { rightly } else { walk.witnessed(position, &fan, rightly) }
-                        - misreading;
+                let margin = walk.witnessed(position, &fan, rightly) - misreading;
                 let last = self
                     .trace
                     .add(path.last, Event::new(position, Move::Substitute, base, 0, margin));

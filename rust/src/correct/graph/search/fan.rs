@@ -10,8 +10,6 @@ use crate::reads::bases::kmer_mask;
 
 /// A sibling that makes no fork costs at least this much.
 pub const UNREAL: f32 = 2.0;
-/// Errors strike one place again, so other reads' evidence counts for a little less than its sum.
-const INDEPENDENCE: f32 = 0.9;
 
 /// The cost of the `count` other reads that share a base all ending before they show more.
 #[inline(always)]
@@ -94,8 +92,9 @@ impl Fan {
     #[inline]
     pub fn disagreement(&self, model: &Model, base: usize, read: u8) -> f32 {
         let (novelty, read) = (model.odds.novelty[bin(self.siblings.total())], usize::from(read));
-        let cost =
-            novelty.min(INDEPENDENCE * model.odds.evidence(&self.siblings, base, read, self.run));
+        let cost = novelty.min(
+            model.odds.independence * model.odds.evidence(&self.siblings, base, read, self.run),
+        );
         match self.costs.get(read) {
             Some(&own) if own > self.costs[base] => {
                 cost.min(own - self.costs[base] + lone_copy_cost(self.siblings.counts[read]))

@@ -32,14 +32,15 @@ impl Walk<'_> {
         longest.map_or(self.lookups.model.k - 1, |order| order.length)
     }
 
-    /// The `cost` of the read being right with a base that `fan` lacks, lowered if other reads have
-    /// that base in later k-mers. They all end, or are misread, within the last k bases; in a thin
-    /// allele that is common.
+    /// The `cost` of the read being right, lowered if more reads have its base in later k-mers than
+    /// `fan` shows. Those end, or are misread, within the last k bases; in a thin allele that is common.
     #[inline]
     pub fn witnessed(&self, position: usize, fan: &Fan, cost: f32) -> f32 {
         let model = self.lookups.model;
         let witnesses =
             self.strand.most_shared((position + 1).saturating_sub(model.k)..position + 1);
+        let shown = fan.siblings.counts.get(usize::from(self.strand.codes[position]));
+        let witnesses = witnesses.saturating_sub(*shown.unwrap_or(&u32::MAX));
         if witnesses == 0 {
             return cost;
         }
