@@ -44,7 +44,8 @@ def copy_numbers(
     leak = sparse.identity(len(firsts))
     lows, highs = np.repeat([1, 0], [chains, leaks]), np.append(highest, np.full(leaks, np.inf))
     solution = _interruptibly(
-        lambda: linprog(
+        # SciPy takes a sparse matrix here, but its stubs do not say so.
+        lambda: linprog(  # type: ignore[call-overload]
             np.repeat([1, LEAK_COST], [chains, leaks]),
             A_eq=sparse.hstack([flows, leak, -leak]),
             b_eq=-np.asarray(surpluses)[ends[firsts]],
