@@ -79,8 +79,8 @@ mod tests {
         #![proptest_config(ProptestConfig::with_cases(16))]
 
         #[test]
-        fn a_growing_table_matches_a_map(seed: u32, len in 0..60_000u64, range in 1..u64::MAX, shift in 0..64) {
-            let range = (range >> shift).max(1);
+        fn a_growing_table_matches_a_map(seed: u32, len in 0..60_000u64, range in 1..u64::MAX, shift in 0..64u32) {
+            let range = u64::max(range >> shift, 1);
             let keys: Vec<u64> = (0..len).map(|n| mix(n + u64::from(seed)) % range).collect();
             let (mut table, mut expected) = (fill(Counter::new(0)?, &keys), plain_counts(&keys));
             prop_assert_eq!(&entries(&table), &expected);
