@@ -168,6 +168,7 @@ def slipped(tmp_path_factory):
     return folder
 
 
+@pytest.mark.filterwarnings("ignore:the qualities are overstated")  # They omit the indels.
 def test_indels_are_mended_listed_counted_and_rewrapped(slipped, tmp_path):
     report = ngsfix.correct(slipped / "wrapped.fq", tmp_path, edits=tmp_path / "edits.tsv")
     edits = table(tmp_path / "edits.tsv")

@@ -150,7 +150,7 @@ class _Model:
 
         def expected(x: Floats) -> Floats:
             model = unpack(x)
-            return width * (model.errors(at) + model.genome(at))
+            return np.asarray(width * (model.errors(at) + model.genome(at)))
 
         def stabilised(numbers: Floats) -> Floats:
             """A scale on which counting noise and `MODEL_ERROR` together have variance 1."""
