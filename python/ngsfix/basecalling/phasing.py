@@ -16,7 +16,8 @@ HIGHEST_RATE: float = 0.1
 
 def phasing_matrix(phasing: float, prephasing: float, cycles: int) -> Floats:
     """Q[position, cycle]: the share of templates that show that position in that cycle."""
-    return phasing_with_slopes(phasing, prephasing, cycles)[0]
+    shares: Floats = phasing_with_slopes(phasing, prephasing, cycles)[0]
+    return shares
 
 
 def phasing_with_slopes(phasing: float, prephasing: float, cycles: int) -> Floats:

@@ -90,7 +90,7 @@ impl<'a> Directory<'a> {
 
     #[inline(always)]
     fn slot(&self, key: u32) -> usize {
-        (key % (1 << HASH_BITS) >> self.shift) as usize
+        ((key % (1 << HASH_BITS)) >> self.shift) as usize
     }
 
     /// The holders of `key` that rank before `sequence`.

@@ -15,6 +15,9 @@ use crate::cluster::tables::{self, Tables};
 use crate::cluster::{level, reads};
 use crate::error::Error;
 
+/// The bases of all sequences, and where each starts.
+type Sequences<'py> = (Array<'py, u8>, Array<'py, u64>);
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Collector>()?;
     module.add_class::<CollapsedReads>()?;
@@ -53,7 +56,7 @@ impl Collector {
         py: Python<'py>,
         pool: &Pool,
         k: usize,
-    ) -> PyResult<(CollapsedReads, (Array<'py, u8>, Array<'py, u64>))> {
+    ) -> PyResult<(CollapsedReads, Sequences<'py>)> {
         let collector = std::mem::take(&mut self.0);
         let (reads, sequences) = pool.run(py, |stop| collector.finish(k, stop))?;
         Ok((CollapsedReads(reads), rows_out(py, sequences)))

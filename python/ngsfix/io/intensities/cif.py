@@ -26,9 +26,9 @@ def read_cif(source: Source, advance: Callable[[int], object]) -> tuple[int, NDA
             data += block
             if len(data) >= HEADER.size and len(data) > (size := _claimed_size(data)):
                 break
-    except InputError as cause:
+    except InputError as error:
         place = "header" if size is None else f"byte {len(data):,} or later"
-        raise InputError(f"{source.label}, {place}: {cause}") from None
+        raise InputError(f"{source.label}, {place}: {error}") from None
     if size is None:
         cause = f"{len(data)} bytes, but a CIF header has {HEADER.size}"
         raise InputError(f"{source.label}, header: {cause}; the file looks cut short")
