@@ -29,7 +29,8 @@ FIRST_DRIFT: float = 0.03
 def fit_bustard(sample: Floats) -> Model:
     """`sample` is [cycle, channel, cluster], in random order."""
     early = sample[:EARLY_CYCLES, :, :MOST_CLUSTERS].astype(np.float64)
-    crosstalk, rates = _first_crosstalk(early), np.zeros(2)
+    crosstalk = _first_crosstalk(early)
+    rates: Floats = np.zeros(2)
     for _ in range(ROUNDS if early.any() else 0):
         crosstalk, rates = _refined(early, crosstalk, rates)
     cycles = len(sample)
@@ -97,7 +98,7 @@ def _refined(early: Floats, crosstalk: Floats, rates: Floats) -> tuple[Floats, F
     if not pure.any():
         return crosstalk, rates
     phased, unphased = phased[..., pure] / top[pure], unphased[..., pure] / top[pure]
-    bases, imaged = unphased.argmax(axis=1), early[..., pure].any(axis=1)
+    bases, imaged = unphased.argmax(axis=1), np.asarray(early[..., pure].any(axis=1))
 
     # Least squares of the concentrations on the calls, with a gain for each cycle. Taking out the
     # mean of the four channels keeps any background from passing for phasing.

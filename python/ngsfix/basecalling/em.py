@@ -178,7 +178,8 @@ def _maximised(
     level = np.cumprod([1, *ratios]) * gain
     decay = decay_of(np.maximum(level, level.max() / 1e3))
     residual = carry / (1 - decay)
-    return Model(*rates.tolist(), decay, drift, residual, background, crosstalk, noise)
+    phasing, prephasing = rates.tolist()
+    return Model(phasing, prephasing, decay, drift, residual, background, crosstalk, noise)
 
 
 def _gains(products: Floats, free: Floats, carry: float, noise: Floats, prior: float) -> Floats:

@@ -93,7 +93,8 @@ def _tile_model(entry: dict[str, Any], number: int) -> TileModel:
 
     cycles = max(1, len(decay)) if isinstance(decay := entry.get("decay"), list) else 1
     model = Model(
-        *(float(checked(name, (), 0, 2 * HIGHEST_RATE)) for name in ("phasing", "prephasing")),
+        phasing=float(checked("phasing", (), 0, 2 * HIGHEST_RATE)),
+        prephasing=float(checked("prephasing", (), 0, 2 * HIGHEST_RATE)),
         **{name: checked(name, (cycles, *shape), *span) for name, (shape, *span) in ARRAYS.items()},
     )
     if abs(np.cumsum(np.log10(1 - model.decay))).max() > 9:
