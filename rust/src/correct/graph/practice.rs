@@ -60,13 +60,13 @@ impl Practice {
         let mut errors = substitutions.map(|event| event.position()).peekable();
         while let Some(first) = errors.next() {
             let mut recent = Recent::default().then(true);
-            for position in first + 1..codes.len() {
+            for (position, &code) in codes.iter().enumerate().skip(first + 1) {
                 if recent.heat() == 0 || decoder.outcome.exits.iter().any(|exit| exit.0 == position)
                 {
                     break;
                 }
                 let is_error = errors.next_if_eq(&position).is_some();
-                if codes[position] < UNKNOWN {
+                if code < UNKNOWN {
                     self.hot_bases[recent.heat()][usize::from(decoder.doubts()[position])] += 1;
                     self.hot_errors[recent.heat()] += u64::from(is_error);
                 }

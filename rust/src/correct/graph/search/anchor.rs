@@ -168,10 +168,12 @@ impl Anchors {
         let kmer =
             codes[window.clone()].iter().fold(0, |kmer, &code| kmer << 2 | u64::from(code & 3));
         let unknown = codes[window.clone()].iter().filter(|&&code| code == UNKNOWN).count();
-        let mut worst: Vec<usize> = window.collect();
-        worst.sort_by_key(|&position| {
-            (codes[position] < UNKNOWN, weight(strand.doubts[position]).to_bits())
-        });
+        // From the worst base to the best. An unknown base ranks above every doubt.
+        let rank = |position: usize| u16::from(!(strand.doubts[position] + codes[position] / UNKNOWN)) << 8;
+        let mut ranks = [0; 32];
+        window.zip(0..).for_each(|(position, offset)| ranks[usize::from(offset)] = rank(position) | offset);
+        ranks[..lookups.model.k].sort_unstable();
+        let worst = &ranks.map(|rank| start + usize::from(rank as u8))[..lookups.model.k];
         let cost = |position: usize| weight(strand.doubts[position]);
         let others = |position: usize| {
             (0..4)
