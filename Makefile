@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 EXTENSION := python/ngsfix/_core.abi3.so
 DEMO := build/demo
 
-.PHONY: build demo test lint format clean
+.PHONY: build demo test test-python test-rust lint lint-python lint-rust format clean
 
 build: $(EXTENSION)
 
@@ -23,13 +23,21 @@ demo: build
 	$(BIN)/ngsfix correct $(DEMO)/raw/reads_1.fq -o $(DEMO)/corrected --force
 	$(BIN)/ngsfix evaluate reads $(DEMO)/raw/reads_1.fq $(DEMO)/corrected/reads_1.fq $(DEMO)/raw/truth_1.fa
 
-test: build
-	PROPTEST_RNG_SEED=1 cargo test --locked --lib
-	$(BIN)/pytest -q
+test: test-python test-rust
 
-lint: $(VENV)/ready
+test-python: build
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+
+test-rust:
+	PROPTEST_RNG_SEED=1 cargo test --locked --lib
+
+lint: lint-rust lint-python
+
+lint-rust:
 	cargo fmt --check
-	PYO3_PYTHON=$(abspath $(BIN)/python) cargo clippy --locked --all-targets --all-features -- -D warnings
+	PYO3_PYTHON=$(PYTHON) cargo clippy --locked --all-targets --all-features -- -D warnings
+
+lint-python: $(VENV)/ready
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy

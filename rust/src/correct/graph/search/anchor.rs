@@ -169,9 +169,13 @@ impl Anchors {
             codes[window.clone()].iter().fold(0, |kmer, &code| kmer << 2 | u64::from(code & 3));
         let unknown = codes[window.clone()].iter().filter(|&&code| code == UNKNOWN).count();
         // From the worst base to the best. An unknown base ranks above every doubt.
-        let rank = |position: usize| u16::from(!(strand.doubts[position] + codes[position] / UNKNOWN)) << 8;
+        let rank = |position: usize| {
+            u16::from(!(strand.doubts[position] + codes[position] / UNKNOWN)) << 8
+        };
         let mut ranks = [0; 32];
-        window.zip(0..).for_each(|(position, offset)| ranks[usize::from(offset)] = rank(position) | offset);
+        window
+            .zip(0..)
+            .for_each(|(position, offset)| ranks[usize::from(offset)] = rank(position) | offset);
         ranks[..lookups.model.k].sort_unstable();
         let worst = &ranks.map(|rank| start + usize::from(rank as u8))[..lookups.model.k];
         let cost = |position: usize| weight(strand.doubts[position]);

@@ -25,7 +25,10 @@ impl Part {
         memory: impl AsRef<[u8]> + Send + Sync + 'static,
     ) -> Result<Self> {
         let buckets = bytemuck::try_cast_slice::<u8, Bucket>(memory.as_ref()).map_or(0, <[_]>::len);
-        if shards.is_empty() || !buckets.is_multiple_of(shards.len()) || buckets / shards.len() <= PADDING {
+        if shards.is_empty()
+            || !buckets.is_multiple_of(shards.len())
+            || buckets / shards.len() <= PADDING
+        {
             return Err(Error::Input("a part of the table has the wrong size".into()));
         }
         Ok(Self { shards, memory: Box::new(memory) })
