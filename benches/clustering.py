@@ -42,7 +42,7 @@ def timed(label: str, reads: str, *options: str) -> float:
 def recall(path: str, count: int = 2000, threshold: float = 0.95) -> None:
     """Against all pairs, aligned wherever they share any 11-mer."""
     with dnaio.open(path) as records:
-        given = [record.sequence for record in islice(records, count)]
+        given = [record.sequence.upper() for record in islice(records, count)]
     reads = sorted({min(read, reverse_complement(read)) for read in given})
     bases = np.frombuffer("".join(reads).encode(), np.uint8)
     offsets = np.cumsum([0, *map(len, reads)]).astype(np.uint64)

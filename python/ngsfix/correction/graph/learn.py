@@ -25,6 +25,9 @@ NOTABLE_BYTES: int = 1 << 30
 MOST_PRACTICES: int = 4
 CONTEXT_GROWTH: float = 1.45
 THINNEST_CONTEXT: float = 3
+MOST_CONTEXTS: int = 3
+# The share of drafts, which have few errors, taken to be right over a whole context.
+RIGHT_DRAFTS: float = 0.85
 
 
 def learn(job: Job) -> Learned:
@@ -94,7 +97,7 @@ def _build(job: Job, passes: Passes, budget: Budget) -> Index:
     while orders:
         # Each copy that passes a fork has a context of each order; errors add some seen once.
         contexts = round(len(orders) * (forks + sightings / max(parameters.depth, 1)) / 2)
-        if context_plan := budget.plan(Need(3 * contexts, contexts), held=kmers.size):
+        if context_plan := budget.plan(Need(4 * contexts, 3 * contexts // 2), held=kmers.size):
             parameters = replace(parameters, orders=orders)
             index = Index(parameters, [kmers], {})
             tables.append(passes.next_table(index, context_plan, "second look"))
@@ -121,14 +124,18 @@ def _practised(
 
 
 def _orders(surveyed: Survey, parameters: Parameters) -> list[tuple[int, float]]:
-    """Ever longer contexts, while enough reads span them. Drafts, unlike reads, have few errors."""
-    orders, k = [], parameters.k
-    length = k - 1
-    while length < _core.LONGEST_CONTEXT:
-        length = min(round(length * CONTEXT_GROWTH), _core.LONGEST_CONTEXT)
-        share = min(
-            surveyed.spans(length + 1) / surveyed.spans(k) / surveyed.right_share(k) * 0.85, 1
-        )
-        if share * parameters.depth >= THINNEST_CONTEXT:
-            orders.append((length, share))
-    return orders
+    """Ever longer contexts, while enough reads span them, each with its share of the depth."""
+    k, lengths = parameters.k, []
+
+    def share(length: int) -> float:
+        spanning = surveyed.spans(length + 1) / surveyed.spans(k)
+        return min(spanning / surveyed.right_share(k) * RIGHT_DRAFTS, 1)
+
+    length = round((k - 1) * CONTEXT_GROWTH)
+    while length <= _core.LONGEST_CONTEXT and share(length) * parameters.depth >= THINNEST_CONTEXT:
+        lengths.append(length)
+        length = round(length * CONTEXT_GROWTH)
+    if len(lengths) > MOST_CONTEXTS:
+        growth = (lengths[-1] / (k - 1)) ** (1 / MOST_CONTEXTS)
+        lengths = [round((k - 1) * growth**step) for step in range(1, MOST_CONTEXTS + 1)]
+    return [(length, share(length)) for length in lengths]

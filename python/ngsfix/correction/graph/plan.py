@@ -14,7 +14,8 @@ BASE_BYTES: int = 64 * MB
 CHUNK_BYTES: int = 10 * MB
 QUEUE_BYTES: int = 4 * MB
 ENTRY_BYTES: int = 8
-COUNTING_LOAD: float = 0.8
+# With room for shards to grow once.
+COUNTING_LOAD: float = 0.69
 # Lookups are quicker in the roomy table, and give the same answers.
 ROOMY_LOAD: float = 0.6
 TIGHT_LOAD: float = 0.86

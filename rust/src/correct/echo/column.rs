@@ -23,6 +23,8 @@ const WITNESSES: usize = 3;
 /// With no chance under `LEAST_CHANCE`, a product of this many ratios fits an `f64`.
 const RUN: usize = 40;
 const LEAST_CHANCE: f64 = 1e-6;
+/// The product of both strands' fits stays above zero.
+const LEAST_FIT: f64 = 1e-140;
 
 /// The chance of what a read shows, for each true base.
 pub type Likelihood = [f64; 4];
@@ -124,18 +126,31 @@ pub fn posterior(
 
 /// The column's likelihood, up to a factor, for each share of each second base beside `major`.
 fn fits(column: &[Likelihood], major: usize) -> [[f64; 4]; SHARES.len()] {
-    let mut fits = [[1.0; 4]; SHARES.len()];
-    for run in column.chunks(RUN) {
-        for likelihood in run {
-            let scale = likelihood[major].recip();
-            let ratios = likelihood.map(|chance| chance * scale);
-            for (row, share) in fits.iter_mut().zip(SHARES) {
-                *row = std::array::from_fn(|base| row[base] * (1.0 - share + share * ratios[base]));
-            }
-        }
-        // The floor lets a hypothesis recover that the first reads were against.
+    if column.len() <= RUN {
+        let fits = fits_of_run(column, major);
         let scale = fits.as_flattened().iter().copied().fold(0.0, f64::max).recip();
-        fits.as_flattened_mut().iter_mut().for_each(|fit| *fit = (*fit * scale).max(1e-60));
+        return fits.map(|row| row.map(|fit| (fit * scale).max(LEAST_FIT)));
+    }
+    let mut logs = [[0.0; 4]; SHARES.len()];
+    for fits in column.chunks(RUN).map(|run| fits_of_run(run, major)) {
+        logs.as_flattened_mut()
+            .iter_mut()
+            .zip(fits.as_flattened())
+            .for_each(|(log, fit)| *log += fit.ln());
+    }
+    let highest = logs.as_flattened().iter().copied().fold(f64::MIN, f64::max);
+    logs.map(|row| row.map(|log| (log - highest).exp().max(LEAST_FIT)))
+}
+
+#[inline(always)]
+fn fits_of_run(run: &[Likelihood], major: usize) -> [[f64; 4]; SHARES.len()] {
+    let mut fits = [[1.0; 4]; SHARES.len()];
+    for likelihood in run {
+        let scale = likelihood[major].recip();
+        let ratios = likelihood.map(|chance| chance * scale);
+        for (row, share) in fits.iter_mut().zip(SHARES) {
+            *row = std::array::from_fn(|base| row[base] * (1.0 - share + share * ratios[base]));
+        }
     }
     fits
 }

@@ -51,9 +51,18 @@ impl Contexts<'_> {
         self.orders.iter().rfind(|order| order.length <= known)
     }
 
+    /// How many other reads have `base` after the context of `key`, and how many have any base. A
+    /// base with a small share may be a misreading that recurs, and counts as unseen.
+    #[inline(always)]
+    pub fn witnesses(&self, key: Key, base: u8) -> (u32, u32) {
+        let counts = self.others(key).counts;
+        let (own, total) = (counts[usize::from(base & 3)], counts.iter().sum());
+        (if own * 8 >= total { own } else { 0 }, total)
+    }
+
     /// One sighting of one base is this read's own draft. Not knowing which, take one of each.
     #[inline(always)]
-    pub fn others(&self, key: Key) -> Siblings {
+    fn others(&self, key: Key) -> Siblings {
         let siblings = Siblings::of(self.view.siblings(key, End::Last), End::Last);
         Siblings { counts: siblings.counts.map(|count| count.saturating_sub(1)), ..siblings }
     }

@@ -141,3 +141,10 @@ proptest! {
         prop_assert_eq!(fixed, corrected(&read, false).0);
     }
 }
+
+#[test]
+fn two_indels_that_cancel_are_both_undone() {
+    let truth = &haplotype(false)[1048..][..LENGTH];
+    let read = edited(truth, [(23, Change::Delete), (32, Change::Insert(b'A'))].into_iter());
+    assert_eq!(corrected(&read, false).0, truth);
+}

@@ -149,7 +149,7 @@ mod tests {
 
     #[test]
     fn a_read_is_not_rewritten_to_match_another_place() {
-        let read = "GATTACATTGAGCCAT";
+        let read = "GCTTACATTGAGCCTG";
         assert_eq!(corrected(read, &[(TRUE, 3)]), read);
     }
 

@@ -39,6 +39,8 @@ pub struct Beam {
     is_greedy: bool,
     lookahead: Lookahead,
     payments: Payments,
+    /// Before here, the best path is paying for something that the single path may not have met.
+    widest_until: usize,
     /// Of the single path: how far behind the next best was at a position.
     leads: Vec<(usize, f32)>,
 }
@@ -69,6 +71,9 @@ impl Beam {
         if self.is_greedy {
             return 0.0;
         }
+        if position < self.widest_until {
+            return WIDEST;
+        }
         let horizons = [walk.lookups.model.k, walk.memory()];
         WIDEST.min(self.payments.after(position, horizons) + walk.resolution)
     }
@@ -81,6 +86,7 @@ impl Beam {
         self.paths.push(walk.start);
         (self.escape, self.tail) = (None, None);
         self.lookahead.forget();
+        self.widest_until = 0;
         let (mut position, mut is_prefetched) = (walk.range.start, false);
         while position < end {
             if strand.marks[position] & LOOK == 0
@@ -263,6 +269,9 @@ impl Beam {
             );
         };
         self.met_fork |= fan.is_fork;
+        if is_best && !self.is_greedy && !fan.has(read) {
+            (bounds.width, self.widest_until) = (WIDEST, position + model.k / 2);
+        }
         let child = |base: u8| path.matching(base, surcharge + fan.costs[usize::from(base)]);
         if fan.has(read) {
             self.children.extend(Some(child(read)).filter(|child| bounds.admit(child.cost)));

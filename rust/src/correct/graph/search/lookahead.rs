@@ -20,8 +20,6 @@ use crate::reads::bases::{UNKNOWN, kmer_mask};
 
 const WINDOW: usize = 63;
 const WITNESSES: u32 = TRUSTED_COUNT - 1;
-/// A base with a smaller share of a long context may be a misreading that recurs.
-const RAREST_SHARE: u32 = 8;
 
 /// A fork at which the read's base is surely the best for now.
 #[derive(Clone, Copy)]
@@ -184,12 +182,7 @@ fn choice(
     is_counted: bool,
 ) -> Option<Choice> {
     let (own, total) = match context.zip(walk.lookups.contexts.as_ref()) {
-        Some((key, contexts)) => {
-            let counts = contexts.others(key).counts;
-            let (own, total) =
-                (counts[usize::from(walk.strand.codes[position])], counts.iter().sum());
-            (if own * RAREST_SHARE >= total { own } else { 0 }, total)
-        }
+        Some((key, contexts)) => contexts.witnesses(key, walk.strand.codes[position]),
         None => {
             let counts = walk.lookups.view.siblings(probe.key, probe.end).map(Entry::count);
             let own = counts[usize::from(probe.key.base(probe.end))];

@@ -2,6 +2,7 @@
 
 mod anchor;
 mod beam;
+mod confirm;
 mod decoder;
 mod escape;
 mod event;

@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::super::calibration::weight;
+use super::super::odds::LONGEST_RUN;
 use super::escape::Exit;
-use super::event::Event;
+use super::event::{Event, Move};
 
 #[derive(Default)]
 pub struct Outcome {
@@ -54,6 +55,14 @@ impl Outcome {
         let behind = loser.cost - self.cost;
         for edit in &mut self.events {
             let position = edit.position();
+            // Walks in opposite directions put one indel at opposite ends of its homopolymer.
+            let near = loser
+                .within(&(position.saturating_sub(2 * LONGEST_RUN)..position + 2 * LONGEST_RUN));
+            if edit.kind != Move::Substitute
+                && loser.events[near].iter().any(|other| other.kind == edit.kind)
+            {
+                continue;
+            }
             edit.face(
                 loser.events[loser.within(&(position.saturating_sub(1)..position + 1))]
                     .iter()

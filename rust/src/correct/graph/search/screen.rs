@@ -3,7 +3,9 @@
 //! An error makes k k-mers in a row rare, so every eighth finds it. An error that is not rare
 //! makes a watched k-mer, and the filter finds those.
 
+use super::super::contexts::Contexts;
 use super::super::table::{End, Entry, Hasher, Key, TRUSTED_COUNT};
+use super::confirm::confirmed;
 use super::fan::Lookups;
 use crate::error::Result;
 use crate::reads::Read;
@@ -44,8 +46,7 @@ pub struct Screened {
 
 impl Screened {
     pub fn is_clean(&self) -> bool {
-        self.watched.is_empty()
-            && self.samples.iter().all(|probe| probe.entry.count() >= TRUSTED_COUNT)
+        self.watched.is_empty() && self.is_trusted()
     }
 
     /// Sample every k-mer.
@@ -84,33 +85,61 @@ impl Screened {
 
     /// Says whether the read is wanted.
     fn finish(&mut self, lookups: &Lookups<'_>, wanted: Wanted) -> bool {
-        let k = lookups.model.k;
         look_up(lookups, &self.codes, self.has_unknown, &mut self.watched);
         self.watched.retain(|probe| probe.entry.is_watched());
         let has_fork = self.watched.iter().any(Probe::is_fork);
         if wanted == Wanted::Forked && !has_fork {
             return false;
         }
-        if has_fork && lookups.contexts.is_some() {
-            // In a repeat, most k-mers over an error may be another copy's: look at all near a fork.
-            std::mem::swap(&mut self.samples, &mut self.sparse);
-            self.samples.clear();
-            self.stride = 1;
-            let (mut sparse, mut done) = (&self.sparse[..], 0);
-            for fork in self.watched.iter().filter(|probe| probe.is_fork()) {
-                let near =
-                    fork.start.saturating_sub(k).max(done)..self.keys.len().min(fork.start + k + 1);
-                let before = sparse.iter().take_while(|probe| probe.start < near.start).count();
-                self.samples.extend_from_slice(&sparse[..before]);
-                sparse =
-                    &sparse[sparse.iter().take_while(|probe| probe.start < near.end).count()..];
-                done = near.end;
-                self.samples.extend(near.map(|start| ask(lookups, &self.keys, start)));
-            }
-            self.samples.extend_from_slice(sparse);
-        }
         look_up(lookups, &self.codes, self.has_unknown, &mut self.samples);
+        if let Some(contexts) = lookups.contexts.as_ref().filter(|_| has_fork) {
+            match self.is_confirmed(lookups, contexts) {
+                true => self.watched.clear(),
+                false => self.sample_near_forks(lookups, |_| false),
+            }
+        }
         true
+    }
+
+    fn is_trusted(&self) -> bool {
+        self.samples.iter().all(|probe| probe.entry.count() >= TRUSTED_COUNT)
+    }
+
+    /// Whether long contexts vouch for every fork, and nothing else is amiss.
+    fn is_confirmed(&mut self, lookups: &Lookups<'_>, contexts: &Contexts<'_>) -> bool {
+        if !(self.is_trusted() && self.watched.iter().all(Probe::is_fork)) {
+            return false;
+        }
+        let (k, depth) = (lookups.model.k, lookups.model.depth);
+        let windows = confirmed(contexts, k, depth, self);
+        let is_inside = |start: usize| {
+            windows.iter().any(|window| window.start <= start && start + k <= window.end)
+        };
+        self.watched.iter().all(|probe| is_inside(probe.start)) && {
+            self.sample_near_forks(lookups, is_inside);
+            self.is_trusted()
+        }
+    }
+
+    /// In a repeat, most k-mers over an error may be another copy's: look at all near a fork.
+    fn sample_near_forks(&mut self, lookups: &Lookups<'_>, is_confirmed: impl Fn(usize) -> bool) {
+        std::mem::swap(&mut self.samples, &mut self.sparse);
+        self.samples.clear();
+        self.stride = 1;
+        let (k, mut sparse, mut done) = (lookups.model.k, self.sparse.iter().peekable(), 0);
+        for fork in self.watched.iter().filter(|probe| probe.is_fork()) {
+            let near =
+                fork.start.saturating_sub(k).max(done)..self.keys.len().min(fork.start + k + 1);
+            done = near.end;
+            for start in near.filter(|&start| !is_confirmed(start)) {
+                while let Some(probe) = sparse.next_if(|probe| probe.start <= start) {
+                    self.samples.extend((probe.start < start).then_some(*probe));
+                }
+                self.samples.push(ask(lookups, &self.keys, start));
+            }
+        }
+        self.samples.extend(sparse);
+        look_up(lookups, &self.codes, self.has_unknown, &mut self.samples);
     }
 }
 
@@ -122,7 +151,9 @@ fn ask(lookups: &Lookups<'_>, keys: &[Key], start: usize) -> Probe {
 
 fn look_up(lookups: &Lookups<'_>, codes: &[u8], has_unknown: bool, probes: &mut [Probe]) {
     for probe in probes {
-        if !(has_unknown && codes[probe.start..][..lookups.model.k].contains(&UNKNOWN)) {
+        if probe.entry == Entry(0)
+            && !(has_unknown && codes[probe.start..][..lookups.model.k].contains(&UNKNOWN))
+        {
             probe.entry = lookups.view.get(probe.key);
         }
     }

@@ -15,7 +15,8 @@ use crate::prefetch::prefetch;
 /// Long enough to touch each page of a bacterium's shard many times, which halves the cost of an
 /// access. Not a power of two, or all the queues would fall on the same cache sets.
 const QUEUE: usize = 6152;
-const START_LOAD: f64 = 0.8;
+/// Much fuller, and some entry of a large shard finds no slot within reach.
+const START_LOAD: f64 = 0.76;
 
 /// The shards of a range of hashes; keys of other shards are ignored.
 pub struct Counter {

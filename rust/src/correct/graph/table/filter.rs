@@ -10,6 +10,7 @@ use super::entry::Entry;
 use super::frozen::View;
 use super::key::{End, Key};
 use crate::error::{Result, reserve};
+use crate::pages::Pages;
 
 /// At least; each sets two bits of one word.
 const BITS_PER_KEY: u64 = 12;
@@ -25,7 +26,7 @@ pub struct Census {
 
 pub struct Filter {
     geometry: Geometry,
-    words: Vec<u64>,
+    words: Pages<u64>,
     pub census: Census,
 }
 
@@ -73,17 +74,19 @@ impl Filter {
         let [all, forks, fork_sightings] =
             census.reduce(|| [0; 3], |a, b| [0, 1, 2].map(|i| a[i] + b[i]));
         let size = ((all * BITS_PER_KEY).next_power_of_two().clamp(1 << 18, 1 << 32) / 64) as usize;
+        let what = "the filter of branching k-mers";
         let mut words = Vec::new();
-        reserve(&mut words, size, "the filter of branching k-mers")?;
+        reserve(&mut words, size, what)?;
         words.resize_with(size, AtomicU64::default);
         view.shards.par_iter().flat_map_iter(|shard| watched(shard)).for_each(|(tag, _)| {
             let (word, [one, other]) = places(tag, size);
             words[word].fetch_or(1 << one | 1 << other, Relaxed);
         });
-        let words = words.into_iter().map(AtomicU64::into_inner).collect();
+        let mut pages = Pages::zeroed(size, what)?;
+        pages.iter_mut().zip(words).for_each(|(page, word)| *page = word.into_inner());
         Ok(Self {
             geometry: view.geometry,
-            words,
+            words: pages,
             census: Census { watched: all, forks, fork_sightings },
         })
     }

@@ -42,6 +42,7 @@ pub struct Shard {
     pages: Pages<Bucket>,
     buckets: usize,
     used: usize,
+    growths: usize,
     /// What a value could not hold. It is emptied into here only once in hundreds of sightings.
     carried: HashMap<u64, Counted>,
 }
@@ -50,7 +51,7 @@ impl Shard {
     pub fn new(geometry: Geometry, buckets: usize) -> Result<Self> {
         let buckets = buckets.max(geometry.min_buckets());
         let pages = Pages::zeroed(buckets + REACH, "the k-mer table")?;
-        Ok(Self { geometry, pages, buckets, used: 0, carried: HashMap::new() })
+        Ok(Self { geometry, pages, buckets, used: 0, growths: 0, carried: HashMap::new() })
     }
 
     pub fn add_all(&mut self, keys: &[Key]) -> Result<()> {
@@ -68,7 +69,9 @@ impl Shard {
     fn grow(&mut self) -> Result<()> {
         let mut buckets = self.buckets;
         loop {
-            buckets += buckets / 2;
+            // The first size comes from an estimate, which is seldom far off.
+            buckets += buckets / if self.growths < 3 { 10 } else { 2 };
+            self.growths += 1;
             let mut larger = Self::new(self.geometry, buckets)?;
             let mut fits = true;
             self.for_each(|identity, value| {
