@@ -1,6 +1,6 @@
 """Accuracy and speed of base calling: python benches/basecalling.py [real] [simulated] [speed].
 
-The real files are looked for in $NGSFIX_TEST_DATA/intensities, or in ../shared/data/intensities.
+The real files are looked for in $NGSFIX_TEST_DATA/intensities, as for the tests.
 """
 
 from __future__ import annotations
