@@ -168,7 +168,8 @@ impl Parser<'_> {
         } else if let Some(repeated) = self.line()? {
             let repeated = &self.text[repeated.range()];
             if !repeated.is_empty() && repeated != &self.text[title.range()] {
-                return match self.at_end && self.position == self.text.len() {
+                return match self.position == self.text.len() {
+                    true if !self.at_end => Err(Halt::Incomplete),
                     true => malformed(quality_count(bases, 0, true)),
                     false => malformed("the name after '+' differs from the name after '@'"),
                 };

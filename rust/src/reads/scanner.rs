@@ -132,6 +132,15 @@ mod tests {
         assert_eq!(fault.to_string(), "record 1: 4 bases but 2 qualities");
     }
 
+    #[test]
+    fn a_last_line_after_a_plus_is_cut_short_wherever_the_blocks_end() {
+        let text = "@r\nACGT\n+\nIIII\n".repeat(20) + "@a\nACGT\n+II\n";
+        for block_size in [1, 7, text.len()] {
+            let fault = reads(text.as_bytes(), block_size).unwrap_err().to_string();
+            assert_eq!(fault, "record 21: 4 bases but 0 qualities; the file looks cut short");
+        }
+    }
+
     proptest! {
         #[test]
         fn block_borders_change_nothing(
