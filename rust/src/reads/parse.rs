@@ -223,7 +223,9 @@ fn all(bytes: &[u8], test: impl Fn(u8) -> bool) -> bool {
             failed[lane] |= u8::from(!test(block[lane])).wrapping_neg();
         }
     };
-    bytes.as_chunks().0.iter().for_each(&mut take);
+    for block in bytes.as_chunks().0 {
+        take(block);
+    }
     take(last);
     failed == [0; 16]
 }
