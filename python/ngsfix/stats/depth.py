@@ -29,7 +29,8 @@ def coverage_of(histogram: Mapping[int, float], wrong_share: float) -> Coverage:
     total = sightings.sum()
 
     def without(share: float) -> np.ndarray:
-        return np.diff(np.maximum(sightings.cumsum() - min(share, 0.95) * total, 0), prepend=0)
+        left = np.maximum(sightings.cumsum() - min(share, 0.95) * total, 0)
+        return np.asarray(np.diff(left, prepend=0))
 
     right, surely_right = (
         without(wrong_share),
