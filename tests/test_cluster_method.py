@@ -120,6 +120,15 @@ def test_one_edge_does_not_pull_a_read_into_a_large_cluster():
     assert on_graph(13, scores, thresholds=0.9)[0].sizes.tolist() == [12, 1]
 
 
+@pytest.mark.parametrize(("newcomers", "sizes"), [(1, [31]), (4, [30, 4])])
+def test_a_few_edges_take_in_a_lone_read_but_not_a_group(newcomers, sizes):
+    count = 30 + newcomers
+    within = [*combinations(range(30), 2), *combinations(range(30, count), 2)]
+    between = [(host, new) for host in range(5) for new in range(30, count)]
+    scores = dict.fromkeys(within, 1) | dict.fromkeys(between, 0.95)
+    assert on_graph(count, scores, thresholds=0.9)[0].sizes.tolist() == sizes
+
+
 @pytest.fixture(scope="module")
 def large():
     """Past the size at which every candidate pair is measured."""

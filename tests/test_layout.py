@@ -75,6 +75,11 @@ def test_only_the_bindings_name_pyo3_and_rust_opens_no_file():
     assert [path for path, text in texts.items() if "std::fs" in text] == []
 
 
+def test_the_core_takes_no_setting_from_the_environment():
+    sources = (ROOT / "rust" / "src").rglob("*.rs")
+    assert [path for path in sources if "env::var" in path.read_text()] == []
+
+
 def test_help_imports_no_numpy():
     words = [sys.executable, "-X", "importtime", "-m", "ngsfix", "correct", "--help"]
     done = subprocess.run(words, capture_output=True, text=True, check=True)

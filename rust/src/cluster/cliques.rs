@@ -42,7 +42,6 @@ pub struct Cliques {
     links: Vec<Link>,
     trial: Trial,
     trials: u64,
-    tune: Vec<f64>,
 }
 
 impl Cliques {
@@ -61,11 +60,6 @@ impl Cliques {
             links: Vec::new(),
             trial: Trial::default(),
             trials: 0,
-            tune: std::env::var("TUNE")
-                .unwrap_or("0.5,0.5,1".into())
-                .split(',')
-                .map(|x| x.parse().unwrap())
-                .collect(),
         }
     }
 
@@ -151,21 +145,15 @@ impl Cliques {
     }
 
     /// Whether the union is a γ-quasi-clique. That alone would let a large cluster swallow any
-    /// small one that touches it, so the pairs between the two must also reach half that density.
+    /// small one that touches it, so the pairs between the two must also be a `bridge`.
     fn is_dense(&self, finding: &Finding<'_>) -> bool {
         let (now, both) =
             (self.thresholds.len() - 1, [finding.host as usize, finding.newcomer as usize]);
         let size: f64 = both.iter().map(|&cluster| self.sizes[cluster] as f64).sum();
+        let smaller = self.sizes[both[0]].min(self.sizes[both[1]]);
         let within: f64 = both.iter().filter_map(|&cluster| self.missing[cluster].get(now)).sum();
         reaches(self.gamma, within + finding.missing[now], size * (size - 1.0) / 2.0)
-            && reaches(
-                self.gamma * {
-                    let n = self.sizes[both[0]].min(self.sizes[both[1]]) as f64 - 1.0;
-                    self.tune[0] + (self.tune[1] - self.tune[0]) * n / (n + self.tune[2])
-                },
-                finding.missing[now],
-                finding.pairs,
-            )
+            && reaches(self.gamma * bridge(smaller), finding.missing[now], finding.pairs)
     }
 
     fn merge(&mut self, finding: &Finding<'_>) {
@@ -229,6 +217,12 @@ impl Cliques {
             pairs => Err(Error::Argument(format!("{} scores for {pairs} pairs", scores.len()))),
         }
     }
+}
+
+/// The share of γ that the pairs between two clusters must reach. A lone read with few edges has
+/// mostly just more errors than the rest; many reads that keep to themselves are another organism.
+fn bridge(smaller_size: u64) -> f64 {
+    2.0 / 3.0 * smaller_size as f64 / (smaller_size as f64 + 3.0)
 }
 
 fn reaches(density: f64, missing: f64, pairs: f64) -> bool {
