@@ -121,6 +121,24 @@ def test_heterozygous_sites_keep_both_alleles(depth, most_lost):
     assert introduced(reads, sequences) <= most_lost * len(sites) * depth
 
 
+def test_an_edit_must_win_clearly_to_erase_what_other_reads_share():
+    genome, sites, phreds = random_genome(40_000), range(200, 39_800, 400), (17, 20, 23, 30)
+    reads = sample_reads(genome, 5, phreds=phreds)
+    reads += sample_reads(with_variants(genome, sites), 5, seed=1, phreds=phreds)
+    sequences = fixed(reads)
+    assert reads.gain(sequences) >= 0.97
+    assert introduced(reads, sequences) <= 45  # Editing at the usual margin makes 56.
+
+
+def test_a_read_decoded_in_pieces_is_mended_though_one_piece_is_clean():
+    genome = random_genome(70_000)
+    reads = misread([genome] * 8 + [with_variants(genome, [60_000])] * 8, phreds=(40,))
+    reads += Reads([with_variants(genome, [50_000])], ["5" * 70_000], [genome])
+    result = ngsfix.correct_reads(reads.bases, reads.qualities)
+    assert result.report.parameters["contexts"]
+    assert result.sequences[-1] == genome
+
+
 def test_a_one_percent_variant_survives_in_a_pool_of_amplicons():
     amplicons = [random_genome(150, number) for number in range(8)]
     variants = [with_variants(one, [20 + 15 * n]) for n, one in enumerate(amplicons)]

@@ -78,6 +78,11 @@ class SiblingModel:
         return 0.75 + 0.15 * self.shape / (1 + self.shape)
 
     @property
+    def heterozygosity(self) -> float:
+        """At the depth of one copy, a real sibling of the first two kinds is an allele."""
+        return float(3 * self.priors[:2, _group(np.array(self.depth))].sum())
+
+    @property
     def wrong_rates(self) -> Floats:
         """By class: the chance that a sighting shows one given wrong base."""
         return self.mean_error / 3 + self.slips

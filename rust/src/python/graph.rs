@@ -32,6 +32,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<GraphSurvey>()?;
     module.add_class::<ReadSample>()?;
     module.add_class::<GraphModel>()?;
+    module.add_class::<CleanReads>()?;
     module.add_class::<Graph>()
 }
 
@@ -126,6 +127,7 @@ impl GraphModel {
             ),
             odds: odds.checked()?,
             depth: field("depth")?.extract()?,
+            heterozygosity: field("heterozygosity")?.extract()?,
             place_cost: field("place_cost")?.extract()?,
             moves: Moves {
                 bursts: field("bursts")?.extract()?,
@@ -135,6 +137,17 @@ impl GraphModel {
                 tails: field("tails")?.extract()?,
             },
         }))
+    }
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+pub struct CleanReads(pub Arc<graph::clean::CleanReads>);
+
+#[pymethods]
+impl CleanReads {
+    #[new]
+    fn new(reads: usize) -> PyResult<Self> {
+        Ok(Self(Arc::new(graph::clean::CleanReads::new(reads)?)))
     }
 }
 
@@ -198,12 +211,14 @@ impl Graph {
 
     fn corrector(
         &self,
+        clean: &CleanReads,
         makes_indels: bool,
         is_thorough: bool,
         gives_posteriors: bool,
     ) -> Corrector {
         Corrector(Arc::new(GraphCorrector {
             graph: self.0.clone(),
+            clean: clean.0.clone(),
             makes_indels,
             is_thorough,
             gives_posteriors,

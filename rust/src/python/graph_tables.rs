@@ -6,7 +6,7 @@ use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::graph::{Graph, GraphModel, orders_of};
+use super::graph::{CleanReads, Graph, GraphModel, orders_of};
 use super::pool::Pool;
 use super::reads::Chunk;
 use crate::correct::graph::count::count;
@@ -26,9 +26,17 @@ struct SiblingCounter(Counter);
 #[pymethods]
 impl SiblingCounter {
     /// Counts the shards from `first` to before `end`; all shards would hold `expected` k-mers.
+    /// Each thread may take `spare` more bytes to be quicker.
     #[new]
-    fn new(extra_bits: u32, first: usize, end: usize, expected: u64) -> PyResult<Self> {
-        Ok(Self(Counter::new(Geometry::new(extra_bits), first..end.min(SHARDS), expected)?))
+    fn new(
+        extra_bits: u32,
+        first: usize,
+        end: usize,
+        expected: u64,
+        spare: usize,
+    ) -> PyResult<Self> {
+        let counter = Counter::new(Geometry::new(extra_bits), first..end.min(SHARDS), expected)?;
+        Ok(Self(counter.with_spare(spare)))
     }
 
     #[staticmethod]
@@ -52,10 +60,11 @@ impl SiblingCounter {
         pool: &Pool,
         graph: &Graph,
         orders: Vec<(usize, f32)>,
+        clean: &CleanReads,
         chunk: &Chunk,
     ) -> PyResult<()> {
         let orders = orders_of(orders)?;
-        pool.run(py, |stop| gather(&graph.0, &orders, &self.0, &chunk.0, stop))
+        pool.run(py, |stop| gather(&graph.0, &orders, &self.0, &clean.0, &chunk.0, stop))
     }
 
     /// Take a shard out, as bytes that another counter can absorb.

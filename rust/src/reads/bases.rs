@@ -20,6 +20,15 @@ pub fn encode(letters: &[u8], codes: &mut Vec<u8>) {
     map_in_blocks(letters, codes, code);
 }
 
+#[inline(always)]
+pub fn any_unknown(codes: &[u8]) -> bool {
+    let Some(&last) = codes.last_chunk() else { return codes.contains(&UNKNOWN) };
+    let words = codes.as_chunks().0.iter().map(|&word| u128::from_ne_bytes(word));
+    words.fold(u128::from_ne_bytes(last), |all, word| all | word)
+        & u128::from_ne_bytes([UNKNOWN; 16])
+        != 0
+}
+
 /// `output[i] = f(input[i])`, 32 at a time. The last block overlaps the one before it, because
 /// a read is so short that a scalar tail would take longer than all the rest.
 #[inline(always)]
@@ -112,6 +121,7 @@ mod tests {
         fn encoding_matches_a_plain_match(letters in "[ACGTUNacgtunRYk.]{0,100}") {
             let mut codes = vec![9; 7];
             encode(letters.as_bytes(), &mut codes);
+            prop_assert_eq!(any_unknown(&codes), codes.contains(&UNKNOWN));
             prop_assert_eq!(codes, letters.bytes().map(plain_code).collect::<Vec<_>>());
         }
 

@@ -3,6 +3,9 @@
 use std::ops::Range;
 
 use super::Encoding;
+use crate::prefetch::prefetch;
+
+const LOOK_AHEAD: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -11,7 +14,7 @@ pub enum Format {
 }
 
 /// A range of a chunk's bytes.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Span {
     pub start: u32,
     pub end: u32,
@@ -29,7 +32,7 @@ impl Span {
 }
 
 /// Where a record's parts lie in the text. A span of wrapped lines includes the breaks inside it.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Record {
     /// The title line, without its `@` or `>`.
     pub title: Span,
@@ -61,6 +64,15 @@ impl<'a> Read<'a> {
     /// The title up to its first white space.
     pub fn name(&self) -> &'a [u8] {
         self.title.split(u8::is_ascii_whitespace).next().unwrap_or_default()
+    }
+
+    /// Ask for the text of a read that comes soon: records follow each other in memory.
+    #[inline(always)]
+    pub fn prefetch_later(&self) {
+        let record = self.title.len() + self.bases.len() + self.qualities.len();
+        for offset in (0..record.min(LOOK_AHEAD)).step_by(64) {
+            prefetch(self.bases.as_ptr().wrapping_add(LOOK_AHEAD + offset));
+        }
     }
 
     #[inline(always)]

@@ -4,6 +4,7 @@ pub mod bases;
 mod chunk;
 mod diagnose;
 mod parse;
+mod plain;
 mod quality;
 mod scanner;
 

@@ -2,6 +2,7 @@
 
 use super::diagnose::{SIGNATURE_BYTES, foreign_format};
 use super::parse::{Halt, Parser};
+use super::plain::plain_record;
 use super::{Chunk, Encoding, Format};
 use crate::error::{Error, Result, reserve};
 
@@ -75,7 +76,16 @@ impl Scanner {
         let (mut records, mut unwrapped, mut bases) = (Vec::new(), Vec::new(), 0);
         let mut whole = parser.position;
         while whole < self.pending.len() {
-            match parser.record(format, &mut unwrapped) {
+            let plain =
+                if format == Format::Fastq { plain_record(parser.text, whole) } else { None };
+            let parsed = match plain {
+                Some((record, end)) => {
+                    parser.position = end;
+                    Ok((record, record.bases.range().len()))
+                }
+                None => parser.record(format, &mut unwrapped),
+            };
+            match parsed {
                 Ok((record, length)) => {
                     reserve(&mut records, 1, "a chunk of reads")?;
                     records.push(record);

@@ -13,6 +13,8 @@ from ngsfix.correction.method import QualityMode
 from ngsfix.errors import InputError, NgsfixError
 from ngsfix.io.index import BLOCK, map_index, write_index
 
+NO_CLEAN_READS: _core.CleanReads = _core.CleanReads(0)
+
 
 @dataclass(frozen=True)
 class Table:
@@ -77,11 +79,14 @@ class Index:
 
 
 def corrector_of(
-    graph: _core.Graph | None, qualities: QualityMode, indels: bool
+    graph: _core.Graph | None,
+    qualities: QualityMode,
+    indels: bool,
+    clean: _core.CleanReads = NO_CLEAN_READS,
 ) -> _core.Corrector:
     if graph is None:
         return _core.Corrector.unchanged()
-    return graph.corrector(indels, qualities != "keep", qualities == "posterior")
+    return graph.corrector(clean, indels, qualities != "keep", qualities == "posterior")
 
 
 def blocks_of(part: _core.TablePart) -> Iterator[bytes]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ngsfix import _core
 from ngsfix.budget import format_size
 from ngsfix.correction.graph.findings import findings
-from ngsfix.correction.graph.index import Index, corrector_of
+from ngsfix.correction.graph.index import NO_CLEAN_READS, Index, corrector_of
 from ngsfix.correction.graph.moves import Moves
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.correction.graph.passes import LocalPasses, Passes
@@ -32,7 +32,8 @@ RIGHT_DRAFTS: float = 0.85
 
 def learn(job: Job) -> Learned:
     passes = LocalPasses(job.reads, job.pool, job.tmp_dir)
-    return learned_from(index_for(job, passes), job)
+    index = index_for(job, passes)
+    return learned_from(index, job, passes.clean)
 
 
 def index_for(job: Job, passes: Passes) -> Index:
@@ -60,9 +61,9 @@ def index_for(job: Job, passes: Passes) -> Index:
     return index
 
 
-def learned_from(index: Index, job: Job) -> Learned:
+def learned_from(index: Index, job: Job, clean: _core.CleanReads = NO_CLEAN_READS) -> Learned:
     corrector, found = (
-        corrector_of(index.graph(job.pool), job.qualities, job.indels),
+        corrector_of(index.graph(job.pool), job.qualities, job.indels, clean),
         index.findings,
     )
     return Learned(corrector, found["parameters"], found["details"], tuple(found["warnings"]))
@@ -82,7 +83,8 @@ def _build(job: Job, passes: Passes, budget: Budget) -> Index:
     wants_singles = need.distinct <= FEW_KMERS or surveyed.has_thin_parts()
     plan = budget.required_plan(need, keeps_singles=wants_singles)
     if job.reads.progress:
-        peak, rounds = budget.overhead + plan.peak, f" in {plan.passes} passes" * (plan.passes > 1)
+        peak = budget.overhead + plan.peak + plan.spare * budget.threads
+        rounds = f" in {plan.passes} passes" * (plan.passes > 1)
         line = f"counting about {need.repeated:,} k-mers{rounds} in {format_size(peak)} of memory"
         announce(line, in_logs=budget.memory is not None or peak >= NOTABLE_BYTES)
     warnings = []
@@ -94,10 +96,11 @@ def _build(job: Job, passes: Passes, budget: Budget) -> Index:
     parameters = _practised(parameters, graph, surveyed, job.pool)
     tables, (forks, sightings) = [kmers], graph.forks()
     wanted = orders = _orders(surveyed, parameters) if forks else []
+    held = kmers.size + job.reads.reads // 8  # With a bit for each read, set if it is clean.
     while orders:
         # Each copy that passes a fork has a context of each order; errors add some seen once.
         contexts = round(len(orders) * (forks + sightings / max(parameters.depth, 1)) / 2)
-        if context_plan := budget.plan(Need(4 * contexts, 3 * contexts // 2), held=kmers.size):
+        if context_plan := budget.plan(Need(4 * contexts, 3 * contexts // 2), held=held):
             parameters = replace(parameters, orders=orders)
             index = Index(parameters, [kmers], {})
             tables.append(passes.next_table(index, context_plan, "second look"))

@@ -43,6 +43,7 @@ class Parameters:
             mean_weight=siblings.mean_weight,
             novelty=siblings.novelty(scale).tolist(),
             depth=self.depth,
+            heterozygosity=siblings.heterozygosity,
             place_cost=math.log(2 * max(self.genome_size, 1)),
             **self.moves.costs(),
         )

@@ -9,7 +9,7 @@ from typing import Protocol, TypeAlias
 
 from ngsfix import _core
 from ngsfix.arguments import PathLike
-from ngsfix.correction.graph.index import Index, Table, blocks_of
+from ngsfix.correction.graph.index import NO_CLEAN_READS, Index, Table, blocks_of
 from ngsfix.correction.graph.plan import Plan
 from ngsfix.io.reads import ReadSet
 from ngsfix.io.scratch import spill
@@ -22,12 +22,12 @@ class Passes(Protocol):
         """The k-mers if `index` has no table yet, else the long contexts."""
 
 
-def adder(index: Index, pool: _core.Pool) -> Adder:
+def adder(index: Index, pool: _core.Pool, clean: _core.CleanReads = NO_CLEAN_READS) -> Adder:
     """What fills the next table of `index`."""
     assert index.parameters is not None
     if (graph := index.graph(pool) if index.tables else None) is not None:
         orders = index.parameters.orders
-        return lambda counter, chunk: counter.add_contexts(pool, graph, orders, chunk)
+        return lambda counter, chunk: counter.add_contexts(pool, graph, orders, clean, chunk)
     model = index.parameters.model
     return lambda counter, chunk: counter.add_kmers(pool, model, chunk)
 
@@ -40,14 +40,19 @@ def frozen(
     return counter.freeze(pool, plan.min_count, plan.load, plan.lanes, marking)
 
 
-@dataclass(frozen=True)
+@dataclass
 class LocalPasses:
+    """The pass for the long contexts notes which reads are `clean`, and need no correcting."""
+
     reads: ReadSet
     pool: _core.Pool
     tmp_dir: PathLike | None
+    clean: _core.CleanReads = NO_CLEAN_READS
 
     def next_table(self, index: Index, plan: Plan, label: str) -> Table:
-        add, ranges = adder(index, self.pool), plan.ranges()
+        if index.tables:
+            self.clean = _core.CleanReads(self.reads.reads)
+        add, ranges = adder(index, self.pool, self.clean), plan.ranges()
 
         def part(number: int) -> _core.TablePart:
             counter = plan.counter(ranges[number])

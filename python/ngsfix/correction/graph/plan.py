@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from ngsfix import _core
@@ -13,6 +13,8 @@ from ngsfix.parallel import MOST_IN_FLIGHT
 BASE_BYTES: int = 64 * MB
 CHUNK_BYTES: int = 10 * MB
 QUEUE_BYTES: int = 4 * MB
+# Longer queues are quicker, up to about this much for all threads.
+MOST_SPARE_BYTES: int = 64 * MB
 ENTRY_BYTES: int = 8
 # With room for shards to grow once.
 COUNTING_LOAD: float = 0.69
@@ -42,7 +44,10 @@ class Need:
 
 @dataclass(frozen=True)
 class Plan:
-    """Of the k-mers counted, `kept` are seen `min_count` times. Sizes are in bytes."""
+    """Of the k-mers counted, `kept` are seen `min_count` times. Sizes are in bytes.
+
+    `spare` is what each thread may add to its queues; it is no part of `peak`.
+    """
 
     need: Need
     kept: int
@@ -52,6 +57,7 @@ class Plan:
     lanes: int
     passes: int = 1
     spills: bool = False
+    spare: int = 0
 
     @property
     def size(self) -> int:
@@ -72,9 +78,8 @@ class Plan:
         return list(pairwise(_core.SHARDS * number // count for number in range(count + 1)))
 
     def counter(self, shards: tuple[int, int], distinct: int | None = None) -> _core.SiblingCounter:
-        return _core.SiblingCounter(
-            self.extra_bits, *shards, self.need.distinct if distinct is None else distinct
-        )
+        expected = self.need.distinct if distinct is None else distinct
+        return _core.SiblingCounter(self.extra_bits, *shards, expected, self.spare)
 
 
 @dataclass(frozen=True)
@@ -91,7 +96,10 @@ class Budget:
         """The quickest that fits beside `held` bytes, if any does."""
         room = budget_of(self.memory) - self.overhead - held
         fitting = (plan for plan in self._plans(need, keeps_singles, room) if plan.peak <= room)
-        return next(fitting, None)
+        if (plan := next(fitting, None)) is None:
+            return None
+        spare = min((room - plan.peak) // 2, need.distinct * ENTRY_BYTES, MOST_SPARE_BYTES)
+        return replace(plan, spare=spare // self.threads)
 
     def required_plan(self, need: Need, *, keeps_singles: bool) -> Plan:
         """Without the k-mers seen once if need be; else an error with a budget that would do."""

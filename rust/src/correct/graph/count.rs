@@ -46,6 +46,7 @@ pub fn count(
         let (mut hasher, mut codes, mut doubts, mut keys) =
             (Hasher::default(), vec![], vec![], vec![]);
         for read in reads {
+            read.prefetch_later();
             encode(read.bases, &mut codes);
             calibration.doubts(read, &mut doubts);
             for stretch in stretches(&codes, k) {

@@ -1,9 +1,10 @@
 //! The pass that counts long contexts, from reads that are corrected in draft.
 
+use super::clean::CleanReads;
 use super::contexts::{self, Order};
 use super::count::fill;
 use super::history::History;
-use super::search::{Care, Decoder, Lookups, Move, Screened, Wanted, screen_each};
+use super::search::{Care, Decoder, Lookups, Move, Screened, screen_each};
 use super::table::{Counter, End, Hasher, Key};
 use super::{Graph, pieces};
 use crate::error::Result;
@@ -11,18 +12,27 @@ use crate::reads::Chunk;
 use crate::reads::bases::{UNKNOWN, complement};
 use crate::stop::Stop;
 
+/// It also notes the reads that are `clean`.
 pub fn gather(
     graph: &Graph,
     orders: &[Order],
     counter: &Counter,
+    clean: &CleanReads,
     chunk: &Chunk,
     stop: &Stop,
 ) -> Result<()> {
     let lookups = graph.lookups();
     fill(counter, chunk, |reads, queues| {
         let (mut decoder, mut draft) = (Decoder::new(&lookups, Care::Draft), Draft::default());
-        screen_each(&lookups, Wanted::Forked, pieces(reads), |_, read, screened| {
+        let open = pieces(reads).filter(|(_, read)| !clean.has(read));
+        screen_each(&lookups, open, |(number, _), read, screened| {
             stop.check()?;
+            if screened.is_clean() && read.bases.len() == reads[number].bases.len() {
+                clean.add(read);
+            }
+            if !screened.has_fork() {
+                return Ok(());
+            }
 
             decoder.decode(read, screened);
             draft.set(&lookups, &decoder, screened);

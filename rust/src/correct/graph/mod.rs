@@ -2,6 +2,7 @@
 //! docs/methods/graph.md explains the model.
 
 pub mod calibration;
+pub mod clean;
 pub mod contexts;
 pub mod count;
 pub mod gather;
@@ -17,10 +18,11 @@ mod tests;
 
 use std::sync::Arc;
 
+use clean::CleanReads;
 use contexts::{Contexts, Order};
 use count::PIECE;
 use model::{EDIT_MARGIN, Model};
-use search::{Care, Decoder, Event, Lookups, Move, Wanted, screen_each};
+use search::{Care, Decoder, Event, Lookups, Move, screen_each};
 use table::{Filter, Table};
 
 use super::{Change, Correction, Corrector, Edit, phred_of};
@@ -60,6 +62,7 @@ fn pieces<'a>(reads: &[Read<'a>]) -> impl Iterator<Item = ((usize, usize), Read<
 
 pub struct GraphCorrector {
     pub graph: Arc<Graph>,
+    pub clean: Arc<CleanReads>,
     pub makes_indels: bool,
     /// Take a second, wider look at each read for the edits' confidence.
     pub is_thorough: bool,
@@ -76,7 +79,8 @@ impl Corrector for GraphCorrector {
         let lookups = self.graph.lookups();
         let mut decoder = Decoder::new(&lookups, Care::Edits);
         let mut fine = Decoder::new(&lookups, Care::Qualities);
-        screen_each(&lookups, Wanted::All, pieces(reads), |(number, offset), read, screened| {
+        let open = pieces(reads).filter(|(_, read)| self.gives_posteriors || !self.clean.has(read));
+        screen_each(&lookups, open, |(number, offset), read, screened| {
             let (correction, is_clean) = (&mut corrections[number], screened.is_clean());
             let first = correction.edits.len();
             if !is_clean {

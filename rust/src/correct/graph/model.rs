@@ -10,6 +10,8 @@ pub struct Model {
     pub odds: Odds,
     /// The usual count of a single-copy k-mer.
     pub depth: f32,
+    /// The share of single-copy places that have a second allele.
+    pub heterozygosity: f32,
     /// The cost of naming one place in the genome.
     pub place_cost: f32,
     pub moves: Moves,

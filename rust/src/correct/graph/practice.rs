@@ -6,7 +6,7 @@ use super::Graph;
 use super::calibration::weight;
 use super::model::{HEATS, Recent};
 use super::odds::LONGEST_RUN;
-use super::search::{Care, Decoder, Exit, Move, Wanted, screen_each};
+use super::search::{Care, Decoder, Exit, Move, screen_each};
 use super::survey::SampledRead;
 use super::table::MAX_DOUBT;
 use crate::error::Result;
@@ -114,7 +114,7 @@ pub fn practise(graph: &Graph, sample: &[SampledRead], stop: &Stop) -> Result<Pr
         let (mut decoder, mut practice) =
             (Decoder::new(&lookups, Care::Edits), Practice::default());
         let reads = reads.iter().map(|read| ((), Read::new(&read.bases, &read.qualities)));
-        screen_each(&lookups, Wanted::All, reads, |(), read, screened| {
+        screen_each(&lookups, reads, |(), read, screened| {
             let length = screened.codes.len();
             practice.bases += length as u64;
             let mut run = 0;

@@ -45,7 +45,8 @@ static GRAPH: LazyLock<Arc<Graph>> = LazyLock::new(|| {
         tails: vec![],
     };
     let calibration = Calibration::new(&[6.0; QUALITIES], &[0.0; POSITIONS]);
-    let model = Model { k: K, calibration, odds, depth: 20.0, place_cost: 8.0, moves };
+    let model =
+        Model { k: K, calibration, odds, depth: 20.0, heterozygosity: 0.0, place_cost: 8.0, moves };
 
     let text = [false, true]
         .map(|second| [b">h\n", &haplotype(second)[..], b"\n"].concat())
@@ -65,6 +66,7 @@ static GRAPH: LazyLock<Arc<Graph>> = LazyLock::new(|| {
 fn corrected(bases: &[u8], gives_posteriors: bool) -> (Vec<u8>, Correction) {
     let corrector = GraphCorrector {
         graph: GRAPH.clone(),
+        clean: Arc::default(),
         makes_indels: true,
         is_thorough: false,
         gives_posteriors,

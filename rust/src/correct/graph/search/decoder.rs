@@ -136,9 +136,7 @@ impl<'a> Decoder<'a> {
         if region.weakness > 0.0 && is_short {
             return true;
         }
-        if !((is_short && model.depth >= SECOND_OPINION_DEPTH)
-            || screened.watched.iter().any(Probe::is_fork))
-        {
+        if !((is_short && model.depth >= SECOND_OPINION_DEPTH) || screened.has_fork()) {
             return false;
         }
         let worst = self.doubts()[anchor.clone()].iter().copied().max().unwrap_or(0);

@@ -20,4 +20,4 @@ pub use decoder::{Care, Decoder};
 pub use escape::Exit;
 pub use event::{Event, Move};
 pub use fan::Lookups;
-pub use screen::{Screened, Wanted, screen_each};
+pub use screen::{Screened, screen_each};

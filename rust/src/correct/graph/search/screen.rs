@@ -9,7 +9,7 @@ use super::confirm::confirmed;
 use super::fan::Lookups;
 use crate::error::Result;
 use crate::reads::Read;
-use crate::reads::bases::{UNKNOWN, encode};
+use crate::reads::bases::{UNKNOWN, any_unknown, encode};
 
 #[derive(Clone, Copy)]
 pub struct Probe {
@@ -22,13 +22,6 @@ impl Probe {
     pub fn is_fork(&self) -> bool {
         End::BOTH.iter().any(|&end| self.entry.is_fork(end))
     }
-}
-
-/// Which reads are visited.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Wanted {
-    All,
-    Forked,
 }
 
 #[derive(Default)]
@@ -49,6 +42,10 @@ impl Screened {
         self.watched.is_empty() && self.is_trusted()
     }
 
+    pub fn has_fork(&self) -> bool {
+        self.watched.iter().any(Probe::is_fork)
+    }
+
     /// Sample every k-mer.
     pub fn sample_all(&mut self, lookups: &Lookups<'_>) {
         self.stride = 1;
@@ -57,15 +54,10 @@ impl Screened {
         look_up(lookups, &self.codes, self.has_unknown, &mut self.samples);
     }
 
-    fn begin(
-        &mut self,
-        lookups: &Lookups<'_>,
-        read: &Read<'_>,
-        hasher: &mut Hasher,
-        wanted: Wanted,
-    ) {
+    fn begin(&mut self, lookups: &Lookups<'_>, read: &Read<'_>, hasher: &mut Hasher) {
+        read.prefetch_later();
         encode(read.bases, &mut self.codes);
-        self.has_unknown = self.codes.iter().fold(0, |all, code| all | code) >= UNKNOWN;
+        self.has_unknown = any_unknown(&self.codes);
         let keys = &mut self.keys;
         keys.clear();
         hasher.append(&self.codes, &[], lookups.model.k, keys);
@@ -75,30 +67,22 @@ impl Screened {
         let stride = lookups.model.k / 4 + 1;
         self.stride = stride;
         if let Some(last) = keys.len().checked_sub(1) {
+            self.samples.extend((0..last.div_ceil(stride)).map(|step| probe(step * stride)));
+            self.samples.push(probe(last));
             lookups.filter.for_each_hit(keys, |start| self.watched.push(probe(start)));
-            if wanted == Wanted::All || !self.watched.is_empty() {
-                self.samples.extend((0..last.div_ceil(stride)).map(|step| probe(step * stride)));
-                self.samples.push(probe(last));
-            }
         }
     }
 
-    /// Says whether the read is wanted.
-    fn finish(&mut self, lookups: &Lookups<'_>, wanted: Wanted) -> bool {
+    fn finish(&mut self, lookups: &Lookups<'_>) {
         look_up(lookups, &self.codes, self.has_unknown, &mut self.watched);
         self.watched.retain(|probe| probe.entry.is_watched());
-        let has_fork = self.watched.iter().any(Probe::is_fork);
-        if wanted == Wanted::Forked && !has_fork {
-            return false;
-        }
         look_up(lookups, &self.codes, self.has_unknown, &mut self.samples);
-        if let Some(contexts) = lookups.contexts.as_ref().filter(|_| has_fork) {
+        if let Some(contexts) = lookups.contexts.as_ref().filter(|_| self.has_fork()) {
             match self.is_confirmed(lookups, contexts) {
                 true => self.watched.clear(),
                 false => self.sample_near_forks(lookups, |_| false),
             }
         }
-        true
     }
 
     fn is_trusted(&self) -> bool {
@@ -162,7 +146,6 @@ fn look_up(lookups: &Lookups<'_>, codes: &[u8], has_unknown: bool, probes: &mut 
 /// Screen each read while the one before it is visited, so that its memory has time to arrive.
 pub fn screen_each<'a, T>(
     lookups: &Lookups<'_>,
-    wanted: Wanted,
     reads: impl Iterator<Item = (T, Read<'a>)>,
     mut visit: impl FnMut(T, &Read<'a>, &mut Screened) -> Result<()>,
 ) -> Result<()> {
@@ -170,11 +153,10 @@ pub fn screen_each<'a, T>(
     let [mut current, mut next] = [&mut Screened::default(), &mut Screened::default()];
     for item in reads.map(Some).chain([None]) {
         if let Some((_, read)) = &item {
-            next.begin(lookups, read, &mut hasher, wanted);
+            next.begin(lookups, read, &mut hasher);
         }
-        if let Some((label, read)) = std::mem::replace(&mut waiting, item)
-            && current.finish(lookups, wanted)
-        {
+        if let Some((label, read)) = std::mem::replace(&mut waiting, item) {
+            current.finish(lookups);
             visit(label, &read, current)?;
         }
         std::mem::swap(&mut current, &mut next);

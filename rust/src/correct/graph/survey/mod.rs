@@ -85,6 +85,7 @@ impl Survey {
                 if hash <= self.reads.limit() && read.bases.len() >= self.k {
                     reads.push(SampledRead::of(&read, hash));
                 }
+                read.prefetch_later();
                 encode(read.bases, &mut codes);
                 for stretch in stretches(&codes, self.k) {
                     stop.check()?;

@@ -89,7 +89,7 @@ impl Geometry {
     }
 
     #[inline(always)]
-    fn shift(self) -> u32 {
+    pub(super) fn shift(self) -> u32 {
         64 - PRINT_BITS - self.extra_bits
     }
 

@@ -13,8 +13,8 @@ use crate::pages::Pages;
 use crate::prefetch::prefetch;
 
 /// Long enough to touch each page of a bacterium's shard many times, which halves the cost of an
-/// access. Not a power of two, or all the queues would fall on the same cache sets.
-const QUEUE: usize = 6152;
+/// access.
+const SHORTEST_QUEUE: usize = 6144;
 /// Much fuller, and some entry of a large shard finds no slot within reach.
 const START_LOAD: f64 = 0.76;
 
@@ -23,6 +23,7 @@ pub struct Counter {
     pub geometry: Geometry,
     pub range: Range<usize>,
     shards: Vec<Mutex<Option<Shard>>>,
+    queue: usize,
     /// The queues that no thread is filling just now.
     idle: Mutex<Vec<Waiting>>,
 }
@@ -36,7 +37,15 @@ impl Counter {
         let shards = (0..SHARDS).map(|number| shard(number).map(Mutex::new)).collect::<Result<_>>();
         let bytes = range.len() * buckets * size_of::<Bucket>();
         let shards = shards.map_err(|_| Error::Memory { what: "the k-mer table", bytes })?;
-        Ok(Self { geometry, range, shards, idle: Mutex::default() })
+        Ok(Self { geometry, range, shards, queue: 0, idle: Mutex::default() }.with_spare(0))
+    }
+
+    /// Give each thread's queues this many more bytes. Once a queue has more keys than its shard has
+    /// buckets, most keys find theirs in the cache.
+    pub fn with_spare(self, bytes: usize) -> Self {
+        let keys = SHORTEST_QUEUE + bytes / (SHARDS * size_of::<Key>());
+        // An odd number of cache lines, or all the queues would fall on the same cache sets.
+        Self { queue: keys / 16 * 16 + 8, ..self }
     }
 
     pub fn lock(&self, shard: usize) -> MutexGuard<'_, Option<Shard>> {
@@ -52,7 +61,8 @@ impl Counter {
     /// Give `work` queues that lead into the shards. Keys may wait in them until `flush`.
     pub fn fill(&self, work: impl FnOnce(&mut Queues<'_>) -> Result<()>) -> Result<()> {
         let idle = self.idle().pop();
-        let mut queues = Queues { counter: self, waiting: idle.map_or_else(Waiting::new, Ok)? };
+        let waiting = idle.map_or_else(|| Waiting::new(self.queue), Ok)?;
+        let mut queues = Queues { counter: self, waiting };
         work(&mut queues)?;
         self.idle().push(queues.waiting);
         Ok(())
@@ -81,12 +91,12 @@ struct Waiting {
 }
 
 impl Waiting {
-    fn new() -> Result<Self> {
-        Ok(Self { keys: Pages::zeroed(SHARDS * QUEUE, "queues of k-mers")?, lengths: [0; SHARDS] })
+    fn new(queue: usize) -> Result<Self> {
+        Ok(Self { keys: Pages::zeroed(SHARDS * queue, "queues of k-mers")?, lengths: [0; SHARDS] })
     }
 
     fn of(&self, shard: usize) -> &[Key] {
-        &self.keys[shard * QUEUE..][..self.lengths[shard]]
+        &self.keys[shard * (self.keys.len() / SHARDS)..][..self.lengths[shard]]
     }
 }
 
@@ -99,16 +109,17 @@ pub struct Queues<'a> {
 impl Queues<'_> {
     pub fn push(&mut self, keys: &[Key]) -> Result<()> {
         let (queues, lengths) = (&mut self.waiting.keys[..], &mut self.waiting.lengths);
+        let queue = self.counter.queue;
         for &key in keys {
             let shard = key.shard();
-            let place = shard * QUEUE + lengths[shard];
+            let place = shard * queue + lengths[shard];
             queues[place] = key;
             // There are more queues than the processor follows by itself.
             prefetch(queues.as_ptr().wrapping_add(place + 8));
             lengths[shard] += 1;
-            if lengths[shard] == QUEUE {
+            if lengths[shard] == queue {
                 lengths[shard] = 0;
-                self.counter.add(shard, &queues[shard * QUEUE..][..QUEUE])?;
+                self.counter.add(shard, &queues[shard * queue..][..queue])?;
             }
         }
         Ok(())

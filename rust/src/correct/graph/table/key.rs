@@ -9,15 +9,15 @@
 //! The middle is the k-2 inner bases, so k-mers that differ only in an end base (siblings) get the
 //! same hash. k is odd, and the strand is the one whose central base is A or C.
 
-use crate::reads::bases::{kmer_mask, map_in_blocks, reverse_complement};
+use crate::reads::bases::{kmer_mask, reverse_complement};
 
 pub const SHARDS: usize = 64;
 pub const MAX_DOUBT: u8 = 31;
 const SHARD_SHIFT: u32 = 14;
-const PAYLOAD: u64 = (1 << SHARD_SHIFT) - 1;
-const SALT: u64 = 0x5851_F42D_4C95_7F2D;
+pub(super) const PAYLOAD: u64 = (1 << SHARD_SHIFT) - 1;
+pub(super) const SALT: u64 = 0x5851_F42D_4C95_7F2D;
 /// The last is nearly 2^32, so that the top bits of a hash cover their whole range.
-const MULTIPLIERS: [u64; 3] = [0xED5A_D4BB, 0xF35A_2D97, 0xFFF4_A68B];
+pub(super) const MULTIPLIERS: [u64; 3] = [0xED5A_D4BB, 0xF35A_2D97, 0xFFF4_A68B];
 
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable,
@@ -112,132 +112,6 @@ impl Key {
     }
 }
 
-/// Makes the keys of all k-mers of a read. An unknown base counts as A; callers skip those k-mers.
-#[derive(Default)]
-pub struct Hasher {
-    codes: Vec<u8>,
-    doubts: Vec<u8>,
-}
-
-/// Room on both sides of a read for the vector loop to run over.
-const PADDING: usize = 8;
-
-impl Hasher {
-    /// Append the keys to `keys`. `doubts` has an item for each base, or is empty.
-    pub fn append(&mut self, codes: &[u8], doubts: &[u8], k: usize, keys: &mut Vec<Key>) {
-        if codes.len() < k {
-            return;
-        }
-        #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") {
-            // SAFETY: the processor has AVX2, which is all that the function needs.
-            return unsafe {
-                match doubts {
-                    [] => self.append_avx2::<false>(codes, doubts, k, keys),
-                    _ => self.append_avx2::<true>(codes, doubts, k, keys),
-                }
-            };
-        }
-        append_scalar(codes, doubts, k, keys);
-    }
-
-    /// Four neighbouring k-mers at a time, each lane rolling on by four bases.
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn append_avx2<const DOUBTS: bool>(
-        &mut self,
-        codes: &[u8],
-        doubts: &[u8],
-        k: usize,
-        keys: &mut Vec<Key>,
-    ) {
-        use std::arch::x86_64::*;
-
-        self.codes.resize(codes.len() + 2 * PADDING, 0);
-        map_in_blocks(codes, &mut self.codes[PADDING..][..codes.len()], |code| code & 3);
-        if DOUBTS {
-            self.doubts.clear();
-            self.doubts.extend_from_slice(doubts);
-            self.doubts.extend_from_slice(&[0; PADDING]);
-        }
-        let all = |value: u64| _mm256_set1_epi64x(value as i64);
-        let widen =
-            |bytes: &[u8; 4]| _mm256_cvtepu8_epi64(_mm_cvtsi32_si128(i32::from_le_bytes(*bytes)));
-        let choose = |kept, flipped, flip| {
-            let [a, b, sign] = [kept, flipped, flip].map(|lanes| _mm256_castsi256_pd(lanes));
-            _mm256_castpd_si256(_mm256_blendv_pd(a, b, sign))
-        };
-        let window = |lane: i64| 0x0302_0100 + lane * 0x0101_0101 + (-1 << 32);
-        let spread = _mm256_set_epi64x(window(3), window(2), window(1), window(0));
-        let width = 2 * k as u64;
-        // The forward strand grows at the bottom of its lane and the reverse strand at the top.
-        let (mut forward, mut reverse) = (all(0), all(0));
-        let mut roll = |eight_codes: &[u8]| {
-            let bytes = u64::from_le_bytes(eight_codes.try_into().unwrap_or_default());
-            let quads = _mm256_shuffle_epi8(all(bytes), spread);
-            let pack = |pairs, halves| {
-                _mm256_madd_epi16(_mm256_maddubs_epi16(quads, all(pairs)), all(halves))
-            };
-            forward =
-                _mm256_or_si256(_mm256_slli_epi64::<8>(forward), pack(0x0104_0104, 0x0001_0010));
-            let newest = _mm256_slli_epi64::<56>(pack(0x0401_0401, 0x0010_0001));
-            reverse = _mm256_or_si256(_mm256_srli_epi64::<8>(reverse), newest);
-            (forward, reverse)
-        };
-        let warm_up = k.div_ceil(4) - 1;
-        let mut windows = self.codes[PADDING + k - 4 - 4 * warm_up..].windows(8).step_by(4);
-        windows.by_ref().take(warm_up).for_each(|eight_codes| _ = roll(eight_codes));
-
-        let (start, count) = (keys.len(), codes.len() + 1 - k);
-        keys.resize(start + count.next_multiple_of(4), Key(0));
-        let first_doubts = self.doubts.as_chunks::<4>().0;
-        let last_doubts = self.doubts.get(k - 1..).unwrap_or_default().as_chunks::<4>().0;
-        for (block, (out, eight_codes)) in
-            keys[start..].as_chunks_mut::<4>().0.iter_mut().zip(windows).enumerate()
-        {
-            let (forward, reverse) = roll(eight_codes);
-            let flip = _mm256_sllv_epi64(forward, all(63 - k as u64));
-            let reverse = _mm256_srlv_epi64(_mm256_xor_si256(reverse, all(!0)), all(64 - width));
-            let filed = choose(forward, reverse, flip);
-            let middle = _mm256_and_si256(_mm256_srli_epi64::<2>(filed), all(kmer_mask(k - 2)));
-            let hash =
-                MULTIPLIERS.iter().fold(_mm256_xor_si256(middle, all(SALT)), |x, &multiplier| {
-                    _mm256_xor_si256(
-                        _mm256_srli_epi64::<32>(x),
-                        _mm256_mul_epu32(x, all(multiplier)),
-                    )
-                });
-            let first = _mm256_and_si256(_mm256_srlv_epi64(filed, all(width - 4)), all(12));
-            let mut payload = _mm256_or_si256(first, _mm256_and_si256(filed, all(3)));
-            if DOUBTS {
-                let (a, b) = (widen(&first_doubts[block]), widen(&last_doubts[block]));
-                let first = _mm256_slli_epi64::<9>(choose(a, b, flip));
-                let last = _mm256_slli_epi64::<4>(choose(b, a, flip));
-                payload = _mm256_or_si256(payload, _mm256_or_si256(first, last));
-            }
-            *out =
-                bytemuck::cast(_mm256_or_si256(_mm256_andnot_si256(all(PAYLOAD), hash), payload));
-        }
-        keys.truncate(start + count);
-    }
-}
-
-fn append_scalar(codes: &[u8], doubts: &[u8], k: usize, keys: &mut Vec<Key>) {
-    let mut kmer = 0;
-    for (last, &code) in codes.iter().enumerate() {
-        kmer = (kmer << 2 | u64::from(code & 3)) & kmer_mask(k);
-        if let Some(first) = (last + 1).checked_sub(k) {
-            let (key, leading) = Key::of(kmer, k);
-            keys.push(match doubts {
-                [] => key,
-                _ => {
-                    key.with_doubt(leading, doubts[last]).with_doubt(leading.other(), doubts[first])
-                }
-            });
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -245,20 +119,6 @@ mod tests {
     use super::*;
 
     proptest! {
-        #[test]
-        fn the_vector_path_matches_the_scalar_one(
-            read in prop::collection::vec((0..5u8, 0..=MAX_DOUBT), 0..120),
-            k in (5..=15usize).prop_map(|half| 2 * half + 1),
-            with_doubts: bool,
-        ) {
-            let (codes, doubts): (Vec<u8>, Vec<u8>) = read.into_iter().unzip();
-            let doubts = if with_doubts { &doubts[..] } else { &[] };
-            let (mut fast, mut slow) = (vec![Key(7)], vec![Key(7)]);
-            Hasher::default().append(&codes, doubts, k, &mut fast);
-            append_scalar(&codes, doubts, k, &mut slow);
-            prop_assert_eq!(fast, slow);
-        }
-
         #[test]
         fn strands_share_a_key_and_siblings_a_middle(kmer in 0..1u64 << 42, base in 1..4u64) {
             let (key, leading) = Key::of(kmer, 21);

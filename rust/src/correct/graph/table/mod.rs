@@ -6,6 +6,7 @@ mod entry;
 mod filter;
 mod freeze;
 mod frozen;
+mod hasher;
 mod key;
 mod shard;
 
@@ -15,4 +16,5 @@ pub use entry::{Entry, TRUSTED_COUNT};
 pub use filter::{Census, Filter};
 pub use freeze::{Freezing, freeze};
 pub use frozen::{Part, Table, View};
-pub use key::{End, Hasher, Key, MAX_DOUBT, SHARDS};
+pub use hasher::Hasher;
+pub use key::{End, Key, MAX_DOUBT, SHARDS};

@@ -14,7 +14,7 @@ const COUNT_SHIFT: u32 = 22;
 const DOUBT_MASK: u32 = (1 << FIRST_SHIFT) - 1;
 const ONE_SIGHTING_AND_MORE: u32 =
     (MAX_DOUBT as u32 + 1) * (1 + (1 << FIRST_SHIFT)) + (1 << COUNT_SHIFT);
-const PREFETCH_DISTANCE: usize = 16;
+const PREFETCH_DISTANCE: usize = 32;
 
 /// A k-mer with its exact sums.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, bytemuck::Pod, bytemuck::Zeroable)]
@@ -174,17 +174,13 @@ impl Shard {
 fn add_until_full(shard: &mut Shard, keys: &[Key]) -> Result<usize> {
     let (geometry, size, buckets) = (shard.geometry, shard.buckets, &mut shard.pages[..]);
     let (start, mut new) = (buckets.as_ptr(), 0);
-    let ask = |key: Key| {
-        let home = geometry.home_of(key, size);
-        prefetch(start.wrapping_add(home));
-        home
-    };
-    let mut homes = [0; PREFETCH_DISTANCE];
-    homes.iter_mut().zip(keys).for_each(|(home, &key)| *home = ask(key));
+    let ask = |&key: &Key| prefetch(start.wrapping_add(geometry.home_of(key, size)));
+    keys.iter().take(PREFETCH_DISTANCE).for_each(ask);
     let mut done = 0;
     while let Some(&key) = keys.get(done) {
-        let ahead = ask(*keys.get(done + PREFETCH_DISTANCE).unwrap_or(&key));
-        let home = std::mem::replace(&mut homes[done % PREFETCH_DISTANCE], ahead);
+        prefetch(keys.as_ptr().wrapping_add(done + 4 * PREFETCH_DISTANCE));
+        keys.get(done + PREFETCH_DISTANCE).inspect(|ahead| ask(ahead));
+        let home = geometry.home_of(key, size);
         let identity = geometry.identity(key);
         let Some(value) = slot(buckets, home, identity as u32) else { break };
         new += usize::from(*value == 0);

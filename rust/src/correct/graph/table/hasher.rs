@@ -1,0 +1,193 @@
+//! The keys of all k-mers of a read.
+
+use super::key::Key;
+use crate::reads::bases::kmer_mask;
+
+/// An unknown base counts as A; callers skip those k-mers.
+#[derive(Default)]
+pub struct Hasher {
+    #[cfg(target_arch = "x86_64")]
+    buffers: avx2::Buffers,
+}
+
+impl Hasher {
+    /// Append the keys to `keys`. `doubts` has an item for each base, or is empty.
+    pub fn append(&mut self, codes: &[u8], doubts: &[u8], k: usize, keys: &mut Vec<Key>) {
+        if codes.len() < k {
+            return;
+        }
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") {
+            // SAFETY: the processor has AVX2, which is all that the function needs.
+            return unsafe {
+                match doubts {
+                    [] => avx2::append::<false>(&mut self.buffers, codes, doubts, k, keys),
+                    _ => avx2::append::<true>(&mut self.buffers, codes, doubts, k, keys),
+                }
+            };
+        }
+        append_scalar(codes, doubts, k, keys);
+    }
+}
+
+fn append_scalar(codes: &[u8], doubts: &[u8], k: usize, keys: &mut Vec<Key>) {
+    let mut kmer = 0;
+    for (last, &code) in codes.iter().enumerate() {
+        kmer = (kmer << 2 | u64::from(code & 3)) & kmer_mask(k);
+        if let Some(first) = (last + 1).checked_sub(k) {
+            let (key, leading) = Key::of(kmer, k);
+            keys.push(match doubts {
+                [] => key,
+                _ => {
+                    key.with_doubt(leading, doubts[last]).with_doubt(leading.other(), doubts[first])
+                }
+            });
+        }
+    }
+}
+
+/// Both strands are packed once, and each middle is cut out of them. No k-mer waits for the one
+/// before it, as it would if they were rolled.
+#[cfg(target_arch = "x86_64")]
+mod avx2 {
+    use std::arch::x86_64::*;
+
+    use bytemuck::{cast, pod_read_unaligned};
+
+    use super::super::key::{Key, MULTIPLIERS, PAYLOAD, SALT};
+    use crate::reads::bases::kmer_mask;
+
+    const BLOCK: usize = 16;
+    /// Room after a read for the last block to run over.
+    const PADDING: [u8; 96] = [0; 96];
+
+    #[derive(Default)]
+    pub struct Buffers {
+        codes: Vec<u8>,
+        doubts: Vec<u8>,
+        /// From the second base on. Read as little-endian numbers, these are the middles.
+        forward: Vec<u64>,
+        reverse: Vec<u64>,
+    }
+
+    fn pad(bytes: &[u8], padded: &mut Vec<u8>) {
+        padded.clear();
+        padded.extend_from_slice(bytes);
+        padded.extend_from_slice(&PADDING);
+    }
+
+    #[target_feature(enable = "avx2")]
+    pub fn append<const DOUBTS: bool>(
+        buffers: &mut Buffers,
+        codes: &[u8],
+        doubts: &[u8],
+        k: usize,
+        keys: &mut Vec<Key>,
+    ) {
+        let (count, start) = (codes.len() + 1 - k, keys.len());
+        pad(codes, &mut buffers.codes);
+        if DOUBTS {
+            pad(doubts, &mut buffers.doubts);
+        }
+        pack(buffers);
+        let [forward, reverse]: [&[u8]; 2] =
+            [&buffers.forward, &buffers.reverse].map(|words| bytemuck::cast_slice(words));
+        let all = |value: u64| _mm256_set1_epi64x(value as i64);
+        let steps = _mm256_set_epi64x(6, 4, 2, 0);
+        let forward_steps = _mm256_sub_epi64(all(68 - 2 * k as u64), steps);
+        let mask = all(kmer_mask(k - 2));
+        let four = |forward: &[u8], reverse: &[u8], payloads: u64| {
+            let payloads = _mm256_cvtepi16_epi64(_mm_cvtsi64_si128(payloads as i64));
+            let middle = _mm256_blendv_pd(
+                cast(_mm256_srlv_epi64(all(pod_read_unaligned(forward)), forward_steps)),
+                cast(_mm256_srlv_epi64(all(pod_read_unaligned(reverse)), steps)),
+                cast(payloads),
+            );
+            let mut hash = _mm256_xor_si256(_mm256_and_si256(cast(middle), mask), all(SALT));
+            for multiplier in MULTIPLIERS {
+                let product = _mm256_mul_epu32(hash, all(multiplier));
+                hash = _mm256_xor_si256(_mm256_srli_epi64::<32>(hash), product);
+            }
+            _mm256_or_si256(
+                _mm256_andnot_si256(all(PAYLOAD), hash),
+                _mm256_and_si256(all(PAYLOAD), payloads),
+            )
+        };
+        for first in (0..count).step_by(BLOCK) {
+            let payloads: [u64; 4] = cast(payloads::<DOUBTS>(buffers, first, k));
+            let forward = &forward[forward.len() - first / 4 - 11..][..11];
+            let reverse = &reverse[first / 4..][..11];
+            let part = |n: usize| four(&forward[3 - n..][..8], &reverse[n..][..8], payloads[n]);
+            keys.extend_from_slice(&cast::<_, [Key; BLOCK]>([part(0), part(1), part(2), part(3)]));
+        }
+        keys.truncate(start + count);
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn pack(buffers: &mut Buffers) {
+        let blocks = buffers.codes[1..].as_chunks::<32>().0;
+        buffers.forward.resize(blocks.len(), 0);
+        buffers.reverse.resize(blocks.len(), 0);
+        let words = buffers.forward.iter_mut().rev().zip(&mut buffers.reverse);
+        for (&block, (forward, reverse)) in blocks.iter().zip(words) {
+            let codes = _mm256_and_si256(cast(block), _mm256_set1_epi8(3));
+            let quads = |pair: i16, pairs: i32| {
+                let halves = _mm256_maddubs_epi16(codes, _mm256_set1_epi16(pair));
+                _mm256_madd_epi16(halves, _mm256_set1_epi32(pairs))
+            };
+            let both = _mm256_packus_epi32(quads(0x0104, 0x0001_0010), quads(0x0401, 0x0010_0001));
+            let order = _mm256_set_epi32(0, 0, 0, 0, 5, 1, 4, 0);
+            let [falling, rising, ..]: [u64; 4] =
+                cast(_mm256_permutevar8x32_epi32(_mm256_packus_epi16(both, both), order));
+            (*forward, *reverse) = (falling.swap_bytes(), !rising);
+        }
+    }
+
+    /// The low 14 bits of a block's keys. The sign is set for a k-mer that is filed in reverse.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn payloads<const DOUBTS: bool>(buffers: &Buffers, first: usize, k: usize) -> __m256i {
+        let at = |bytes: &[u8], offset: usize| {
+            _mm256_cvtepu8_epi16(pod_read_unaligned(&bytes[first + offset..][..BLOCK]))
+        };
+        let code = |offset| _mm256_and_si256(at(&buffers.codes, offset), _mm256_set1_epi16(3));
+        let (left, right) = (code(0), code(k - 1));
+        let mut kept = _mm256_or_si256(_mm256_slli_epi16::<2>(left), right);
+        let turned = _mm256_or_si256(_mm256_slli_epi16::<2>(right), left);
+        let mut flipped = _mm256_xor_si256(turned, _mm256_set1_epi16(i16::MIN | 15));
+        if DOUBTS {
+            let (left, right) = (at(&buffers.doubts, 0), at(&buffers.doubts, k - 1));
+            let both = |first, last| {
+                _mm256_or_si256(_mm256_slli_epi16::<9>(first), _mm256_slli_epi16::<4>(last))
+            };
+            kept = _mm256_or_si256(kept, both(left, right));
+            flipped = _mm256_or_si256(flipped, both(right, left));
+        }
+        _mm256_blendv_epi8(kept, flipped, _mm256_cmpgt_epi16(code(k / 2), _mm256_set1_epi16(1)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::super::MAX_DOUBT;
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn the_vector_path_matches_the_scalar_one(
+            read in prop::collection::vec((0..5u8, 0..=MAX_DOUBT), 0..120),
+            k in (5..=15usize).prop_map(|half| 2 * half + 1),
+            with_doubts: bool,
+        ) {
+            let (codes, doubts): (Vec<u8>, Vec<u8>) = read.into_iter().unzip();
+            let doubts = if with_doubts { &doubts[..] } else { &[] };
+            let (mut fast, mut slow) = (vec![Key(7)], vec![Key(7)]);
+            Hasher::default().append(&codes, doubts, k, &mut fast);
+            append_scalar(&codes, doubts, k, &mut slow);
+            prop_assert_eq!(fast, slow);
+        }
+    }
+}
