@@ -23,7 +23,7 @@ SANGER: dict[str, Any] = {"length": 600, "length_spread": 50 / 600, "error_ramp"
 def simulate(folder: Path, genome: dict[str, Any], **reads: object) -> tuple[Path, Path]:
     folder.mkdir(exist_ok=True)
     made = ngsfix.simulate_genome(folder / "genome.fa", force=True, **genome)
-    files = ngsfix.simulate_reads(made.path, folder, force=True, **reads)
+    files = ngsfix.simulate_reads(made.output, folder, force=True, **reads)
     return Path(files.files[0]), Path(files.truth_files[0])
 
 
@@ -56,7 +56,9 @@ def diploid(folder: Path) -> None:
     """Table 3.8. A call is a base of a read."""
     genome = {"length": 100_000, "heterozygosity": 0.001}
     for depth in (15, 30):
-        raw, truth = simulate(folder, genome, depth=depth, length=76, error_rate=0.01, fasta=True)
+        raw, truth = simulate(
+            folder, genome, depth=depth, length=76, error_rate=0.01, format="fasta"
+        )
         lines = (folder / "genome.vcf").read_text().splitlines()
         sites = {int(line.split()[1]) for line in lines if not line.startswith("#")}
         true = set()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import cycle
 
 from ngsfix.report.axes import Axis, tick_label
 from ngsfix.report.charts import COLOURS, escape
@@ -33,7 +34,7 @@ def panel(title: str, points: Mapping[str, tuple[float, int]]) -> list[str]:
         _, y = place(0, tick)
         parts.append(f'<path stroke="#ddd" d="M0 {y:.0f}h{WIDE}"/>')
         parts.append(text(-6, y + 4, tick_label(tick), 'text-anchor="end"'))
-    for colour, (name, point) in zip(COLOURS, points.items(), strict=False):
+    for colour, (name, point) in zip(cycle(COLOURS), points.items(), strict=False):
         x, y = place(*point)
         parts.append(f'<circle cx="{x:.0f}" cy="{y:.0f}" r="5" fill="{colour}"/>')
         parts.append(text(x, y - 9, name, f'fill="{colour}"'))

@@ -130,6 +130,7 @@ def test_every_read_is_in_the_output(tmp_path):
     assert len({row[3] for row in body}) == 7
 
 
+@pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
 def test_no_reads_give_empty_tables(tmp_path):
     ngsfix.cluster(fasta(tmp_path / "s.fa"), tmp_path, thresholds=1)
     assert rows(tmp_path / "assignments.tsv") == [["read", "1.0"]]

@@ -58,5 +58,6 @@ def test_a_function_that_cannot_be_sent_is_refused(dask_cluster):
         ngsfix.cluster(sequences=["A"], similarity=lambda *_: lock, client=dask_cluster.client)
 
 
+@pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
 def test_no_reads(dask_cluster):
     assert ngsfix.cluster(sequences=[], client=dask_cluster.client).names == []

@@ -42,7 +42,7 @@ def test_without_the_extra_it_says_how_to_install_it(words, closed_port):
     hidden = "import sys; sys.modules['distributed'] = None; import ngsfix.__main__"
     command = [sys.executable, "-c", hidden, *map(str, words), address_of(closed_port)]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert_refused(done, "pip install 'ngsfix[dask]'")
+    assert_refused(done, "pip install 'dask[distributed]'")
 
 
 @pytest.mark.parametrize("client", ["", "no-port", "tcp://:1", "tcp://127.0.0.1:99999", 7])

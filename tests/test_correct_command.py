@@ -30,7 +30,7 @@ def table(path):
 
 
 def simulated(folder, **options):
-    genome = ngsfix.simulate_genome(folder / "genome.fa", length=10_000).path
+    genome = ngsfix.simulate_genome(folder / "genome.fa", length=10_000).output
     return ngsfix.simulate_reads(genome, folder, **options)
 
 

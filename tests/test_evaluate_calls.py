@@ -18,6 +18,7 @@ def scored(folder, calls, truth):
     return ngsfix.evaluate_calls(folder / "calls", folder / "truth")
 
 
+@pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
 def test_every_count(tmp_path):
     scores = scored(tmp_path, CALLS, TRUTH)
     assert (scores.error_by_base, scores.error_by_read) == (2 / 10, 1 / 3)

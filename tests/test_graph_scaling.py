@@ -100,7 +100,7 @@ def test_a_smaller_budget_takes_more_passes_and_is_kept():
     for megabytes in (4000, 900, 700, 600):
         budget = Budget(megabytes * MB, threads=2)
         plan = budget.required_plan(need, keeps_singles=False)
-        assert budget.overhead + plan.peak <= megabytes * MB
+        assert budget.overhead + plan.peak + plan.spare * budget.threads <= megabytes * MB
         passes.append(plan.passes)
     assert passes == sorted(passes)
     assert passes[0] < passes[2]

@@ -194,7 +194,7 @@ def test_no_counter_wraps():
 
 
 def test_a_record_of_ten_million_bases():
-    genome = ngsfix.simulate_genome("g.fa", length=10_000_000).path
+    genome = ngsfix.simulate_genome("g.fa", length=10_000_000).output
     with pytest.warns(ngsfix.NgsfixWarning, match="too few"):
         report = ngsfix.correct(genome, "out")
     assert (report.reads, report.bases) == (1, 10_000_000)

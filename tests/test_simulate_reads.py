@@ -24,11 +24,11 @@ def matrix(texts):
 
 @pytest.fixture(scope="module")
 def genome(tmp_path_factory):
-    return ngsfix.simulate_genome(tmp_path_factory.mktemp("genome") / "g.fa", length=50_000).path
+    return ngsfix.simulate_genome(tmp_path_factory.mktemp("genome") / "g.fa", length=50_000).output
 
 
 def test_length_and_gc(tmp_path):
-    (record,) = records(ngsfix.simulate_genome(tmp_path / "g.fa.gz", length=100_001, gc=0.2).path)
+    (record,) = records(ngsfix.simulate_genome(tmp_path / "g.fa.gz", length=100_001, gc=0.2).output)
     assert len(record) == 100_001
     assert len(re.findall("[GC]", record.sequence)) == pytest.approx(20_000, rel=0.03)
 
@@ -37,7 +37,7 @@ def test_repeats_cover_their_share_in_families(tmp_path):
     made = ngsfix.simulate_genome(
         tmp_path / "g.fa", length=50_000, repeats=0.4, repeat_length=500, repeat_copies=8
     )
-    bases = records(made.path)[0].sequence
+    bases = records(made.output)[0].sequence
     kmers = (bases[start : start + 25] for start in range(len(bases) - 24))
     counts = Counter(Counter(min(kmer, reverse_complement(kmer)) for kmer in kmers).values())
     assert made.repeat_bases == 20_000
@@ -46,7 +46,7 @@ def test_repeats_cover_their_share_in_families(tmp_path):
 
 def test_the_vcf_lists_just_the_sites_where_haplotypes_differ(tmp_path):
     made = ngsfix.simulate_genome(tmp_path / "g.fa.gz", length=50_000, heterozygosity=0.01)
-    one, two = records(made.path)
+    one, two = records(made.output)
     pairs = enumerate(zip(one.sequence, two.sequence, strict=True), 1)
     rows = [line.split() for line in (tmp_path / "g.vcf").read_text().splitlines()[4:]]
     assert [(r[0], int(r[1]), r[3], r[4]) for r in rows] == [
@@ -73,7 +73,7 @@ def test_errors_follow_the_rate_the_ramp_and_the_qualities(genome, tmp_path, spr
 
 
 def test_true_reads_lie_where_their_titles_say(tmp_path):
-    path = ngsfix.simulate_genome(tmp_path / "g.fa", length=3000, heterozygosity=0.1).path
+    path = ngsfix.simulate_genome(tmp_path / "g.fa", length=3000, heterozygosity=0.1).output
     haplotypes = {record.name: record.sequence for record in records(path)}
     made = ngsfix.simulate_reads(path, tmp_path, pairs=True, chimera_rate=0.2, length_spread=0.3)
     truth = records(made.truth_files[0]) + records(made.truth_files[1])
@@ -107,7 +107,7 @@ def test_indels_in_long_reads(genome, tmp_path):
 
 def test_homopolymer_errors_change_only_the_lengths_of_runs(genome, tmp_path):
     made = ngsfix.simulate_reads(
-        genome, tmp_path, depth=5, error_rate=0, homopolymer_rate=0.04, fasta=True
+        genome, tmp_path, depth=5, error_rate=0, homopolymer_rate=0.04, format="fasta"
     )
     for raw, true in zip(records(made.files[0]), records(made.truth_files[0]), strict=True):
         assert re.sub(r"(.)\1+", r"\1", raw.sequence) == re.sub(r"(.)\1+", r"\1", true.sequence)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
@@ -16,12 +17,25 @@ MAX_THREADS: int = 1024
 
 
 def path_list(paths: Paths) -> list[str]:
-    """Accept one path or several."""
+    """Accept one path or several. An open file would pass for a list of its lines."""
+    if isinstance(paths, io.IOBase):
+        raise ArgumentError("expected a path or a list of paths, not an open file")
     try:
         several = [paths] if isinstance(paths, str | bytes | os.PathLike) else list(paths)
         return [os.fsdecode(path) for path in several]
     except TypeError:
         raise ArgumentError(f"expected a path or a list of paths, not {paths!r:.60}") from None
+
+
+def path_of(path: PathLike) -> str:
+    try:
+        return os.fsdecode(path)
+    except TypeError:
+        raise ArgumentError(f"expected a path, not {path!r:.60}") from None
+
+
+def optional_path(path: PathLike | None) -> str | None:
+    return None if path is None else path_of(path)
 
 
 class Faults:

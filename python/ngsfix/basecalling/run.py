@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ngsfix.arguments import Faults, PathLike, Paths, path_list
+from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
 from ngsfix.basecalling import saved
 from ngsfix.basecalling.methods import METHODS
 from ngsfix.basecalling.result import BaseCalls, as_content
 from ngsfix.basecalling.tiles import TileCaller
 from ngsfix.errors import InputError, NgsfixWarning
-from ngsfix.io.destinations import check_outputs
+from ngsfix.io.destinations import check_folder, check_outputs
 from ngsfix.io.intensities.inputs import find_tiles, read_tiles
 from ngsfix.io.intensities.tile import Cycles, Tile, array_tile
 from ngsfix.io.outputs import Outputs
@@ -72,7 +72,9 @@ def basecall(
     paths = path_list(inputs) if array is None else []
     models = [] if model is None else path_list([model])
     targets = path_list([path for path in (output, save_model) if path is not None])
+    report_dir = optional_path(report_dir)
     with Faults() as faults:
+        check_folder(report_dir, faults)
         faults.one_of("method", method, METHODS)
         faults.whole("seed", seed, 0)
         faults.threads(threads)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 from dataclasses import dataclass, fields
 from typing import Any
@@ -61,7 +62,7 @@ def nearest(fits: list[TileModel], lane: int, tile: int) -> TileModel:
 def _parsed(source: Source) -> list[TileModel]:
     foreign = InputError("not a model from ngsfix basecall --save-model")
     blocks = source.blocks(BLOCK)
-    head = next(blocks, b"")
+    head = next(blocks, b"").removeprefix(codecs.BOM_UTF8)
     if not head.lstrip().startswith(b"{"):
         raise foreign
     try:

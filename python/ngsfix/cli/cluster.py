@@ -33,8 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=DEFAULT_GAMMA,
         metavar="X",
-        help="the least share of a cluster's pairs that reach the threshold "
-        "(default: %(default).3g)",
+        help="the least share of a cluster's pairs that reach the threshold (default: two thirds)",
     )
     parser.add_argument(
         "--similarity",

@@ -52,7 +52,7 @@ def add_scheduler(parser: argparse.ArgumentParser) -> None:
         "--scheduler",
         dest="client",
         metavar="tcp://HOST:PORT",
-        help="run on the workers of this Dask scheduler; needs ngsfix[dask]",
+        help="run on the workers of this Dask scheduler; needs dask[distributed]",
     )
 
 

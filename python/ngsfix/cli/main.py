@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from types import FrameType
 from typing import NoReturn
@@ -20,7 +22,7 @@ from ngsfix.errors import ArgumentError, ClosedPipeError, NgsfixError, NgsfixWar
 COMMANDS: dict[str, str] = {
     "correct": "correct sequencing errors in FASTQ or FASTA files",
     "spectrum": "count k-mers; estimate depth, genome size and error rate",
-    "cluster": "cluster metagenomic reads at several similarity thresholds",
+    "cluster": "cluster metagenomic amplicon reads at several similarity thresholds",
     "basecall": "call bases from Illumina intensities",
     "simulate genome": "a random genome, with repeats and a second haplotype if wanted",
     "simulate reads": "reads of a genome with errors, and the true reads",
@@ -35,6 +37,10 @@ GROUPS: dict[str, str] = {
 }
 
 
+# A word with an underscore that stands alone, and so is not part of a path.
+KEYWORD: str = r"(?<!\S)[a-z]+(_[a-z]+)+(?![^\s,;])"
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ArgumentError(f"{message} (see {self.prog} --help)")
@@ -46,6 +52,27 @@ class _Terminated(BaseException):
 
 def _terminate(number: int, _frame: FrameType | None) -> NoReturn:
     raise _Terminated(number)
+
+
+def _run(
+    parser: argparse.ArgumentParser,
+    run: Callable[[argparse.Namespace], None],
+    arguments: argparse.Namespace,
+    unknown: Sequence[str],
+) -> None:
+    """Run a command, whose faults name its flags where the library's name keywords."""
+    if unknown:
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    try:
+        run(arguments)
+    except ArgumentError as error:
+        flags = set(re.findall(r"--[\w-]+", parser.format_help()))
+
+        def as_flag(keyword: re.Match[str]) -> str:
+            flag = "--" + keyword[0].replace("_", "-")
+            return flag if flag in flags else keyword[0]
+
+        raise ArgumentError(re.sub(KEYWORD, as_flag, str(error))) from None
 
 
 def build_parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
@@ -68,7 +95,7 @@ def build_parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
         if words is None or list(words[: len(command.split())]) == command.split():
             module = import_module(f"ngsfix.cli.{command.replace(' ', '_')}")
             module.add_arguments(subparser)
-            subparser.set_defaults(run=module.run)
+            subparser.set_defaults(run=partial(_run, subparser, module.run))
     return parser
 
 
@@ -80,11 +107,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _terminate)
     try:
-        arguments = build_parser(words).parse_args(words)
+        arguments, unknown = build_parser(words).parse_known_args(words)
         with warnings.catch_warnings():
             warnings.simplefilter("always", NgsfixWarning)
             warnings.showwarning = lambda message, *_, **__: tell(f"ngsfix: warning: {message}")
-            arguments.run(arguments)
+            arguments.run(arguments, unknown)
         if sys.stdout is not None:
             sys.stdout.flush()
     except (ClosedPipeError, BrokenPipeError):

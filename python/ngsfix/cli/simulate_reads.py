@@ -32,7 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--insert-size", type=int, metavar="N", help="of pairs (default: three times the length)"
     )
-    parser.add_argument("--fasta", action="store_true", help="write reads_1.fa, without qualities")
+    parser.add_argument(
+        "--format",
+        default="fastq",
+        metavar="{fastq,fasta}",
+        help="fasta writes reads_1.fa, without qualities (default: %(default)s)",
+    )
     common.add_force_and_quiet(parser)
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from ngsfix import _core
-from ngsfix.arguments import Faults, PathLike, Paths, path_list
+from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
 from ngsfix.clustering.closet import Closet
 from ngsfix.clustering.result import Clustering, level_content, public_level
 from ngsfix.clustering.settings import (
@@ -20,11 +21,11 @@ from ngsfix.clustering.settings import (
     rounds_for,
 )
 from ngsfix.clustering.stages import LocalStages, Sequences, Stages
-from ngsfix.clustering.tables import sample_names, table_paths, write_tables
+from ngsfix.clustering.tables import TABLES_OF_A_LEVEL, sample_names, table_paths, write_tables
 from ngsfix.distributed.clustering import DaskStages
 from ngsfix.distributed.connection import check_client, connect
-from ngsfix.errors import InputError
-from ngsfix.io.destinations import check_outputs
+from ngsfix.errors import InputError, NgsfixWarning
+from ngsfix.io.destinations import check_folder, check_outputs, warn_of_leftovers
 from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import ReadSet, open_reads, reads_in_memory
 from ngsfix.io.sources import check_inputs
@@ -72,13 +73,13 @@ def cluster(
         NgsfixError: With nothing written.
     """
     paths = [] if inputs is None else path_list(inputs)
+    output_dir = optional_path(output_dir)
     with Faults() as faults:
         settings = Settings.checked(thresholds, gamma, similarity, k, faults)
         faults.threads(threads)
         check_client(client, faults)
         held = _checked_reads(paths, sequences, tmp_dir, faults)
-        if output_dir is not None and not os.fspath(output_dir):
-            faults.add("the output folder has no name")
+        check_folder(output_dir, faults)
         tables = table_paths(output_dir, settings.thresholds)
         check_outputs([*tables.values(), *report_paths(output_dir)], paths, force, faults)
 
@@ -123,6 +124,9 @@ def cluster(
             "levels": [level_content(level) for level in public],
         }
         write_reports(outputs, output_dir, "cluster", content)
+    if not result.names:
+        warnings.warn("there are no reads to cluster", NgsfixWarning, stacklevel=2)
+    warn_of_leftovers(output_dir, TABLES_OF_A_LEVEL, list(tables))
     return result
 
 

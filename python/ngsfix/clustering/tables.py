@@ -24,6 +24,9 @@ MEMBERSHIPS: str = "memberships-{}.tsv"
 REPRESENTATIVES: str = "representatives-{}.fasta"
 UC: str = "clusters-{}.uc"
 COUNTS: str = "table-{}.tsv"
+TABLES_OF_A_LEVEL: str = "|".join(
+    kind.format("[0-9.]+") for kind in (MEMBERSHIPS, REPRESENTATIVES, UC, COUNTS)
+)
 BLOCK_ROWS: int = 1 << 15
 BLOCK_CELLS: int = 1 << 21
 ENDINGS: re.Pattern[str] = re.compile(r"(?i)(\.(fastq|fasta|fq|fa|fna|fas))?(\.(gz|bz2|xz|zst))?$")

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import os
 import time
+import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Unpack
 
-from ngsfix.arguments import Faults, PathLike, Paths, path_list
+from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
 from ngsfix.correction.method import QualityMode
 from ngsfix.correction.methods import MethodOptions
 from ngsfix.correction.pieces import Rendering, corrected_pieces
 from ngsfix.correction.result import CorrectionReport, Tally, as_content, raise_warnings
 from ngsfix.correction.settings import Settings
-from ngsfix.io.destinations import check_outputs, is_stream_output
+from ngsfix.errors import NgsfixWarning
+from ngsfix.io.destinations import check_folder, check_outputs, is_stream_output, warn_of_leftovers
 from ngsfix.io.outputs import Output, Outputs
 from ngsfix.io.reads import QualityOffset, check_quality_offset, open_reads
 from ngsfix.io.sources import STANDARD_STREAM, check_inputs, is_stream
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 EDIT_COLUMNS: tuple[str, ...] = ("old", "new", "quality", "confidence")
+NOTE_TABLES: str = r"(chimeras|heterozygous)\.tsv"
 
 
 def correct(
@@ -71,6 +74,7 @@ def correct(
     """
     start = time.perf_counter()
     paths = path_list(inputs)
+    output_dir, report_dir, edits = map(optional_path, (output_dir, report_dir, edits))
     report_dir = output_dir if report_dir is None else report_dir
     with Faults() as faults:
         settings = Settings.checked(method, options, quality_mode, indels, faults)
@@ -78,14 +82,17 @@ def correct(
         check_quality_offset(quality_offset, faults)
         check_inputs(paths, tmp_dir, faults)
         _check_client(client, method, faults)
+        check_folder(output_dir, faults)
+        check_folder(report_dir, faults)
         targets = _targets(paths, output_dir, output_files, faults)
         table = settings.method.note_table(settings.options)
         notes = os.path.join(report_dir, table.file_name) if table and report_dir else None
-        extras = [
-            os.fspath(path) for path in (edits, notes, *settings.output_files) if path is not None
-        ]
+        extras = [path for path in (edits, notes, *settings.output_files) if path is not None]
         protected = [*paths, *settings.input_files]
         check_outputs([*targets, *extras, *report_paths(report_dir)], protected, force, faults)
+    if table and table.is_asked_for and not notes:
+        message = f"{table.file_name} is not written, since there is no folder for the reports"
+        warnings.warn(message, NgsfixWarning, stacklevel=2)
 
     with (
         Outputs(tmp_dir) as outputs,
@@ -127,6 +134,7 @@ def correct(
         report = tally.report(method, learned, reads, targets, time.perf_counter() - start)
         write_reports(outputs, report_dir, "correct", as_content(report))
     raise_warnings(report)
+    warn_of_leftovers(report_dir, NOTE_TABLES, extras)
     return report
 
 
@@ -155,7 +163,7 @@ def _targets(
         if len(targets) != len(inputs):
             faults.add(f"{len(inputs)} inputs need {len(inputs)} output files, not {len(targets)}")
         return targets
-    if output_dir is None or not os.fspath(output_dir):
+    if output_dir is None:
         faults.add("give an output folder (-o) or output files (--output-files)")
         return []
     return [os.path.join(output_dir, _own_name(path, n)) for n, path in enumerate(inputs, 1)]

@@ -80,6 +80,8 @@ class NoteTable:
 
     file_name: str
     columns: tuple[str, ...]
+    # The user expects it, and is warned if there is no folder for it.
+    is_asked_for: bool = False
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ class Settings:
     ) -> Settings:
         faults.one_of("method", name, METHODS)
         faults.one_of("quality_mode (--qualities)", qualities, get_args(QualityMode))
+        faults.one_of("indels", indels, (True, False))
         if name not in list(METHODS):
             return Settings(METHODS["graph"], {}, qualities, indels)
         method = METHODS[name]
@@ -45,7 +46,7 @@ class Settings:
         if qualities != "keep" and not method.gives_posteriors:
             able = " and ".join(key for key, other in METHODS.items() if other.gives_posteriors)
             faults.add(f"the {name} method gives no qualities, only {able} do")
-        return Settings(method, options, qualities, indels)
+        return Settings(method, options, qualities, bool(indels))
 
     @property
     def input_files(self) -> list[str]:

@@ -35,7 +35,7 @@ def check_client(client: object, faults: Faults) -> None:
     if client is None:
         return
     if find_spec("distributed") is None:
-        faults.add("a scheduler needs Dask; install it with: pip install 'ngsfix[dask]'")
+        faults.add("a scheduler needs Dask; install it with: pip install 'dask[distributed]'")
     elif isinstance(client, str):
         host, _, port = client.rpartition("://")[2].rpartition(":")
         if not (host and port.isdecimal() and int(port) < 1 << 16):

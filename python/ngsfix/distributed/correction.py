@@ -18,7 +18,7 @@ from ngsfix.arguments import PathLike
 from ngsfix.correction.graph.index import Index, Table, blocks_of, corrector_of
 from ngsfix.correction.graph.learn import index_for, learned_from
 from ngsfix.correction.graph.passes import adder, frozen
-from ngsfix.correction.graph.plan import Plan
+from ngsfix.correction.graph.plan import MOST_SPARE_BYTES, Plan
 from ngsfix.correction.method import Job, Learned
 from ngsfix.correction.pieces import Piece, Rendering
 from ngsfix.distributed.connection import Workers, connect
@@ -89,6 +89,7 @@ class RemoteRun:
     def next_table(self, index: Index, plan: Plan, label: str) -> Table:
         shared, submit, parts = self._shared(index), self._workers.submit, []
         groups = self._groups(self._workers.threads)
+        plan = replace(plan, spare=min(plan.spare, MOST_SPARE_BYTES // self._workers.threads))
         # A group of reads sees the whole genome, but only its own share of the errors.
         repeated = min(plan.kept, plan.need.distinct)
         expected = repeated + (plan.need.distinct - repeated) // len(groups)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike, path_list
-from ngsfix.errors import InputError
+from ngsfix.errors import InputError, NgsfixWarning
 from ngsfix.io.reads import ReadFile, open_reads
 from ngsfix.io.sources import check_inputs
 from ngsfix.parallel import thread_pool
@@ -102,6 +103,11 @@ def evaluate_calls(
         tally = _Tally(1.0 if reference is None else MOST_MISMATCHES, OFFSETS[called.encoding])
         for chunk in filter(len, called.chunks()):
             tally.add(chunk, truths(chunk))
+    if not called.reads:
+        warnings.warn(f"{paths[0]} holds no reads", NgsfixWarning, stacklevel=2)
+    elif reference is None and called.reads != known.reads:
+        message = f"{paths[0]} holds {called.reads:,} reads, and {paths[1]} {known.reads:,}"
+        warnings.warn(message, NgsfixWarning, stacklevel=2)
     return tally.scores()
 
 

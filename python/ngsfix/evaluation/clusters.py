@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import csv
 import io
 import os
@@ -17,7 +18,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ngsfix.arguments import Faults, PathLike
+from ngsfix.arguments import Faults, PathLike, path_of
 from ngsfix.errors import InputError, NgsfixWarning
 from ngsfix.io.reads import CHUNK_BYTES
 from ngsfix.io.sources import Source, check_inputs, open_sources
@@ -53,9 +54,9 @@ def evaluate_clusters(assignments: PathLike, labels: PathLike) -> ClusterScores:
     Raises:
         NgsfixError: For a table that is malformed, or tables that share no read.
     """
-    if os.path.isdir(assignments):
-        assignments = os.path.join(assignments, "assignments.tsv")
-    paths = [os.fspath(assignments), os.fspath(labels)]
+    paths = [path_of(assignments), path_of(labels)]
+    if os.path.isdir(paths[0]):
+        paths[0] = os.path.join(paths[0], "assignments.tsv")
     with Faults() as faults:
         check_inputs(paths, None, faults)
     with open_sources(paths, None) as sources:
@@ -65,8 +66,13 @@ def evaluate_clusters(assignments: PathLike, labels: PathLike) -> ClusterScores:
     plain_names, weights = _without_sizes(names[1:])
     labelled = _without_sizes(labelled)[0]
     ranks = tuple(f"rank{number}" for number in range(1, len(truth) + 1))
-    if labelled[0] not in plain_names:
-        ranks, labelled = tuple(column.pop(0) for column in truth), labelled[1:]
+    # The first row is a header, unless its read was clustered or all its labels come up again.
+    if labelled[0] not in plain_names and not all(column.count(column[0]) > 1 for column in truth):
+        titles = [column.pop(0) for column in truth]
+        ranks, labelled = (
+            tuple(title or rank for title, rank in zip(titles, ranks, strict=True)),
+            labelled[1:],
+        )
     rows, label_rows = _matching_rows(plain_names, labelled)
     if not len(rows):
         raise InputError(f"{paths[0]} and {paths[1]} have no read's name in common")
@@ -74,6 +80,9 @@ def evaluate_clusters(assignments: PathLike, labels: PathLike) -> ClusterScores:
         message = (
             f"{paths[1]} lacks {unlabelled:,} of {len(plain_names):,} reads; they are left out"
         )
+        warnings.warn(message, NgsfixWarning, stacklevel=2)
+    if unclustered := len(labelled) - len(rows):
+        message = f"{paths[0]} lacks {unclustered:,} of {len(labelled):,} labelled reads"
         warnings.warn(message, NgsfixWarning, stacklevel=2)
 
     clusterings = [_numbered(column)[rows] for column in found]
@@ -107,12 +116,14 @@ def adjusted_rand(first: Integers, second: Integers, weights: Integers) -> float
 
 def _columns(source: Source) -> list[list[str]]:
     try:
-        text = b"".join(source.blocks(CHUNK_BYTES)).decode("utf-8-sig", "surrogateescape")
-    except InputError as cause:
+        data = b"".join(source.blocks(CHUNK_BYTES))
+        is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = data.decode("utf-16" if is_wide else "utf-8-sig", "surrogateescape")
+    except (InputError, UnicodeDecodeError) as cause:
         raise InputError(f"{source.label}: {cause}") from None
     reader = csv.reader(io.StringIO(text, newline=""), delimiter="\t", strict=True)
     try:
-        rows = list(filter(None, reader))
+        rows = [row for row in reader if "".join(row).strip()]
     except csv.Error as cause:
         raise InputError(f"{source.label}, line {reader.line_num:,}: {cause}") from None
     widths = np.fromiter(map(len, rows), np.int64)
@@ -121,7 +132,10 @@ def _columns(source: Source) -> list[list[str]]:
     if len(uneven := np.flatnonzero(widths != widths[0])):
         place, width = uneven[0] + 1, widths[uneven[0]]
         raise InputError(f"{source.label}, row {place:,}: {width} columns, not {widths[0]}")
-    return [list(map(itemgetter(column), rows)) for column in range(widths[0])]
+    columns = [list(map(str.strip, map(itemgetter(column), rows))) for column in range(widths[0])]
+    while len(columns) > 2 and not any(columns[-1]):  # A tab at the end of each row.
+        columns.pop()
+    return columns
 
 
 def _without_sizes(names: Sequence[str]) -> tuple[list[str], Integers]:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 import stat
+import warnings
 from collections.abc import Sequence
 
 from ngsfix.arguments import Faults
-from ngsfix.errors import OutputError
+from ngsfix.errors import NgsfixWarning, OutputError
 from ngsfix.io.sources import STANDARD_STREAM, status_of
 
 DESCRIPTOR_PATHS: tuple[str, ...] = ("/dev/fd/", "/proc/self/fd/")
 # File systems allow 255 bytes, and the partial file's name adds to the output's.
 LONGEST_PLAIN_NAME: int = 200
+READS_NAME: str = r"(?i).*\.(fq|fastq|fa|fasta)(\.(gz|bgz|bz2|xz|zst))?"
 
 
 def is_stream_output(path: str) -> bool:
@@ -70,6 +73,35 @@ def _folders_above(outputs: Sequence[str]) -> set[str]:
     return folders
 
 
+def check_folder(folder: str | None, faults: Faults) -> None:
+    """Note a name that was surely not meant for an output folder."""
+    if folder == "":
+        faults.add("the output folder has no name")
+    elif folder == STANDARD_STREAM:
+        faults.add("a folder is needed for the outputs, not standard output")
+    elif folder and re.fullmatch(READS_NAME, folder) and not os.path.exists(folder):
+        faults.add(f"{folder}: a folder is needed for the outputs; end it in / if this is one")
+
+
+def warn_of_leftovers(folder: str | None, pattern: str, outputs: Sequence[str]) -> None:
+    """Name the files that match `pattern` and so look like outputs of this run, but are not.
+
+    They are never removed, since they may be the only copy of an earlier result.
+    """
+    try:
+        names = set() if folder is None else set(os.listdir(folder or os.curdir))
+    except OSError:
+        return
+    names -= set(map(os.path.basename, outputs))
+    if stale := sorted(name for name in names if re.fullmatch(pattern, name)):
+        message = f"{_several(os.path.join(folder or '', stale[0]), len(stale))}: left from before"
+        warnings.warn(f"{message}, and no part of this run's outputs", NgsfixWarning, stacklevel=3)
+
+
+def _several(first: str, count: int) -> str:
+    return first if count == 1 else f"{first} and {count - 1:,} more"
+
+
 def check_outputs(
     outputs: Sequence[str], inputs: Sequence[str], force: bool, faults: Faults
 ) -> None:
@@ -84,6 +116,9 @@ def check_outputs(
             protected[status.st_dev, status.st_ino] = path
     seen: set[tuple[int, int] | str] = set()
     folders = _folders_above(outputs)
+    # One cause often holds for every file of a folder, and is told once.
+    unwritable: dict[str, list[str]] = {}
+    existing: list[str] = []
     for path in outputs:
         if not path or "\0" in path:
             faults.add(f"{path!r} is not a name for an output")
@@ -101,7 +136,18 @@ def check_outputs(
         elif os.path.isdir(os.path.realpath(path)) or path.endswith(os.sep) or identity in folders:
             faults.add(f"{path}: is a folder, but a file must go here")
         elif cause := _folder_fault(path):
-            faults.add(f"{path}: cannot be written: {cause}", OutputError)
+            unwritable.setdefault(cause, []).append(path)
         elif exists and not force and not _is_unfinished(path, outputs):
-            faults.add(f"{path}: exists already (--force overwrites it)")
+            existing.append(path)
         seen.add(identity)
+    for cause, paths in unwritable.items():
+        faults.add(f"{_several(paths[0], len(paths))}: cannot be written: {cause}", OutputError)
+    if len(existing) == 1:
+        faults.add(f"{existing[0]}: exists already (--force overwrites it)")
+    elif existing:
+        others = (
+            f"as do {len(existing) - 1:,} more outputs"
+            if existing[2:]
+            else f"as does {existing[1]}"
+        )
+        faults.add(f"{existing[0]}: exists already, {others} (--force overwrites them)")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from ngsfix.arguments import Faults, PathLike
+from ngsfix.arguments import Faults, PathLike, path_of
 from ngsfix.io.compression import compression_of
-from ngsfix.io.destinations import check_outputs, is_stream_output
+from ngsfix.io.destinations import check_outputs, is_stream_output, warn_of_leftovers
 from ngsfix.io.outputs import Output, Outputs
 from ngsfix.simulation import bases
 from ngsfix.simulation.bases import Codes, Integers
@@ -23,7 +24,7 @@ LONGEST: int = 1 << 32
 class SimulatedGenome:
     """`length` is that of one haplotype; `variants` is the VCF file, if one was written."""
 
-    path: str
+    output: str
     length: int
     repeat_bases: int
     heterozygous_sites: int
@@ -61,7 +62,7 @@ def simulate_genome(
     Raises:
         NgsfixError: With nothing written.
     """
-    path = os.fspath(output)
+    path = path_of(output)
     variants = _variants_path(path) if heterozygosity and not is_stream_output(path) else None
     with Faults() as faults:
         faults.whole("length", length, 1, LONGEST)
@@ -95,6 +96,9 @@ def simulate_genome(
             _write_record(fasta, b"hap2", genome)
             if variants:
                 outputs.create(variants).write(_vcf(length, sites, first, genome[sites]))
+    if not (variants or is_stream_output(path)):
+        folder, name = os.path.split(_variants_path(path))
+        warn_of_leftovers(folder, re.escape(name), [path])
     return SimulatedGenome(path, length, copies * repeat_length, len(sites), variants)
 
 

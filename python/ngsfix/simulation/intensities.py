@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ngsfix import _core
-from ngsfix.arguments import Faults, PathLike
+from ngsfix.arguments import Faults, PathLike, path_of
 from ngsfix.basecalling import saved
 from ngsfix.basecalling.model import Model
 from ngsfix.basecalling.phasing import HIGHEST_RATE, Floats, indicators, phasing_matrix, spread
 from ngsfix.errors import InputError
-from ngsfix.io.destinations import check_outputs
+from ngsfix.io.destinations import check_folder, check_outputs, warn_of_leftovers
 from ngsfix.io.intensities.cif import cif_header, cif_values
 from ngsfix.io.intensities.tile import MOST_CYCLES
 from ngsfix.io.outputs import Outputs
@@ -94,7 +94,7 @@ def simulate_intensities(
     Raises:
         NgsfixError: With nothing written.
     """
-    inputs = [] if genome is None else [os.fspath(genome)]
+    inputs, output_dir = [] if genome is None else [path_of(genome)], path_of(output_dir)
     with Faults() as faults:
         faults.whole("clusters", clusters, 1, 10**8)
         faults.whole("cycles", cycles, 1, MOST_CYCLES)
@@ -109,6 +109,7 @@ def simulate_intensities(
         faults.number("overlap_rate", overlap_rate, 0, 1)
         faults.one_of("format", format, FORMATS)
         faults.whole("seed", seed, 0)
+        check_folder(output_dir, faults)
         if inputs:
             check_inputs(inputs, None, faults)
     names = [f"s_1_{tile:04}{FORMATS[format]}" for tile in range(1, tiles + 1)]
@@ -154,6 +155,7 @@ def simulate_intensities(
             if parts:
                 file.write(cif_header(cycles, clusters) + np.concatenate(parts, axis=2).tobytes())
         true_model.write(saved.dumps([saved.TileModel(1, 1, 1, model)]))
+    warn_of_leftovers(output_dir, r"s_\d+_\d+(_int\.txt|\.cif)", paths)
     return SimulatedIntensities(tuple(paths[:-2]), paths[-2], paths[-1], clusters * tiles, cycles)
 
 

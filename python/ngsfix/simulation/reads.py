@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import os
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from ngsfix.arguments import Faults, PathLike
-from ngsfix.io.destinations import check_outputs
+from ngsfix.arguments import Faults, PathLike, path_of
+from ngsfix.errors import NgsfixWarning
+from ngsfix.io.destinations import check_folder, check_outputs, warn_of_leftovers
 from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import open_reads
 from ngsfix.io.sources import check_inputs
@@ -49,7 +51,7 @@ def simulate_reads(
     indel_rate: float = 0.0,
     homopolymer_rate: float = 0.0,
     chimera_rate: float = 0.0,
-    fasta: bool = False,
+    format: str = "fastq",
     seed: int = 0,
     force: bool = False,
     progress: bool = False,
@@ -71,7 +73,7 @@ def simulate_reads(
         indel_rate: Insertions and deletions for each base, half of each.
         homopolymer_rate: The chance that a base which repeats the one before is lost or doubled.
         chimera_rate: The share of reads whose tail comes from another place.
-        fasta: Write reads_1.fa, without qualities.
+        format: "fastq", or "fasta" for reads_1.fa, without qualities.
         seed: The same seed gives the same reads.
         force: Replace outputs that exist.
         progress: Draw a bar if standard error is a terminal.
@@ -79,7 +81,8 @@ def simulate_reads(
     Raises:
         NgsfixError: With nothing written.
     """
-    source, mates = os.fspath(genome), (1, 2) if pairs else (1,)
+    source, output_dir = path_of(genome), path_of(output_dir)
+    mates, fasta = (1, 2) if pairs else (1,), format == "fasta"
     files = [os.path.join(output_dir, f"reads_{n}.{'fa' if fasta else 'fq'}") for n in mates]
     truth_files = [os.path.join(output_dir, f"truth_{n}.fa") for n in mates]
     with Faults() as faults:
@@ -93,7 +96,9 @@ def simulate_reads(
         faults.number("indel_rate", indel_rate, 0, 0.5)
         faults.number("homopolymer_rate", homopolymer_rate, 0, 0.5)
         faults.number("chimera_rate", chimera_rate, 0, 1)
+        faults.one_of("format", format, ("fastq", "fasta"))
         faults.whole("seed", seed, 0)
+        check_folder(output_dir, faults)
         if insert_size is not None and not pairs:
             faults.add("insert_size needs pairs")
         check_inputs([source], None, faults)
@@ -128,6 +133,9 @@ def simulate_reads(
                 truth_file.write(_records(titles, truth, None))
                 bases, errors = bases + len(raw.codes), errors + made
             advance(count)
+    if not total:
+        warnings.warn(f"a depth of {depth:g} is less than one read", NgsfixWarning, stacklevel=2)
+    warn_of_leftovers(output_dir, r"(reads|truth)_[12]\.f[aq]", [*files, *truth_files])
     return SimulatedReads(tuple(files), tuple(truth_files), total * len(mates), bases, errors)
 
 

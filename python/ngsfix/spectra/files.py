@@ -9,10 +9,10 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 
 from ngsfix import _core
-from ngsfix.arguments import Faults, PathLike, Paths, path_list
+from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
 from ngsfix.budget import MB, Size, check_memory, format_size, require
 from ngsfix.errors import NgsfixWarning, ResourceError
-from ngsfix.io.destinations import check_outputs
+from ngsfix.io.destinations import check_folder, check_outputs
 from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import ReadSet, open_reads
 from ngsfix.io.sources import check_inputs
@@ -59,14 +59,13 @@ def spectrum(
         NgsfixError: With nothing written.
     """
     start = time.perf_counter()
-    paths = path_list(inputs)
+    paths, output_dir = path_list(inputs), optional_path(output_dir)
     with Faults() as faults:
         faults.whole("k", k, 1, 32)
         faults.threads(threads)
         check_memory(memory, faults)
         check_inputs(paths, tmp_dir, faults)
-        if output_dir == "":
-            faults.add("the output folder has no name")
+        check_folder(output_dir, faults)
         targets = [] if output_dir is None else [os.path.join(output_dir, HISTOGRAM_FILE)]
         check_outputs([*targets, *report_paths(output_dir)], paths, force, faults)
 

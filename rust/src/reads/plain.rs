@@ -1,7 +1,7 @@
 //! A short cut through the usual FASTQ record: four lines, A, C, G, T and N, and nothing to trim.
 //! Whatever it declines goes to the full grammar, so it never has an error to report.
 
-use super::{Record, Span};
+use super::Record;
 
 /// The record that starts at `start` and where it ends, if it is plain and well within `text`.
 #[inline]
@@ -11,6 +11,7 @@ pub fn plain_record(text: &[u8], start: usize) -> Option<(Record, usize)> {
         // SAFETY: the processor has AVX2, which is all that the function needs.
         return unsafe { with_avx2(text, start) };
     }
+    let _ = (text, start);
     None
 }
 
@@ -18,6 +19,8 @@ pub fn plain_record(text: &[u8], start: usize) -> Option<(Record, usize)> {
 #[target_feature(enable = "avx2")]
 fn with_avx2(text: &[u8], start: usize) -> Option<(Record, usize)> {
     use std::arch::x86_64::*;
+
+    use super::Span;
 
     // A line ends at the first byte that fails its test, which must be a line feed.
     macro_rules! line {

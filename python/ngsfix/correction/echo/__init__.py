@@ -24,7 +24,7 @@ def _learn(job: Job) -> Learned:
 
 
 def _note_table(options: Mapping[str, Any]) -> NoteTable | None:
-    sites = NoteTable("heterozygous.tsv", ("genotype", "quality"))
+    sites = NoteTable("heterozygous.tsv", ("genotype", "quality"), not options.get("iupac"))
     return sites if options.get("heterozygosity") else None
 
 

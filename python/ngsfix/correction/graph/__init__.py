@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any, TypedDict
 
 from ngsfix.arguments import Faults, PathLike
@@ -24,7 +25,7 @@ def _learn(job: Job) -> Learned:
 
 
 def _check(options: Mapping[str, Any], faults: Faults) -> None:
-    if isinstance(k := options.get("k"), int) and k % 2 == 0:
+    if isinstance(k := options.get("k"), Integral) and int(k) % 2 == 0:
         faults.add(f"k must be odd for the graph method, not {k}")
     check_memory(options.get("memory"), faults)
 

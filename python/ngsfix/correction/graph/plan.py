@@ -72,10 +72,9 @@ class Plan:
         sorting = self.lanes * (self.kept * SORTED_ENTRY_BYTES // _core.SHARDS + 2 * MB)
         return int(max(counting + waiting + sorting, self.size))
 
-    def ranges(self, at_least: int = 1) -> list[tuple[int, int]]:
+    def ranges(self) -> list[tuple[int, int]]:
         """Of shards, one for each pass."""
-        count = min(max(self.passes, at_least), _core.SHARDS)
-        return list(pairwise(_core.SHARDS * number // count for number in range(count + 1)))
+        return list(pairwise(_core.SHARDS * n // self.passes for n in range(self.passes + 1)))
 
     def counter(self, shards: tuple[int, int], distinct: int | None = None) -> _core.SiblingCounter:
         expected = self.need.distinct if distinct is None else distinct

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 from ngsfix.arguments import Faults
@@ -27,7 +28,10 @@ def _learn(job: Job) -> Learned:
 
 def _check(options: Mapping[str, Any], faults: Faults) -> None:
     k, length = options.get("k"), options.get("tile_length")
-    if isinstance(k, int) and isinstance(length, int) and not k < length <= 2 * k:
+    if not (isinstance(k, Integral) and isinstance(length, Integral)):
+        return
+    k, length = int(k), int(length)
+    if not k < length <= 2 * k:
         faults.add(f"tile_length must be from {k + 1} to {2 * k} when k is {k}, not {length}")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 from collections.abc import Callable, Iterator
 from itertools import groupby, pairwise
 
@@ -49,7 +50,10 @@ def _runs(
 ) -> Iterator[tuple[NDArray[np.float64], NDArray[np.float32]]]:
     """Labels and values [cluster, cycle, channel] of runs of lines from one tile."""
     cycles, seen, current = 0, set(), None
-    for line, text in _whole_lines(source, advance):
+    for line, whole in _whole_lines(source, advance):
+        if line == 1 and whole.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise InputError(f"{source.label}, line 1: this is UTF-16; save it as plain text")
+        text = whole.removeprefix(codecs.BOM_UTF8)
         try:
             flat_labels, flat_values, cycles = _core.parse_intensities(text, line, cycles)
         except InputError as place_and_cause:

@@ -12,13 +12,13 @@ use super::key::{End, Key};
 use crate::error::{Result, reserve};
 use crate::pages::Pages;
 
-/// At least; each sets two bits of one word.
+/// At least; each sets two bits of one word. Beyond 8 million keys, the word and the second bit
+/// share bits of the tag, so false hits rise. They cost only a lookup.
 const BITS_PER_KEY: u64 = 16;
 
 /// How branched the graph is.
 #[derive(Clone, Copy, Default)]
 pub struct Census {
-    pub watched: u64,
     /// Summed over both ends of the k-mers.
     pub forks: u64,
     pub fork_sightings: u64,
@@ -118,11 +118,7 @@ impl Filter {
         });
         let mut pages = Pages::zeroed(size, what)?;
         pages.iter_mut().zip(words).for_each(|(page, word)| *page = word.into_inner());
-        Ok(Self {
-            geometry: view.geometry,
-            words: pages,
-            census: Census { watched: all, forks, fork_sightings },
-        })
+        Ok(Self { geometry: view.geometry, words: pages, census: Census { forks, fork_sightings } })
     }
 
     #[inline(always)]

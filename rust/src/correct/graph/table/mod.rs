@@ -13,7 +13,7 @@ mod shard;
 pub use bucket::Geometry;
 pub use counter::{Counter, Queues};
 pub use entry::{Entry, TRUSTED_COUNT};
-pub use filter::{Census, Filter};
+pub use filter::Filter;
 pub use freeze::{Freezing, freeze};
 pub use frozen::{Part, Table, View};
 pub use hasher::Hasher;
