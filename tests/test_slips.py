@@ -55,7 +55,7 @@ def test_the_command_names_flags_and_its_own_help(reads):
 def test_a_cause_that_all_outputs_share_is_told_once(reads):
     ngsfix.cluster(reads, "out")
     done = run("cluster", reads, "-o", "out")
-    assert_refused(done, "exists already, as do 15 more outputs")
+    assert_refused(done, "assignments.tsv and 15 more: exists already")
     assert done.stderr.count("--force") == 1
 
 

@@ -11,12 +11,13 @@ from collections.abc import Sequence
 
 from ngsfix.arguments import Faults
 from ngsfix.errors import NgsfixWarning, OutputError
+from ngsfix.io.compression import compression_of
 from ngsfix.io.sources import STANDARD_STREAM, status_of
 
 DESCRIPTOR_PATHS: tuple[str, ...] = ("/dev/fd/", "/proc/self/fd/")
 # File systems allow 255 bytes, and the partial file's name adds to the output's.
 LONGEST_PLAIN_NAME: int = 200
-READS_NAME: str = r"(?i).*\.(fq|fastq|fa|fasta)(\.(gz|bgz|bz2|xz|zst))?"
+READS_SUFFIXES: tuple[str, ...] = (".fq", ".fastq", ".fa", ".fasta")
 
 
 def is_stream_output(path: str) -> bool:
@@ -79,7 +80,11 @@ def check_folder(folder: str | None, faults: Faults) -> None:
         faults.add("the output folder has no name")
     elif folder == STANDARD_STREAM:
         faults.add("a folder is needed for the outputs, not standard output")
-    elif folder and re.fullmatch(READS_NAME, folder) and not os.path.exists(folder):
+    elif (
+        folder
+        and (compression_of(folder) or folder.lower().endswith(READS_SUFFIXES))
+        and not os.path.exists(folder)
+    ):
         faults.add(f"{folder}: a folder is needed for the outputs; end it in / if this is one")
 
 
@@ -93,13 +98,13 @@ def warn_of_leftovers(folder: str | None, pattern: str, outputs: Sequence[str]) 
     except OSError:
         return
     names -= set(map(os.path.basename, outputs))
-    if stale := sorted(name for name in names if re.fullmatch(pattern, name)):
-        message = f"{_several(os.path.join(folder or '', stale[0]), len(stale))}: left from before"
-        warnings.warn(f"{message}, and no part of this run's outputs", NgsfixWarning, stacklevel=3)
+    if stale := sorted(os.path.join(folder or "", n) for n in names if re.fullmatch(pattern, n)):
+        message = f"{_several(stale)}: left from before, and no part of this run's outputs"
+        warnings.warn(message, NgsfixWarning, stacklevel=3)
 
 
-def _several(first: str, count: int) -> str:
-    return first if count == 1 else f"{first} and {count - 1:,} more"
+def _several(paths: Sequence[str]) -> str:
+    return paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1:,} more"
 
 
 def check_outputs(
@@ -141,13 +146,6 @@ def check_outputs(
             existing.append(path)
         seen.add(identity)
     for cause, paths in unwritable.items():
-        faults.add(f"{_several(paths[0], len(paths))}: cannot be written: {cause}", OutputError)
-    if len(existing) == 1:
-        faults.add(f"{existing[0]}: exists already (--force overwrites it)")
-    elif existing:
-        others = (
-            f"as do {len(existing) - 1:,} more outputs"
-            if existing[2:]
-            else f"as does {existing[1]}"
-        )
-        faults.add(f"{existing[0]}: exists already, {others} (--force overwrites them)")
+        faults.add(f"{_several(paths)}: cannot be written: {cause}", OutputError)
+    if existing:
+        faults.add(f"{_several(existing)}: exists already (--force overwrites it)")
