@@ -54,8 +54,19 @@ def test_sizes_repeated_names_and_missing_labels(tables):
 
 @pytest.mark.parametrize(
     ("labels", "phrase"),
-    [("", "tabs"), ("a,p", "tabs"), ("a p/b p q", "row 2"), ("y p/z p", "in common")],
+    [("", "tabs"), ("a/b", "tabs"), ("a p/b p q", "line 2"), ("y p/z p", "in common")],
 )
 def test_bad_tables_are_one_line(tables, labels, phrase):
     done = run("evaluate", "clusters", *tables("read 0.9/a x/b x", labels))
     assert_refused(done, "labels.tsv", phrase)
+
+
+def test_the_names_may_be_in_any_column(tables):
+    scores = ngsfix.evaluate_clusters(*tables("0.9 Read/x a/x b/y c", "Genus,ID/p,b/q,c/p,a"))
+    assert scores == ngsfix.ClusterScores(("0.9",), ("Genus",), ((1.0,),), 3)
+
+
+def test_swapped_tables_are_noticed(tables):
+    folder, labels = tables("read 0.9/a x/b x", "read genus/a p/b p")
+    assert_refused(run("evaluate", "clusters", labels, folder / "assignments.tsv"), "swapped")
+    assert_refused(run("evaluate", "clusters", labels, folder), "swapped")

@@ -250,6 +250,7 @@ class GraphSurvey:
 @final
 class ReadSample:
     def lengths(self) -> list[int]: ...
+    def joined(self) -> bytes: ...
 
 @final
 class GraphModel:

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "assignments", metavar="ASSIGNMENTS", help="assignments.tsv, or the folder that holds it"
     )
     parser.add_argument(
-        "labels", metavar="LABELS", help="TSV: a read's name, then its true label at each rank"
+        "labels", metavar="LABELS", help="a table of each read's name and true label at each rank"
     )
 
 

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
-import csv
-import io
 import os
 import re
 import warnings
@@ -19,11 +16,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ngsfix.arguments import Faults, PathLike, path_of
+from ngsfix.clustering.tables import ASSIGNMENTS
 from ngsfix.errors import InputError, NgsfixWarning
-from ngsfix.io.reads import CHUNK_BYTES
-from ngsfix.io.sources import Source, check_inputs, open_sources
+from ngsfix.io.sources import check_inputs, open_sources
+from ngsfix.io.tables import plain_heading, read_table
 
 Integers: TypeAlias = NDArray[np.int64]
+
+# The rows by which the column of names is told from those of labels.
+TELLING_ROWS: int = 1000
 
 
 @dataclass(frozen=True)
@@ -48,23 +49,31 @@ def evaluate_clusters(assignments: PathLike, labels: PathLike) -> ClusterScores:
 
     Args:
         assignments: The assignments.tsv of `cluster`, or the folder that holds it.
-        labels: A TSV file with a read's name and then its label at each rank; a header is optional.
+        labels: A table with each read's name and its label at each rank; a header is optional.
             A read with an empty label is left out at that rank.
 
     Raises:
-        NgsfixError: For a table that is malformed, or tables that share no read.
+        NgsfixError: For a table that is malformed, or tables that are swapped or share no read.
     """
-    paths = [path_of(assignments), path_of(labels)]
-    if os.path.isdir(paths[0]):
-        paths[0] = os.path.join(paths[0], "assignments.tsv")
+    paths = [
+        os.path.join(path, ASSIGNMENTS) if os.path.isdir(path) else path
+        for path in map(path_of, (assignments, labels))
+    ]
     with Faults() as faults:
         check_inputs(paths, None, faults)
     with open_sources(paths, None) as sources:
-        (names, *found), (labelled, *truth) = map(_columns, sources)
+        found, truth = (read_table(source).columns() for source in sources)
+    if _is_assignments(truth) and not _is_assignments(found):
+        raise InputError(
+            f"{paths[1]} holds assignments and {paths[0]} does not; "
+            "the two seem swapped: give the assignments first, then the labels"
+        )
 
+    headings = [plain_heading(column[0]) for column in found]
+    names = found.pop(headings.index("read") if "read" in headings else 0)
     thresholds = tuple(column.pop(0) for column in found)
     plain_names, weights = _without_sizes(names[1:])
-    labelled = _without_sizes(labelled)[0]
+    labelled = _without_sizes(truth.pop(_column_of_names(truth, plain_names)))[0]
     ranks = tuple(f"rank{number}" for number in range(1, len(truth) + 1))
     # The first row is a header, unless its read was clustered or all its labels come up again.
     if labelled[0] not in plain_names and not all(column.count(column[0]) > 1 for column in truth):
@@ -114,28 +123,18 @@ def adjusted_rand(first: Integers, second: Integers, weights: Integers) -> float
     return float((in_both - expected) / (Fraction(in_first + in_second, 2) - expected))
 
 
-def _columns(source: Source) -> list[list[str]]:
-    try:
-        data = b"".join(source.blocks(CHUNK_BYTES))
-        is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = data.decode("utf-16" if is_wide else "utf-8-sig", "surrogateescape")
-    except (InputError, UnicodeDecodeError) as cause:
-        raise InputError(f"{source.label}: {cause}") from None
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter="\t", strict=True)
-    try:
-        rows = [row for row in reader if "".join(row).strip()]
-    except csv.Error as cause:
-        raise InputError(f"{source.label}, line {reader.line_num:,}: {cause}") from None
-    widths = np.fromiter(map(len, rows), np.int64)
-    if not rows or widths[0] < 2:
-        raise InputError(f"{source.label}: expected a read's name and labels, with tabs between")
-    if len(uneven := np.flatnonzero(widths != widths[0])):
-        place, width = uneven[0] + 1, widths[uneven[0]]
-        raise InputError(f"{source.label}, row {place:,}: {width} columns, not {widths[0]}")
-    columns = [list(map(str.strip, map(itemgetter(column), rows))) for column in range(widths[0])]
-    while len(columns) > 2 and not any(columns[-1]):  # A tab at the end of each row.
-        columns.pop()
-    return columns
+def _is_assignments(columns: Sequence[Sequence[str]]) -> bool:
+    """Whether the header is that of `cluster`: a column of reads, and one for each threshold."""
+    others = [column[0] for column in columns if plain_heading(column[0]) != "read"]
+    are_thresholds = all(re.fullmatch(r"0[.,]\d+|1([.,]0)?", heading) for heading in others)
+    return len(others) == len(columns) - 1 and are_thresholds
+
+
+def _column_of_names(columns: Sequence[Sequence[str]], names: Sequence[str]) -> int:
+    """The first of those that name the most reads."""
+    known = set(names)
+    hits = [len(known.intersection(_without_sizes(cells[:TELLING_ROWS])[0])) for cells in columns]
+    return hits.index(max(hits))
 
 
 def _without_sizes(names: Sequence[str]) -> tuple[list[str], Integers]:

@@ -93,6 +93,11 @@ impl ReadSample {
     fn lengths(&self) -> Vec<usize> {
         self.0.iter().map(|read| read.bases.len()).collect()
     }
+
+    /// The bases of all reads, with an N after each.
+    fn joined(&self) -> Vec<u8> {
+        self.0.iter().flat_map(|read| [&read.bases[..], b"N"]).collect::<Vec<_>>().concat()
+    }
 }
 
 #[pyclass(frozen, module = "ngsfix._core")]

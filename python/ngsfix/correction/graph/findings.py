@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ngsfix.correction.graph.parameters import Parameters
-from ngsfix.correction.graph.survey import Survey
 from ngsfix.stats.depth import expected_kmers
-from ngsfix.stats.siblings import claimed_errors
+from ngsfix.survey.error_model import claimed_errors
+from ngsfix.survey.sample import Survey
 
 LOW_DEPTH: float = 10
 MOST_POINTS: int = 200

@@ -13,11 +13,12 @@ from ngsfix.correction.graph.moves import Moves
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.correction.graph.passes import LocalPasses, Passes
 from ngsfix.correction.graph.plan import Budget, Need
-from ngsfix.correction.graph.survey import CannotLearnError, Survey, survey
+from ngsfix.correction.graph.sizing import best_k, has_thin_parts, need_at
 from ngsfix.correction.method import Job, Learned
 from ngsfix.errors import InputError
 from ngsfix.io.outputs import Outputs
 from ngsfix.progress import announce
+from ngsfix.survey.sample import CannotLearnError, Survey, survey
 
 # A table this small keeps every k-mer, since that costs nothing.
 FEW_KMERS: int = 500_000
@@ -71,7 +72,7 @@ def learned_from(index: Index, job: Job, clean: _core.CleanReads = NO_CLEAN_READ
 
 def _build(job: Job, passes: Passes, budget: Budget) -> Index:
     surveyed = survey(job.reads, job.pool)
-    k = job.options.get("k") or surveyed.best_k()
+    k = job.options.get("k") or best_k(surveyed)
     if not surveyed.spans(k):
         raise CannotLearnError(f"they are shorter than k, {k}")
     moves = Moves.first_guess(surveyed.siblings.slips.tolist())
@@ -79,8 +80,8 @@ def _build(job: Job, passes: Passes, budget: Budget) -> Index:
         k, surveyed.depth_at(k), surveyed.coverage.genome_size, surveyed.siblings, moves
     )
 
-    need = surveyed.need_at(k)
-    wants_singles = need.distinct <= FEW_KMERS or surveyed.has_thin_parts()
+    need = need_at(surveyed, k)
+    wants_singles = need.distinct <= FEW_KMERS or has_thin_parts(surveyed)
     plan = budget.required_plan(need, keeps_singles=wants_singles)
     if job.reads.progress:
         peak = budget.overhead + plan.peak + plan.spare * budget.threads

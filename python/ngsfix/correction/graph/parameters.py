@@ -12,7 +12,7 @@ import numpy as np
 
 from ngsfix import _core
 from ngsfix.correction.graph.moves import Moves
-from ngsfix.stats.siblings import SiblingModel, weight_of
+from ngsfix.survey.error_model import SiblingModel, weight_of
 
 
 @dataclass(frozen=True)

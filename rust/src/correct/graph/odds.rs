@@ -1,5 +1,5 @@
 //! Whether a lesser sibling is real (an allele, or another copy of a repeat) or a misreading of
-//! the top one. `ngsfix.stats.siblings` learns the numbers; this file only looks them up.
+//! the top one. `ngsfix.survey.error_model` learns the numbers; this file only looks them up.
 
 use super::table::{End, Entry};
 use crate::error::{Error, Result};

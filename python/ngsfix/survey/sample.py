@@ -1,8 +1,7 @@
-"""The first pass, and what follows from it: k, the depth, and the size of the table."""
+"""The one pass that samples k-mers and reads, and what is learned from the sample."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -10,18 +9,13 @@ from functools import partial
 import numpy as np
 
 from ngsfix import _core
-from ngsfix.correction.graph.plan import Need
 from ngsfix.io.reads import ReadSet
 from ngsfix.stats.depth import Coverage, coverage_of
-from ngsfix.stats.siblings import CLASSES, Evidence, SiblingModel, fit_siblings
+from ngsfix.survey.error_model import CLASSES, Evidence, SiblingModel, fit_siblings
 
 SURVEY_K: int = 21
 SHORTEST_K: int = 11
-LONGEST_K: int = 31
 FEWEST_TRIALS: int = 1000
-# As in the core's counting table.
-DOUBTS_PER_NAT: int = 3
-MOST_DOUBT_IN_ENTRY: int = 2000
 # Below this share of error-free k-mers, paths through the graph are guesses.
 LEAST_SOLID_SHARE: float = 0.25
 
@@ -52,37 +46,6 @@ class Survey:
     def depth_at(self, k: int) -> float:
         return self.coverage.depth * self.spans(k) * self.right_share(k - self.k)
 
-    def need_at(self, k: int) -> Need:
-        distinct, single = sum(self.histogram.values()), self.histogram.get(1, 0)
-        more_errors = self.spans(k) * (1 - self.right_share(k)) / (1 - self.right_share(self.k))
-        # Longer k-mers tell more repeat copies apart, but no more than the genome has.
-        hidden = max(self.coverage.genome_size - distinct + single, 0) if k > self.k else 0
-        repeated = distinct - single + min(hidden, 0.05 * (distinct - single))
-        real_singles = min(
-            single, self.coverage.genome_size * self.coverage.depth * math.exp(-self.coverage.depth)
-        )
-        distinct = repeated + real_singles + (single - real_singles) * more_errors
-        doubt = (_core.BEST_WEIGHT - self.siblings.mean_weight) * DOUBTS_PER_NAT
-        most = MOST_DOUBT_IN_ENTRY / max(doubt, 2)
-        deep = sum(kmers for count, kmers in self.histogram.items() if count > most)
-        return Need(round(distinct), round(repeated), round(deep))
-
-    def has_thin_parts(self) -> bool:
-        """Whether much of the genome is read so seldom that k-mers seen once are worth keeping."""
-        once, twice, thrice = (self.histogram.get(count, 0) for count in (1, 2, 3))
-        by_errors = 2 * twice**2 / max(once, 1)
-        deeper = sum(self.histogram.values()) - once - twice
-        return self.coverage.depth < 12 or thrice - by_errors > 0.02 * deeper
-
-    def best_k(self) -> int:
-        """As long as depth and errors allow, but long enough that chance matches are rare."""
-        unique = math.ceil(math.log(10_000 * max(self.coverage.genome_size, 1), 4)) | 1
-        typical = _typical_length(self.lengths)
-        wanted = unique + (6 if self.depth_at(unique + 6) >= 12 else 4)
-        # Short reads must have room for an error-free k-mer beside their errors.
-        k = max(min(wanted, (typical // 3 - 1) | 1), min(unique, (typical - 4) | 1))
-        return min(max(k, SHORTEST_K), LONGEST_K)
-
 
 def survey(reads: ReadSet, pool: _core.Pool, k: int = SURVEY_K) -> Survey:
     """Raises CannotLearnError."""
@@ -90,7 +53,7 @@ def survey(reads: ReadSet, pool: _core.Pool, k: int = SURVEY_K) -> Survey:
     reads.each_chunk("surveying", partial(running.add, pool))
     summary, sample = running.finish(pool)
     lengths = np.array(sample.lengths())
-    typical = _typical_length(lengths) if len(lengths) else reads.bases // max(reads.reads, 1)
+    typical = typical_length(lengths) if len(lengths) else reads.bases // max(reads.reads, 1)
     if k == SURVEY_K and SHORTEST_K < typical < 1.5 * k:
         return survey(reads, pool, max(SHORTEST_K, typical // 2 | 1))
     if not (summary["histogram"] and len(lengths)):
@@ -121,7 +84,7 @@ def survey(reads: ReadSet, pool: _core.Pool, k: int = SURVEY_K) -> Survey:
     return Survey(k, histogram, coverage, siblings, evidence.trials.sum(1), sample, lengths)
 
 
-def _typical_length(lengths: np.ndarray) -> int:
+def typical_length(lengths: np.ndarray) -> int:
     """That of the read that holds the middle base."""
     ordered = np.sort(lengths)
     return int(ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)])
