@@ -64,7 +64,7 @@ def test_the_files_of_a_threshold_agree(finished, column, threshold):
     lines, seeds = (out / f"representatives-{threshold}.fasta").read_text().splitlines(), {}
     for title, bases in zip(lines[::2], lines[1::2], strict=True):
         label, name = title.split()
-        assert (label, bases) == (f">{homes[name]};size={sizes[homes[name]]}", reads[name])
+        assert (label, bases) == (f">{homes[name]};size={sizes[homes[name]]};", reads[name])
         seeds[homes[name]] = name
     assert seeds.keys() == sizes.keys()
 
@@ -120,6 +120,29 @@ def test_sizes_strands_and_identities(tmp_path):
             "C 0 8 * * * * * a;size=5 *",
         )
     ]
+
+
+def test_mates_joined_by_n_cluster_as_they_do_without(tmp_path):
+    reads = [GENE, GENE, GENE[:30] + GENE[31:], reverse_complement(random_genome(200, 1))]
+    joined = [f"{read[:-80]}{'N' * 10}{read[-80:]}" for read in reads]
+    plain = ngsfix.cluster(sequences=reads, thresholds=0.99).levels[0]
+    level = ngsfix.cluster(None, tmp_path, sequences=joined, thresholds=0.99).levels[0]
+    assert level.assignments.tolist() == plain.assignments.tolist() == [0, 0, 0, 1]
+    written = (tmp_path / "representatives-0.99.fasta").read_text().splitlines()[1::2]
+    assert written == [joined[0], joined[3]]
+
+
+def test_names_give_the_table_its_columns(tmp_path):
+    titles = ("a;sample=gut;size=3", "b x;size=4;sample=skin;", "size=2;sample=gut")
+    pooled = fasta(tmp_path / "pooled.fa", *((title, GENE) for title in titles))
+    ngsfix.cluster([pooled, fasta(tmp_path / "soil.fa", ("d size=6", GENE))], tmp_path)
+    assert rows(tmp_path / "table-0.97.tsv") == [
+        ["#OTU ID", "soil", "gut", "skin"],
+        ["cluster_0", "6", "5", "4"],
+    ]
+    report = json.loads((tmp_path / "report.json").read_text())
+    assert [sample["reads"] for sample in report["samples"]] == [1, 2, 1]
+    assert (report["warnings"], report["seconds"] > 0) == ([], True)
 
 
 def test_every_read_is_in_the_output(tmp_path):

@@ -1,6 +1,7 @@
 """Clustering on Dask workers gives what a plain run gives."""
 
 import os
+import re
 import threading
 
 import numpy as np
@@ -14,7 +15,9 @@ THRESHOLDS = [0.99, 0.97, 0.88]
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    """Less the time that the reports give."""
+    seconds = re.compile(rb"seconds\D+[\d.]+")
+    return {path.name: seconds.sub(b"", path.read_bytes()) for path in folder.iterdir()}
 
 
 @pytest.fixture(scope="module")

@@ -149,7 +149,7 @@ def default_signals():
 def test_a_signal_leaves_no_output_and_no_spool(number):
     with blocked_run() as process:
         process.send_signal(number)
-        assert process.wait(60) in (128 + number, -number)
+        assert process.wait(60) == (-number if number == signal.SIGINT else 128 + number)
         assert process.stderr.read() in (b"ngsfix: interrupted\n", b"ngsfix: terminated\n")
     assert made() == []
 

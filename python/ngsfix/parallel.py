@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -18,16 +17,10 @@ U = TypeVar("U")
 MOST_IN_FLIGHT: int = 16
 
 
-def available_cpus() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 @contextmanager
 def thread_pool(threads: int | None) -> Iterator[_core.Pool]:
     """The pool for one call. Leaving it stops whatever still runs on it."""
-    pool = _core.Pool(threads or available_cpus())
+    pool = _core.Pool(threads or _core.available_cpus())
     try:
         yield pool
     except MemoryError as error:

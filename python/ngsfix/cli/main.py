@@ -125,7 +125,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return ResourceError.exit_code
     except KeyboardInterrupt:
         tell("ngsfix: interrupted")
-        return 128 + signal.SIGINT
+        # A shell stops its loop or script only if the command dies of the signal.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGINT)
+        return 128 + signal.SIGINT  # A container's first process cannot die that way.
     except _Terminated as terminated:
         tell("ngsfix: terminated")
         return 128 + int(terminated.args[0])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import time
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -55,7 +56,8 @@ def cluster(
     """Cluster reads at several similarity thresholds at once; docs/clustering.md has the details.
 
     Args:
-        inputs: FASTQ or FASTA files, each a sample; "-" is standard input.
+        inputs: FASTQ or FASTA files, each a sample unless its reads name theirs by `;sample=`;
+            "-" is standard input.
         output_dir: Gets the tables and the reports. Without it nothing is written.
         sequences: In place of `inputs`, reads held in memory. Each is named by its index.
         thresholds: Similarities above 0 and at most 1.
@@ -72,6 +74,7 @@ def cluster(
     Raises:
         NgsfixError: With nothing written.
     """
+    start = time.perf_counter()
     paths = [] if inputs is None else path_list(inputs)
     output_dir = optional_path(output_dir)
     with Faults() as faults:
@@ -87,12 +90,11 @@ def cluster(
         workers = None if client is None else stack.enter_context(connect(client))
         files = {name: outputs.create(path) for name, path in tables.items()}
         if held is None:
-            samples = sample_names(paths)
             with open_reads(paths, tmp_dir=tmp_dir, progress=progress) as given:
-                reads, distinct = _collapse(given, settings.k, pool)
+                reads, distinct = _collapse(given, sample_names(paths), settings.k, pool)
         else:
-            samples, given = ["sequences"], reads_in_memory(held, None, pool.threads)
-            reads, distinct = _collapse(given, settings.k, pool)
+            given = reads_in_memory(held, None, pool.threads)
+            reads, distinct = _collapse(given, ["sequences"], settings.k, pool)
 
         rounds = rounds_for(given.bases / max(given.reads, 1))
         plan = (pool, distinct, settings.k, rounds, settings.similarity)
@@ -103,13 +105,12 @@ def cluster(
         edges = closet.edges()
         public = tuple(public_level(reads, key, level, edges[key]) for key, level in levels.items())
         result = Clustering(reads.names(), public, len(distinct[1]) - 1, settings.k)
+        samples = {os.fsdecode(name): count for name, count in reads.samples()}
+        messages = [] if result.names else ["there are no reads to cluster"]
         if files:
-            write_tables(files, reads, distinct, levels, samples, pool.threads)
+            write_tables(files, reads, distinct, levels, list(samples), pool.threads)
         content = {
-            "samples": [
-                {"name": name, "reads": file.reads}
-                for name, file in zip(samples, given.files, strict=True)
-            ],
+            "samples": [{"name": name, "reads": count} for name, count in samples.items()],
             "reads": len(reads),
             "total_size": int(public[0].sizes.sum()),
             "distinct_sequences": result.distinct_sequences,
@@ -122,10 +123,12 @@ def cluster(
             },
             "pairs": vars(closet.effort),
             "levels": [level_content(level) for level in public],
+            "warnings": messages,
+            "seconds": round(time.perf_counter() - start, 3),
         }
         write_reports(outputs, output_dir, "cluster", content)
-    if not result.names:
-        warnings.warn("there are no reads to cluster", NgsfixWarning, stacklevel=2)
+    for message in messages:
+        warnings.warn(message, NgsfixWarning, stacklevel=2)
     warn_of_leftovers(output_dir, TABLES_OF_A_LEVEL, list(tables))
     return result
 
@@ -148,8 +151,10 @@ def _checked_reads(
     return None
 
 
-def _collapse(given: ReadSet, k: int, pool: _core.Pool) -> tuple[_core.CollapsedReads, Sequences]:
-    collector = _core.Collector()
+def _collapse(
+    given: ReadSet, names: Sequence[str], k: int, pool: _core.Pool
+) -> tuple[_core.CollapsedReads, Sequences]:
+    collector = _core.Collector(list(map(os.fsencode, names)))
     first_indexes: dict[int, int] = {}
     for sample, chunk in given.numbered_chunks("reading"):
         try:

@@ -73,7 +73,7 @@ def write_tables(
             (UC, "totals", len(level), BLOCK_ROWS),
             (COUNTS, "counts", len(level), table_rows),
         ):
-            render = partial(level.rows, table, sequences, len(samples))
+            render = partial(level.rows, table, sequences)
             blocks += _blocks(kind.format(threshold), render, count, step)
     with closing(ordered_map(lambda block: (block[0], block[1]()), blocks, threads)) as texts:
         for name, text in texts:

@@ -139,11 +139,11 @@ def _column_of_names(columns: Sequence[Sequence[str]], names: Sequence[str]) -> 
 
 def _without_sizes(names: Sequence[str]) -> tuple[list[str], Integers]:
     """Names up to any white space, less `;size=N` and a guard against spreadsheets; and each N."""
-    parts = re.compile(r"(?:'(?=[=+@-]))?(\S*?)(?:;size=(\d{1,10})\b(\S*?))?;?(?:\s|$)")
+    parts = re.compile(r"(?:'(?=[=+@-]))?(\S*?)(?:(?:^|;)size=(\d{1,10})\b(\S*?))?;?(?:\s|$)")
     found = list(map(itemgetter(0), map(parts.findall, names)))
     sizes = np.array(list(map(itemgetter(1), found)), "U10")
     weights = np.where(sizes == "", "1", sizes).astype(np.int64)
-    return list(map("".join, map(itemgetter(0, 2), found))), weights
+    return [(before + after).lstrip(";") for before, _, after in found], weights
 
 
 def _numbered(labels: Sequence[str]) -> Integers:

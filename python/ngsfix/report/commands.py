@@ -146,7 +146,8 @@ def _cluster(content: Content) -> Summary:
     ]
     names = [sample["name"] for sample in content.get("samples", ())]
     warnings = content.get("warnings", ())
-    return Summary("cluster", names, facts, figures, warnings, content["parameters"])
+    settings = {**content["parameters"], **picked(content, "seconds")}
+    return Summary("cluster", names, facts, figures, warnings, settings)
 
 
 def _templates_in_step(phasing: float, prephasing: float, cycles: int) -> list[Series]:

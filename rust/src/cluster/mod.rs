@@ -10,8 +10,10 @@ pub mod pairs;
 mod rank;
 pub mod reads;
 pub mod rows;
+mod samples;
 pub mod sketch;
 pub mod tables;
+mod titles;
 pub mod validate;
 
 /// Two distinct sequences, by their numbers.

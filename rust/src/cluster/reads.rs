@@ -1,20 +1,26 @@
 //! The reads of all samples, and the distinct sequences among them.
 
 use std::cmp::Reverse;
-use std::ops::Range;
 
-use memchr::memmem;
 use rayon::prelude::*;
 
-use super::rank;
 use super::rows::OwnedRows;
+use super::samples::{Sample, Samples};
+use super::{rank, titles};
 use crate::error::{Error, Result};
 use crate::reads::Read;
 use crate::reads::bases::{encode, kmers, mix};
 use crate::stop::Stop;
 
-/// With at most 2³² reads, no sum of sizes can overflow.
-const MAX_SIZE: u64 = u32::MAX as u64;
+/// This many N in a row, between known bases, are padding that joins two mates.
+const SHORTEST_JOINT: usize = 2;
+
+/// A run of N that was taken out of a read, and where it starts in the read as given.
+pub struct Joint {
+    read: u32,
+    pub start: usize,
+    pub length: usize,
+}
 
 /// What the outputs need to know of each read.
 #[derive(Default)]
@@ -25,18 +31,29 @@ pub struct Labels {
     pub samples: Vec<u32>,
     /// Whether the sequence is kept as the read's reverse complement.
     pub flipped: Vec<bool>,
+    /// In the order of the reads.
+    joints: Vec<Joint>,
 }
 
-/// Gathers reads, each in upper case and on whichever strand sorts first.
+impl Labels {
+    pub fn joints_of(&self, read: u32) -> &[Joint] {
+        let before = |read: u32| self.joints.partition_point(|joint| joint.read < read);
+        &self.joints[before(read)..before(read + 1)]
+    }
+}
+
+/// Gathers reads, each in upper case, without its joints, and on whichever strand sorts first.
 #[derive(Default)]
 pub struct Collector {
     labels: Labels,
+    samples: Samples,
     sequences: OwnedRows<u8>,
     scratch: [Vec<u8>; 2],
 }
 
 pub struct Reads {
     pub labels: Labels,
+    pub samples: Vec<Sample>,
     /// The number of each read's sequence.
     pub sequence_of: Vec<u32>,
     /// For each sequence: the read that lends it a name, and the sum of its reads' sizes.
@@ -45,13 +62,17 @@ pub struct Reads {
 }
 
 impl Collector {
+    pub fn new(files: Vec<Vec<u8>>) -> Self {
+        Self { samples: Samples::of_files(files), ..Self::default() }
+    }
+
     /// `record` is the read's place in its file, from 1.
-    pub fn add(&mut self, read: Read<'_>, sample: u32, record: u64) -> Result<()> {
+    pub fn add(&mut self, read: Read<'_>, file: u32, record: u64) -> Result<()> {
         let refuse = |cause: String| Error::Record { record, cause };
         if self.labels.sizes.len() == u32::MAX as usize {
             return Err(refuse("too many reads to cluster at once; dereplicate them first".into()));
         }
-        let size = size_of_name(read.name()).map_err(refuse)?;
+        let size = titles::size_of(read.title).map_err(refuse)?;
         let [forward, reverse] = &mut self.scratch;
         forward.clear();
         forward.extend(read.bases.iter().map(|letter| match letter.to_ascii_uppercase() {
@@ -59,20 +80,22 @@ impl Collector {
             b'.' => b'N',
             upper => upper,
         }));
+        take_out_joints(forward, self.labels.sizes.len() as u32, &mut self.labels.joints);
         reverse.clear();
         reverse.extend(reverse_complement(forward));
         let flipped = reverse < forward;
         self.sequences.push(if flipped { reverse } else { forward })?;
         self.labels.names.push(read.name())?;
         self.labels.sizes.push(size);
-        self.labels.samples.push(sample);
+        self.labels.samples.push(self.samples.add(file, titles::sample_of(read.title)));
         self.labels.flipped.push(flipped);
         Ok(())
     }
 
     /// Collapse identical reads and rank what is left. Reads that hold no k-mer all stay apart.
     pub fn finish(self, k: usize, stop: &Stop) -> Result<(Reads, OwnedRows<u8>)> {
-        let Self { labels, sequences, .. } = self;
+        let Self { mut labels, samples, sequences, .. } = self;
+        let samples = samples.finish(&mut labels.samples);
         let count = labels.sizes.len() as u32;
         let hashed = (0..count)
             .into_par_iter()
@@ -118,7 +141,24 @@ impl Collector {
             weights.push(distinct[group].1);
             ranked.push(distinct[group].0)?;
         }
-        Ok((Reads { labels, sequence_of, exemplars, weights }, ranked))
+        Ok((Reads { labels, samples, sequence_of, exemplars, weights }, ranked))
+    }
+}
+
+/// N matches nothing, so a joint would count as differences even between copies of one read.
+fn take_out_joints(letters: &mut Vec<u8>, read: u32, joints: &mut Vec<Joint>) {
+    if memchr::memchr(b'N', letters).is_none() {
+        return;
+    }
+    let (given, mut start) = (std::mem::take(letters), 0);
+    for run in given.chunk_by(|a, b| a == b) {
+        let is_inside = start > 0 && start + run.len() < given.len();
+        if run[0] == b'N' && run.len() >= SHORTEST_JOINT && is_inside {
+            joints.push(Joint { read, start, length: run.len() });
+        } else {
+            letters.extend(run);
+        }
+        start += run.len();
     }
 }
 
@@ -134,41 +174,9 @@ fn hash(letters: &[u8]) -> u64 {
     words.iter().fold(mix(start), |hash, word| mix(hash ^ u64::from_le_bytes(*word)))
 }
 
-/// Where the value of a name's `;size=` lies.
-fn size_field(name: &[u8]) -> Option<Range<usize>> {
-    let start = memmem::find(name, b";size=")? + b";size=".len();
-    Some(start..memchr::memchr(b';', &name[start..]).map_or(name.len(), |length| start + length))
-}
-
-fn size_of_name(name: &[u8]) -> std::result::Result<u64, String> {
-    let Some(field) = size_field(name) else { return Ok(1) };
-    let text = String::from_utf8_lossy(&name[field]);
-    text.parse().ok().filter(|size| (1..=MAX_SIZE).contains(size)).ok_or_else(|| {
-        let shown: String = text.chars().take(20).flat_map(char::escape_debug).collect();
-        format!("\";size={shown}\" in the name is not a whole number from 1 to {MAX_SIZE}")
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn sizes_are_read_as_vsearch_writes_them() {
-        for (name, size) in [
-            ("a", 1),
-            ("a;size=7", 7),
-            ("a;size=7;", 7),
-            ("a;x=1;size=30;y=2", 30),
-            ("a;insize=4", 1),
-        ] {
-            assert_eq!(size_of_name(name.as_bytes()), Ok(size));
-        }
-        for name in ["a;size=", "a;size=0", "a;size=-1", "a;size=2x", "a;size=99999999999999999999"]
-        {
-            assert!(size_of_name(name.as_bytes()).is_err(), "{name}");
-        }
-    }
 
     #[test]
     fn ambiguity_codes_are_complemented() {

@@ -56,19 +56,18 @@ impl Tables<'_> {
             write_cluster(cluster, &mut out);
             out.extend(b";size=");
             write_number(self.level.sizes[cluster as usize], &mut out);
-            // Without its own size, which tools that read the whole title might take for the cluster's.
-            let name = self
-                .reads
-                .labels
-                .names
-                .get(read)
-                .split(|&byte| byte == b';')
-                .next()
-                .unwrap_or_default();
-            out.extend([b" ", name, b"\n"].concat());
+            // Without annotations, which tools that read the whole title might take for the cluster's.
+            let mut fields = self.reads.labels.names.get(read).split(|&byte| byte == b';');
+            let name = fields.find(|field| !field.starts_with(b"size=")).unwrap_or_default();
+            out.extend([b"; ", name, b"\n"].concat());
+            let first_base = out.len();
             match self.reads.labels.flipped[read as usize] {
                 true => out.extend(reverse_complement(bases)),
                 false => out.extend(bases),
+            }
+            for joint in self.reads.labels.joints_of(read) {
+                let place = first_base + joint.start;
+                out.splice(place..place, std::iter::repeat_n(b'N', joint.length));
             }
             out.push(b'\n');
         }
@@ -77,7 +76,7 @@ impl Tables<'_> {
 
     /// The `.uc` records of type S, which give a representative's length.
     pub fn seeds(&self, clusters: Range<u32>) -> Vec<u8> {
-        self.cluster_records(b'S', clusters, |cluster| self.seed(cluster).1.len() as u64)
+        self.cluster_records(b'S', clusters, |cluster| self.length_of(self.seed(cluster).0))
     }
 
     /// The `.uc` records of type C, which give a cluster's size.
@@ -111,7 +110,7 @@ impl Tables<'_> {
             if read == seed {
                 continue;
             }
-            start_record(b'H', cluster, self.sequences.get(sequence).len() as u64, &mut out);
+            start_record(b'H', cluster, self.length_of(read), &mut out);
             let tenths = (self.level.scores[sequence as usize] * 1000.0).round() as u64;
             write_number(tenths / 10, &mut out);
             out.extend([b'.', b'0' + (tenths % 10) as u8]);
@@ -132,7 +131,8 @@ impl Tables<'_> {
     }
 
     /// A row for each cluster, with its reads in each sample.
-    pub fn counts(&self, clusters: Range<u32>, samples: usize) -> Vec<u8> {
+    pub fn counts(&self, clusters: Range<u32>) -> Vec<u8> {
+        let samples = self.reads.samples.len();
         let (labels, mut counts) = (&self.reads.labels, vec![0; clusters.len() * samples]);
         for (read, &sequence) in self.reads.sequence_of.iter().enumerate() {
             let cluster = self.level.cluster_of[sequence as usize];
@@ -151,6 +151,13 @@ impl Tables<'_> {
             out.push(b'\n');
         }
         out
+    }
+
+    /// As the read was given, with its joints.
+    fn length_of(&self, read: u32) -> u64 {
+        let joints: usize =
+            self.reads.labels.joints_of(read).iter().map(|joint| joint.length).sum();
+        (self.sequences.get(self.reads.sequence_of[read as usize]).len() + joints) as u64
     }
 
     /// The read that represents a cluster, and its sequence.

@@ -29,24 +29,19 @@ struct Collector(reads::Collector);
 
 #[pymethods]
 impl Collector {
+    /// `files` has the name of the sample that each input is, unless its reads name another.
     #[new]
-    fn new() -> Self {
-        Self(reads::Collector::default())
+    fn new(files: Vec<Vec<u8>>) -> Self {
+        Self(reads::Collector::new(files))
     }
 
     /// `first_index` is that of the first read of the chunk's file.
-    fn add(
-        &mut self,
-        py: Python<'_>,
-        chunk: &Chunk,
-        sample: u32,
-        first_index: u64,
-    ) -> PyResult<()> {
+    fn add(&mut self, py: Python<'_>, chunk: &Chunk, file: u32, first_index: u64) -> PyResult<()> {
         Ok(py.detach(|| {
             chunk
                 .0
                 .reads()
-                .try_for_each(|read| self.0.add(read, sample, read.index - first_index + 1))
+                .try_for_each(|read| self.0.add(read, file, read.index - first_index + 1))
         })?)
     }
 
@@ -78,6 +73,11 @@ impl CollapsedReads {
 
     fn weights<'py>(&self, py: Python<'py>) -> Array<'py, u64> {
         PyArray1::from_slice(py, &self.0.weights)
+    }
+
+    /// The name and the reads of each.
+    fn samples(&self) -> Vec<(&[u8], u64)> {
+        self.0.samples.iter().map(|sample| (&sample.name[..], sample.reads)).collect()
     }
 
     fn names(&self) -> Vec<Cow<'_, str>> {
@@ -170,7 +170,6 @@ impl Level {
         py: Python<'py>,
         table: &str,
         sequences: GivenRows<'py, u8>,
-        samples: usize,
         start: u32,
         stop: u32,
     ) -> PyResult<Bound<'py, PyBytes>> {
@@ -182,7 +181,7 @@ impl Level {
             "seeds" => Ok(tables.seeds(start..stop)),
             "hits" => Ok(tables.hits(start..stop)),
             "totals" => Ok(tables.totals(start..stop)),
-            "counts" => Ok(tables.counts(start..stop, samples)),
+            "counts" => Ok(tables.counts(start..stop)),
             _ => Err(Error::Argument(format!("unknown table {table}"))),
         })?;
         Ok(PyBytes::new(py, &text))

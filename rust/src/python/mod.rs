@@ -23,6 +23,7 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<pool::Pool>()?;
+    module.add_function(wrap_pyfunction!(pool::available_cpus, module)?)?;
     basecall::register(module)?;
     cluster::register(module)?;
     cluster_tables::register(module)?;

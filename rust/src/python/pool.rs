@@ -11,6 +11,12 @@ use crate::stop::Stop;
 
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
 
+/// The CPUs that this process may use, by its affinity and by its cgroup's quota.
+#[pyfunction]
+pub fn available_cpus() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
 #[pyclass(frozen, module = "ngsfix._core")]
 pub struct Pool {
     pool: rayon::ThreadPool,
