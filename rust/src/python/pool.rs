@@ -51,21 +51,25 @@ impl Pool {
         py: Python<'_>,
         work: impl FnOnce(&Stop) -> Result<T> + Send,
     ) -> PyResult<T> {
+        let (mut work, mut result) = (Some(work), None);
+        self.watch(py, &mut || result = work.take().map(|work| work(&self.stop)))?;
+        Ok(result.unwrap_or(Err(Error::Stopped))?)
+    }
+
+    /// Not generic, so that the channel and the scope are compiled once and not for every caller.
+    fn watch(&self, py: Python<'_>, work: &mut (dyn FnMut() + Send)) -> PyResult<()> {
         py.detach(|| {
             self.pool.in_place_scope(|scope| {
-                let (sender, receiver) = channel();
-                scope.spawn(move |_| drop(sender.send(work(&self.stop))));
-                loop {
-                    match receiver.recv_timeout(SIGNAL_INTERVAL) {
-                        Ok(result) => return Ok(result?),
-                        // The work panicked, and the scope is about to pass that on.
-                        Err(RecvTimeoutError::Disconnected) => return Err(Error::Stopped.into()),
-                        Err(RecvTimeoutError::Timeout) => {
-                            Python::attach(|py| py.check_signals())
-                                .inspect_err(|_| self.stop.request())?;
-                        }
-                    }
+                let (sender, receiver) = channel::<()>();
+                scope.spawn(move |_| {
+                    work();
+                    drop(sender);
+                });
+                // If the work panics, the sender is dropped too, and the scope passes that on.
+                while receiver.recv_timeout(SIGNAL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                    Python::attach(|py| py.check_signals()).inspect_err(|_| self.stop.request())?;
                 }
+                Ok(())
             })
         })
     }
