@@ -154,7 +154,7 @@ def test_a_stopped_pool_does_no_more_work():
     pool, chunk = _core.Pool(1), _core.Scanner().feed(b">r\nACGT\n" * 100)
     pool.stop()
     with pytest.raises(KeyboardInterrupt):
-        _core.Corrector.unchanged().apply(pool, chunk, b"", "keep", False)
+        _core.Corrector.unchanged().apply(pool, _core.Block([chunk]), [b""], "keep", False)
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@
 use libfuzzer_sys::fuzz_target;
 use ngsfix::correct::{Change, Correction, Corrector, Edit, Output, Qualities, apply};
 use ngsfix::error::Result;
-use ngsfix::reads::{Chunk, Read, Scanner};
+use ngsfix::reads::{Block, Chunk, Read, Scanner};
 use ngsfix::stop::Stop;
 
 /// Doubles each A, drops each C and makes each G a C.
@@ -46,8 +46,10 @@ fn reads(chunks: &[Chunk]) -> Vec<[&[u8]; 3]> {
 }
 
 fn check_edits(chunks: &[Chunk]) {
-    let output = Output { file: b"", qualities: Qualities::Keep, list_edits: true };
-    let applied = chunks.iter().flat_map(|chunk| apply(&Mangler, chunk, &output, &Stop::default()));
+    let output = Output { files: &[vec![]], qualities: Qualities::Keep, list_edits: true };
+    let blocks = chunks.iter().map(Block::of);
+    let applied = blocks.flat_map(|block| apply(&Mangler, &block, &output, &Stop::default()));
+    let applied = applied.flatten();
     let text: Vec<u8> = applied.flatten().flat_map(|batch| batch.text).collect();
     let again = Scanner::scan(&text, usize::MAX).expect("an edited file is well formed");
     let (before, after) = (reads(chunks), reads(&again));

@@ -46,6 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-indels", dest="indels", action="store_false", help="keep the length of every read"
     )
+    parser.add_argument(
+        "--read-structure",
+        nargs="+",
+        action="extend",
+        metavar="LAYOUT",
+        help="for each input, as fgbio writes it, such as 12M+T; only T is learned from or changed",
+    )
     common.add_quality_offset(parser)
     common.add_threads(parser)
     common.add_tmp_dir(parser)

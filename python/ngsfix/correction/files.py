@@ -18,7 +18,7 @@ from ngsfix.correction.settings import Settings
 from ngsfix.errors import NgsfixWarning
 from ngsfix.io.destinations import check_folder, check_outputs, is_stream_output, warn_of_leftovers
 from ngsfix.io.outputs import Output, Outputs
-from ngsfix.io.reads import QualityOffset, check_quality_offset, open_reads
+from ngsfix.io.reads import QualityOffset, check_quality_offset, checked_structures, open_reads
 from ngsfix.io.sources import STANDARD_STREAM, check_inputs, is_stream
 from ngsfix.parallel import thread_pool
 from ngsfix.report.files import report_paths, write_reports
@@ -42,6 +42,7 @@ def correct(
     quality_mode: QualityMode = "keep",
     indels: bool = True,
     quality_offset: QualityOffset | None = None,
+    read_structure: str | Sequence[str] | None = None,
     tmp_dir: PathLike | None = None,
     client: Client | str | None = None,
     force: bool = False,
@@ -61,6 +62,8 @@ def correct(
         quality_mode: "update" gives corrected bases their posterior quality, "posterior" all.
         indels: False keeps the length of every read.
         quality_offset: 33, 64 or "solexa". Default: detected.
+        read_structure: For each input, its layout as fgbio writes it, such as "12M+T". Only T
+            segments are learned from or changed.
         tmp_dir: Where streams and tables are spooled. Default: the system's temporary folder.
         client: A Dask client, or a scheduler's address, whose workers do the counting and
             correcting. They must see the inputs, and `tmp_dir` or else the outputs' folder.
@@ -80,6 +83,7 @@ def correct(
         settings = Settings.checked(method, options, quality_mode, indels, faults)
         faults.threads(threads)
         check_quality_offset(quality_offset, faults)
+        structures = checked_structures(read_structure, len(paths), faults)
         check_inputs(paths, tmp_dir, faults)
         _check_client(client, method, faults)
         check_folder(output_dir, faults)
@@ -103,9 +107,10 @@ def correct(
             tmp_dir=tmp_dir,
             quality_offset=quality_offset,
             progress=progress,
-        ) as reads,
+        ) as records,
         ExitStack() as stack,
     ):
+        reads = records.with_structures(structures)
         files = [outputs.create(target) for target in targets]
         edit_table = _table(outputs, edits, EDIT_COLUMNS)
         note_table = _table(outputs, notes, table.columns if table else ())
@@ -115,6 +120,7 @@ def correct(
         job, tally = settings.job(reads, pool, tmp_dir), Tally()
         if client is None:
             learned = settings.method.learn(job)
+            reads = reads.with_structures(learned.structures or structures)
             pieces = corrected_pieces(reads, learned.corrector, pool, rendering)
         else:
             from ngsfix.distributed.correction import remote_run

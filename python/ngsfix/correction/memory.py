@@ -15,7 +15,7 @@ from ngsfix.correction.pieces import Rendering, corrected_pieces
 from ngsfix.correction.result import CorrectionReport, Tally, raise_warnings
 from ngsfix.correction.settings import Settings
 from ngsfix.io.destinations import check_outputs
-from ngsfix.io.reads import QualityOffset, check_quality_offset, reads_in_memory
+from ngsfix.io.reads import QualityOffset, check_quality_offset, checked_structures, reads_in_memory
 from ngsfix.parallel import thread_pool
 
 
@@ -40,6 +40,7 @@ def correct_reads(
     quality_mode: QualityMode = "keep",
     indels: bool = True,
     quality_offset: QualityOffset | None = None,
+    read_structure: str | None = None,
     **options: Unpack[MethodOptions],
 ) -> CorrectedReads[AnyStr]:
     """Correct reads that are held as `str` or `bytes`, just as `correct` would in a file.
@@ -57,6 +58,7 @@ def correct_reads(
         settings = Settings.checked(method, options, quality_mode, indels, faults)
         faults.threads(threads)
         check_quality_offset(quality_offset, faults)
+        structures = checked_structures(read_structure, 1, faults)
         check_outputs(settings.output_files, settings.input_files, False, faults)
         bases = _listed("sequences", sequences, faults)
         scores = None if qualities is None else _listed("qualities", qualities, faults)
@@ -65,8 +67,11 @@ def correct_reads(
 
     lines: list[bytes] = []
     with thread_pool(threads) as pool:
-        reads = reads_in_memory(bases, scores, pool.threads, quality_offset)
+        reads = reads_in_memory(bases, scores, pool.threads, quality_offset).with_structures(
+            structures
+        )
         learned = settings.method.learn(settings.job(reads, pool, None))
+        reads = reads.with_structures(learned.structures or structures)
         rendering = Rendering(["sequences"], [None], quality_mode, list_edits=False)
         tally = Tally()
         with closing(corrected_pieces(reads, learned.corrector, pool, rendering)) as pieces:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -60,12 +60,17 @@ class Job:
 
 @dataclass(frozen=True)
 class Learned:
-    """`parameters` (each value chosen or given) and `details` go into the report as JSON."""
+    """`parameters` (each value chosen or given) and `details` go into the report as JSON.
+
+    A method that learned from `job.reads.with_structures(...)` gives those `structures` here, so
+    that its corrector is handed the same reads.
+    """
 
     corrector: _core.Corrector
     parameters: Mapping[str, Any]
     details: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    structures: Sequence[str] | None = None
 
     @staticmethod
     def nothing(reason: str, parameters: Mapping[str, Any] | None = None) -> Learned:

@@ -36,9 +36,9 @@ class Rendering:
     def piece(
         self, corrector: _core.Corrector, pool: _core.Pool, file: int, chunk: _core.Chunk
     ) -> Piece:
-        label = _core.tsv_field(os.fsencode(self.labels[file]))
-        text, edit_rows, note_rows, counts = corrector.apply(
-            pool, chunk, label, self.qualities, self.list_edits
+        labels = [_core.tsv_field(os.fsencode(label)) for label in self.labels]
+        [(text, edit_rows, note_rows, counts)] = corrector.apply(
+            pool, _core.Block([chunk]), labels, self.qualities, self.list_edits
         )
         return Piece(file, compress(text, self.compressions[file]), edit_rows, note_rows, counts)
 

@@ -36,6 +36,7 @@ class CorrectionReport:
     details: Mapping[str, Any] = field(repr=False)
     warnings: tuple[str, ...]
     seconds: float
+    read_structures: tuple[str, ...] = ()
 
     def _repr_html_(self) -> str:
         return notebook_html("correct", as_content(self))
@@ -76,8 +77,8 @@ class Tally:
             inputs=tuple(file.source.label for file in reads.files),
             outputs=tuple(outputs),
             parameters=dict(learned.parameters),
-            reads=reads.reads,
-            bases=reads.bases,
+            reads=sum(file.reads or 0 for file in reads.files),
+            bases=sum(file.bases for file in reads.files),
             reads_changed=self._total("reads_changed"),
             bases_changed=sum(by_kind.values()),
             reads_given_up=self._total("reads_given_up"),
@@ -88,6 +89,7 @@ class Tally:
             details=dict(learned.details),
             warnings=(*learned.warnings, *reads.mate_warnings()),
             seconds=round(seconds, 3),
+            read_structures=tuple(map(reads.structure, range(len(reads.files)))),
         )
 
 

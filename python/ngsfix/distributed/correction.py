@@ -45,9 +45,12 @@ class StoredChunk:
     encoding: str
     first_index: int
     text: Extent
+    structure: str
 
     def load(self) -> _core.Chunk:
-        return _core.Scanner(self.encoding, self.first_index).whole(self.text.read())
+        return _core.Scanner(self.encoding, self.first_index, self.file, self.structure).whole(
+            self.text.read()
+        )
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,13 @@ class _Splitting(ReadSet):
                 text = Extent(path, positions[number], len(data)) if path else store(data)
                 positions[number] += len(data)
                 self.stored.append(
-                    StoredChunk(number, self.files[number].encoding, chunk.first_index, text)
+                    StoredChunk(
+                        number,
+                        self.files[number].encoding,
+                        chunk.first_index,
+                        text,
+                        self.structure(number),
+                    )
                 )
             yield number, chunk
 
@@ -156,7 +165,9 @@ def remote_run(client: Client | str, reads: ReadSet, parent: PathLike) -> Iterat
         workers = stack.enter_context(connect(client, [*paths, folder]))
         store = stack.enter_context(scratch_file(folder))
         yield RemoteRun(
-            workers, _Splitting(reads.files, reads.threads, reads.progress, store), folder
+            workers,
+            _Splitting(reads.files, reads.threads, reads.progress, reads.structures, store),
+            folder,
         )
 
 

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Literal, TypeAlias
 
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike
-from ngsfix.errors import InputError, ResourceError
+from ngsfix.errors import ArgumentError, InputError, ResourceError
 from ngsfix.io.sources import Source, open_sources
 from ngsfix.parallel import ordered_map
 from ngsfix.progress import progress_bar
 
 QualityOffset: TypeAlias = Literal[33, 64, "solexa"]
 
+WHOLE_READ: str = "+T"
 CHUNK_BYTES: int = 2 << 20
 PEEK_BYTES: int = 1 << 16
 # Qualities that fit two encodings for this long will not tell them apart later.
@@ -34,9 +35,30 @@ def check_quality_offset(quality_offset: QualityOffset | None, faults: Faults) -
         faults.one_of("quality_offset", quality_offset, ENCODINGS)
 
 
+def checked_structures(given: str | Sequence[str] | None, inputs: int, faults: Faults) -> list[str]:
+    """A read structure for each input. One text may hold several, with spaces between them."""
+    if given is None:
+        return [WHOLE_READ] * inputs
+    texts = given.split() if isinstance(given, str) else given
+    if not (isinstance(texts, Sequence) and all(isinstance(text, str) for text in texts)):
+        faults.add(f"read_structure must be text such as 12M+T, not {given!r:.40}")
+        return []
+    for text in texts:
+        try:
+            _core.ReadStructure(text)
+        except ArgumentError as cause:
+            faults.add(f"{text!r:.40} is no read structure: {cause}")
+    if len(texts) != inputs:
+        faults.add(
+            f"each input needs its own read structure (+T if it is all template): "
+            f"{len(texts)} were given for {inputs}"
+        )
+    return list(texts)
+
+
 @dataclass
 class ReadFile:
-    """One input. `reads` and `bases` are known once a pass has reached its end."""
+    """One input. Its records' `lengths`, `reads` and `bases` are known after a whole pass."""
 
     source: Source
     encoding: str = "phred33"
@@ -44,6 +66,7 @@ class ReadFile:
     first_title: bytes = b""
     reads: int | None = None
     bases: int = 0
+    lengths: Counter[int] = field(default_factory=Counter)
 
     @staticmethod
     def inspect(source: Source, quality_offset: QualityOffset | None = None) -> ReadFile:
@@ -75,10 +98,12 @@ class ReadFile:
         first_index: int = 0,
         advance: Callable[[int], object] = lambda _: None,
         block_size: int | None = None,
+        number: int = 0,
+        structure: str = WHOLE_READ,
     ) -> Iterator[_core.Chunk]:
         """Chunks whose texts join into the whole file. One may hold no read."""
-        scanner = _core.Scanner(self.encoding, first_index)
-        label, reads, bases = self.source.label, 0, 0
+        scanner = _core.Scanner(self.encoding, first_index, number, structure)
+        label, reads, lengths = self.source.label, 0, Counter[int]()
         blocks = chain(self.source.blocks(block_size or CHUNK_BYTES, advance), [b""])
         while True:
             try:
@@ -94,40 +119,63 @@ class ReadFile:
             except ResourceError as cause:
                 raise ResourceError(f"{label}, record {reads + 1:,}: {cause}") from None
             if chunk is not None:
-                reads, bases = reads + len(chunk), bases + chunk.bases
+                reads += chunk.records
+                lengths.update(chunk.lengths())
                 yield chunk
         if self.reads not in (None, reads):
             raise InputError(f"{label}: the file changed during the run")
-        self.reads, self.bases = reads, bases
+        self.reads, self.lengths = reads, lengths
+        self.bases = sum(length * count for length, count in lengths.items())
 
 
 @dataclass(frozen=True)
 class ReadSet:
-    """All inputs of a run, pooled. Each pass reads them again from the start."""
+    """All inputs of a run, pooled. Each pass reads them again from the start.
+
+    Under a read structure, each T segment of a record is a read, and nothing else is seen.
+    """
 
     files: Sequence[ReadFile]
     threads: int = 1
     progress: bool = False
+    structures: Sequence[str] = ()
+
+    def with_structures(self, structures: Sequence[str]) -> ReadSet:
+        """The same records, with a read structure for each file. Reads are numbered anew."""
+        return replace(self, structures=tuple(structures))
+
+    def structure(self, file: int) -> str:
+        return self.structures[file] if self.structures else WHOLE_READ
+
+    def first_index(self, file: int, record: int = 0) -> int:
+        """That of the first read of a record, once the files before it have been read."""
+        counts = [*(earlier.reads or 0 for earlier in self.files[:file]), record]
+        structures = map(_core.ReadStructure, map(self.structure, range(file + 1)))
+        return sum(n * each.templates for n, each in zip(counts, structures, strict=True))
 
     @property
     def reads(self) -> int:
         """Known after the first pass."""
-        return sum(file.reads or 0 for file in self.files)
+        return self.first_index(len(self.files) - 1, self.files[-1].reads or 0)
 
     @property
     def bases(self) -> int:
         """Known after the first pass."""
-        return sum(file.bases for file in self.files)
+        structures = map(_core.ReadStructure, map(self.structure, range(len(self.files))))
+        return sum(
+            structure.template_bases(length) * count
+            for file, structure in zip(self.files, structures, strict=True)
+            for length, count in file.lengths.items()
+        )
 
     def numbered_chunks(self, label: str) -> Iterator[tuple[int, _core.Chunk]]:
         """One pass, as (number of the file, chunk); `label` goes on the progress bar."""
         total = sum(file.source.size for file in self.files)
         with progress_bar(self.progress, label, total) as advance:
-            first_index = 0
             for number, file in enumerate(self.files):
-                for chunk in file.chunks(first_index, advance):
+                first_index, structure = self.first_index(number), self.structure(number)
+                for chunk in file.chunks(first_index, advance, None, number, structure):
                     yield number, chunk
-                first_index += file.reads or 0
 
     def chunks(self, label: str) -> Iterator[_core.Chunk]:
         """One pass, in order, on this thread."""

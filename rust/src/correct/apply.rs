@@ -1,4 +1,4 @@
-//! Runs a corrector over a chunk and renders all that comes of it.
+//! Runs a corrector over a block and renders all that comes of it.
 
 use std::io::Write;
 use std::ops::Range;
@@ -6,10 +6,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::rewrite::{Revised, styled};
+use super::templates::joined;
 use super::{Change, Correction, Corrector, Tally};
 use crate::error::{Result, reserve};
 use crate::reads::bases::{UNKNOWN, code};
-use crate::reads::{Chunk, Read};
+use crate::reads::{Block, Chunk, Read};
 use crate::stop::Stop;
 use crate::tsv::write_field;
 
@@ -22,8 +23,8 @@ pub enum Qualities {
 }
 
 pub struct Output<'a> {
-    /// The first column of table rows, already quoted.
-    pub file: &'a [u8],
+    /// By the number of the input: the first column of its table rows, already quoted.
+    pub files: &'a [Vec<u8>],
     pub qualities: Qualities,
     pub list_edits: bool,
 }
@@ -37,43 +38,67 @@ pub struct Applied {
     pub tally: Tally,
 }
 
-/// The batches of the corrected chunk, in order.
+/// For each chunk of the block, its corrected batches in order.
 pub fn apply(
     corrector: &dyn Corrector,
-    chunk: &Chunk,
+    block: &Block<'_>,
     output: &Output<'_>,
     stop: &Stop,
-) -> Result<Vec<Applied>> {
-    if chunk.records.is_empty() {
-        return Ok(vec![Applied { text: chunk.text.clone(), ..Applied::default() }]);
+) -> Result<Vec<Vec<Applied>>> {
+    if block.chunks[0].records.is_empty() {
+        let padding = |chunk: &&Chunk| Applied { text: chunk.text.clone(), ..Applied::default() };
+        return Ok(block.chunks.iter().map(|chunk| vec![padding(chunk)]).collect());
     }
-    let batches = chunk.batches().into_par_iter().with_max_len(1);
-    batches.map(|batch| apply_to_batch(corrector, chunk, batch, output, stop)).collect()
+    let batches = block.batches().into_par_iter().with_max_len(1);
+    let batches = batches.map(|batch| apply_to_batch(corrector, block, batch, output, stop));
+    let mut by_chunk: Vec<Vec<Applied>> = block.chunks.iter().map(|_| Vec::new()).collect();
+    for batch in batches.collect::<Result<Vec<_>>>()? {
+        by_chunk.iter_mut().zip(batch).for_each(|(all, applied)| all.push(applied));
+    }
+    Ok(by_chunk)
 }
 
 fn apply_to_batch(
     corrector: &dyn Corrector,
-    chunk: &Chunk,
+    block: &Block<'_>,
     batch: Range<usize>,
     output: &Output<'_>,
     stop: &Stop,
-) -> Result<Applied> {
+) -> Result<Vec<Applied>> {
     stop.check()?;
-    let reads: Vec<Read<'_>> = chunk.reads_in(batch.clone()).collect();
+    let reads = block.reads_in(batch.clone());
     let mut corrections = vec![Correction::default(); reads.len()];
     corrector.correct(&reads, &mut corrections, stop)?;
 
-    let border = |number: usize| match chunk.records.get(number) {
-        _ if number == 0 => 0,
-        Some(record) => record.title.start as usize,
-        None => chunk.text.len(),
+    // The corrections come record by record, and within a record chunk by chunk.
+    let (stride, mut first) = (reads.len() / batch.len(), 0);
+    let render = |chunk: &&Chunk| {
+        let own = first..first + chunk.templates();
+        first = own.end;
+        let of_record = |number: usize| {
+            let own = &mut corrections[(number - batch.start) * stride..][own.clone()];
+            match &chunk.structure {
+                None => std::mem::take(&mut own[0]),
+                Some(structure) => joined(structure, chunk.records[number].length(), own),
+            }
+        };
+        render(chunk, batch.clone(), of_record, output)
     };
-    let (mut copied, end) = (border(batch.start), border(batch.end));
+    block.chunks.iter().map(render).collect()
+}
+
+fn render(
+    chunk: &Chunk,
+    batch: Range<usize>,
+    mut correction_of: impl FnMut(usize) -> Correction,
+    output: &Output<'_>,
+) -> Result<Applied> {
+    let (mut copied, end) = (chunk.border(batch.start), chunk.border(batch.end));
     let (mut applied, mut revised) = (Applied::default(), Revised::default());
     reserve(&mut applied.text, (end - copied) * 33 / 32, "corrected reads")?;
-    for ((read, correction), record) in
-        reads.iter().zip(&mut corrections).zip(&chunk.records[batch])
-    {
+    for number in batch {
+        let (read, record) = (&chunk.whole_record(number), &chunk.records[number]);
+        let correction = &mut correction_of(number);
         correction.edits.retain(|edit| is_allowed(read, edit.position as usize, edit.change));
         applied.tally.count(read, correction);
         write_rows(read, correction, output, &mut applied);
@@ -105,7 +130,7 @@ fn write_rows(
     applied: &mut Applied,
 ) {
     let start_row = |rows: &mut Vec<u8>, position: u32| {
-        rows.extend_from_slice(output.file);
+        rows.extend_from_slice(&output.files[read.file as usize]);
         rows.push(b'\t');
         write_field(read.name(), rows);
         let _ = write!(rows, "\t{}\t", position + 1); // Writing to a Vec cannot fail.
@@ -151,9 +176,10 @@ mod tests {
     }
 
     fn run(text: &str, correction: &Correction, qualities: Qualities) -> (String, String) {
-        let output = Output { file: b"f", qualities, list_edits: true };
+        let output = Output { files: &[b"f".to_vec()], qualities, list_edits: true };
         let chunks = Scanner::scan(text.as_bytes(), 1000).unwrap();
-        let applied = apply(correction, &chunks[0], &output, &Stop::default()).unwrap().remove(0);
+        let applied = apply(correction, &Block::of(&chunks[0]), &output, &Stop::default());
+        let applied = applied.unwrap().remove(0).remove(0);
         (String::from_utf8(applied.text).unwrap(), String::from_utf8(applied.edit_rows).unwrap())
     }
 

@@ -9,6 +9,7 @@ pub mod reptile;
 mod rewrite;
 pub mod spectral;
 mod tally;
+mod templates;
 
 pub use apply::{Applied, Output, Qualities, apply};
 pub use tally::Tally;
@@ -20,8 +21,9 @@ use crate::stop::Stop;
 
 /// A method that has learned from the reads.
 pub trait Corrector: Send + Sync {
-    /// Fill in each read's correction, which starts empty. It must depend on that read alone, not
-    /// on its batch; the batch is there to share buffers and to overlap memory accesses.
+    /// Fill in each read's correction, which starts empty. It must depend on that read and its
+    /// mate alone, not on its batch, which is there to share buffers and to overlap memory
+    /// accesses. A batch holds whole fragments: `reads::fragments` tells which reads are mates.
     fn correct(
         &self,
         reads: &[Read<'_>],

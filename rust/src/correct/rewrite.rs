@@ -1,5 +1,6 @@
 //! Writes a corrected read into its record, in the record's own form.
 
+use super::templates::AS_READ;
 use super::{Change, Correction, Qualities};
 use crate::reads::{Format, Read, Record, Span};
 
@@ -74,8 +75,10 @@ impl Revised {
     fn copy(&mut self, read: &Read<'_>, posteriors: &[u8], range: std::ops::Range<usize>) {
         self.bases.extend_from_slice(&read.bases[range.clone()]);
         match (read.qualities.get(range.clone()), posteriors.get(range)) {
-            (Some(_), Some(phreds)) => {
-                self.qualities.extend(phreds.iter().map(|&q| read.encoding.byte(q)))
+            (Some(bytes), Some(phreds)) => {
+                let byte =
+                    |(&old, &phred)| if phred == AS_READ { old } else { read.encoding.byte(phred) };
+                self.qualities.extend(bytes.iter().zip(phreds).map(byte))
             }
             (Some(bytes), None) => self.qualities.extend_from_slice(bytes),
             (None, _) => {}

@@ -1,4 +1,4 @@
-//! A method that has learned, whichever it is, and what it makes of a chunk.
+//! A method that has learned, whichever it is, and what it makes of a block.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
 use super::pool::Pool;
-use super::reads::Chunk;
+use super::reads::Block;
 use crate::correct::{self, Applied, Output, Qualities, Tally, Unchanged};
 use crate::error::Error;
 
@@ -18,6 +18,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 pub struct Corrector(pub Arc<dyn correct::Corrector>);
 
 type Bytes<'py> = Bound<'py, PyBytes>;
+type Rendered<'py> = (Bytes<'py>, Bytes<'py>, Bytes<'py>, Bound<'py, PyDict>);
 
 #[pymethods]
 impl Corrector {
@@ -26,32 +27,39 @@ impl Corrector {
         Self(Arc::new(Unchanged))
     }
 
-    /// The corrected text, the rows of edits and of notes, and the tally.
+    /// For each chunk: the corrected text, the rows of edits and of notes, and the tally.
     fn apply<'py>(
         &self,
         py: Python<'py>,
         pool: &Pool,
-        chunk: &Chunk,
-        file: &[u8],
+        block: &Block,
+        files: Vec<Vec<u8>>,
         qualities: &str,
         list_edits: bool,
-    ) -> PyResult<(Bytes<'py>, Bytes<'py>, Bytes<'py>, Bound<'py, PyDict>)> {
+    ) -> PyResult<Vec<Rendered<'py>>> {
         let qualities = match qualities {
             "keep" => Qualities::Keep,
             "update" => Qualities::Update,
             "posterior" => Qualities::Posterior,
             _ => return Err(Error::Argument(format!("unknown quality mode {qualities}")).into()),
         };
-        let output = Output { file, qualities, list_edits };
-        let batches = pool.run(py, |stop| correct::apply(&*self.0, &chunk.0, &output, stop))?;
-        let mut tally = Tally::default();
-        batches.iter().for_each(|batch| tally.add(&batch.tally));
-        Ok((
-            joined(py, &batches, |batch| &batch.text)?,
-            joined(py, &batches, |batch| &batch.edit_rows)?,
-            joined(py, &batches, |batch| &batch.note_rows)?,
-            as_dict(py, tally)?,
-        ))
+        let block = block.view()?;
+        if block.chunks.iter().any(|chunk| chunk.file as usize >= files.len()) {
+            return Err(Error::Argument("each input needs a label".into()).into());
+        }
+        let output = Output { files: &files, qualities, list_edits };
+        let chunks = pool.run(py, |stop| correct::apply(&*self.0, &block, &output, stop))?;
+        let rendered = |batches: Vec<Applied>| {
+            let mut tally = Tally::default();
+            batches.iter().for_each(|batch| tally.add(&batch.tally));
+            Ok((
+                joined(py, &batches, |batch| &batch.text)?,
+                joined(py, &batches, |batch| &batch.edit_rows)?,
+                joined(py, &batches, |batch| &batch.note_rows)?,
+                as_dict(py, tally)?,
+            ))
+        };
+        chunks.into_iter().map(rendered).collect()
     }
 }
 

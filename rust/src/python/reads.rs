@@ -1,14 +1,20 @@
-//! The scanner and its chunks.
+//! The scanner, its chunks, and blocks of them.
+
+use std::collections::BTreeMap;
 
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList, PyString};
 
-use crate::error::Error;
-use crate::reads::{self, Encoding, Format, Read};
+use crate::error::{Error, Result};
+use crate::reads::disagreement::disagreement;
+use crate::reads::{self, Encoding, Format, Read, Record, Structure, are_mates};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Chunk>()?;
+    module.add_class::<Block>()?;
     module.add_class::<Scanner>()?;
+    module.add_class::<ReadStructure>()?;
+    module.add_function(wrap_pyfunction!(disagreements, module)?)?;
     module.add_function(wrap_pyfunction!(format_reads, module)?)?;
     module.add_function(wrap_pyfunction!(tsv_field, module)?)
 }
@@ -29,7 +35,62 @@ impl Chunk {
 #[pymethods]
 impl Chunk {
     fn __len__(&self) -> usize {
+        self.0.len()
+    }
+
+    #[getter]
+    fn records(&self) -> usize {
         self.0.records.len()
+    }
+
+    #[getter]
+    fn file(&self) -> u32 {
+        self.0.file
+    }
+
+    /// How many records have each length.
+    fn lengths(&self) -> BTreeMap<usize, usize> {
+        let mut counts = BTreeMap::new();
+        for run in self.0.records.chunk_by(|one, next| one.length() == next.length()) {
+            *counts.entry(Record::length(&run[0])).or_default() += run.len();
+        }
+        counts
+    }
+
+    /// The size of the text that goes with `count` records from `start`.
+    fn size(&self, start: usize, count: usize) -> usize {
+        let first = if start == 0 { 0 } else { self.0.border(start) };
+        self.0.border(start + count) - first
+    }
+
+    /// Whether those records could be packed, and their packed form or else their text.
+    fn pack(&self, py: Python<'_>, start: usize, count: usize) -> (bool, Vec<u8>) {
+        py.detach(|| match (count > 0).then(|| reads::pack(&self.0, start..start + count)) {
+            Some(Some(packed)) => (true, packed),
+            Some(None) => {
+                (false, self.0.text[self.0.border(start)..][..self.size(start, count)].to_vec())
+            }
+            None => (false, self.0.text.clone()),
+        })
+    }
+
+    /// Of `count` records from `start`, each `step` after the last: how many in a row are named as
+    /// the mates of as many of `other`.
+    fn mates(
+        &self,
+        py: Python<'_>,
+        start: usize,
+        other: &Self,
+        other_start: usize,
+        count: usize,
+        step: usize,
+    ) -> usize {
+        let agree = |&number: &usize| {
+            let one = self.0.whole_record(start + number * step);
+            let two = other.0.whole_record(other_start + number * step);
+            are_mates(one.name(), two.name())
+        };
+        py.detach(|| (0..count).take_while(agree).count())
     }
 
     #[getter]
@@ -69,21 +130,84 @@ impl Chunk {
     }
 }
 
+#[pyclass(frozen, module = "ngsfix._core")]
+pub struct Block {
+    #[pyo3(get)]
+    chunks: Vec<Py<Chunk>>,
+    #[pyo3(get)]
+    is_paired: bool,
+}
+
+impl Block {
+    pub fn view(&self) -> Result<reads::Block<'_>> {
+        reads::Block::new(self.chunks.iter().map(|chunk| &chunk.get().0).collect(), self.is_paired)
+    }
+}
+
+#[pymethods]
+impl Block {
+    #[new]
+    #[pyo3(signature = (chunks, is_paired = false))]
+    fn new(chunks: Vec<Py<Chunk>>, is_paired: bool) -> PyResult<Self> {
+        let block = Self { chunks, is_paired };
+        block.view()?;
+        Ok(block)
+    }
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+struct ReadStructure(Structure);
+
+#[pymethods]
+impl ReadStructure {
+    #[new]
+    fn new(text: &str) -> PyResult<Self> {
+        Ok(Self(text.parse()?))
+    }
+
+    #[getter]
+    fn templates(&self) -> usize {
+        self.0.templates()
+    }
+
+    fn template_bases(&self, length: usize) -> usize {
+        self.0.template_bases(length)
+    }
+}
+
+/// The fields of `Disagreement`.
+#[pyfunction]
+fn disagreements(py: Python<'_>, chunks: Vec<Py<Chunk>>) -> [Vec<u64>; 3] {
+    let found = py.detach(|| disagreement(chunks.iter().flat_map(|chunk| chunk.get().0.reads())));
+    [found.seen, found.judged, found.wrong]
+}
+
 #[pyclass(module = "ngsfix._core")]
 struct Scanner(reads::Scanner);
 
 #[pymethods]
 impl Scanner {
     #[new]
-    #[pyo3(signature = (encoding = "phred33", first_index = 0))]
-    fn new(encoding: &str, first_index: u64) -> PyResult<Self> {
+    #[pyo3(signature = (encoding = "phred33", first_index = 0, file = 0, structure = "+T", is_interleaved = false))]
+    fn new(
+        encoding: &str,
+        first_index: u64,
+        file: u32,
+        structure: &str,
+        is_interleaved: bool,
+    ) -> PyResult<Self> {
         let encoding = match encoding {
             "phred33" => Encoding::Phred33,
             "phred64" => Encoding::Phred64,
             "solexa" => Encoding::Solexa,
             _ => return Err(Error::Argument(format!("unknown quality encoding {encoding}")).into()),
         };
-        Ok(Self(reads::Scanner::new(encoding, first_index)))
+        let scanner = reads::Scanner::new(encoding, first_index);
+        Ok(Self(scanner.of_file(file, structure.parse()?, is_interleaved)))
+    }
+
+    fn unpack(&mut self, py: Python<'_>, packed: &[u8]) -> PyResult<Chunk> {
+        Ok(Chunk(py.detach(|| self.0.unpack(packed))?))
     }
 
     fn whole(&mut self, py: Python<'_>, text: &[u8]) -> PyResult<Chunk> {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Encoding;
+use super::{Encoding, Structure};
 use crate::prefetch::prefetch;
 
 const LOOK_AHEAD: usize = 1024;
@@ -42,7 +42,24 @@ pub struct Record {
     pub unwrapped: Option<Span>,
 }
 
-/// One read, free of line breaks.
+impl Record {
+    /// The number of its bases.
+    #[inline]
+    pub fn length(&self) -> usize {
+        self.unwrapped.unwrap_or(self.bases).range().len()
+    }
+}
+
+/// Which end of its fragment a read is. Only the reads of a `Block` know their mates.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Mate {
+    #[default]
+    Single,
+    First,
+    Second,
+}
+
+/// One read, free of line breaks. Under a read structure, each T segment of a record is a read.
 #[derive(Clone, Copy, Debug)]
 pub struct Read<'a> {
     /// The read's place among those of all inputs, from 0.
@@ -53,12 +70,16 @@ pub struct Read<'a> {
     /// Bytes as in the file, or none for FASTA: see `Read::phred`.
     pub qualities: &'a [u8],
     pub encoding: Encoding,
+    /// The number of its input, from 0.
+    pub file: u32,
+    pub mate: Mate,
 }
 
 impl<'a> Read<'a> {
     /// A read that comes from no file; its qualities, if any, are Phred+33.
     pub fn new(bases: &'a [u8], qualities: &'a [u8]) -> Self {
-        Self { index: 0, title: b"", bases, qualities, encoding: Encoding::Phred33 }
+        let (encoding, mate) = (Encoding::Phred33, Mate::Single);
+        Self { index: 0, title: b"", bases, qualities, encoding, file: 0, mate }
     }
 
     /// The title up to its first white space.
@@ -81,6 +102,7 @@ impl<'a> Read<'a> {
     }
 }
 
+/// Methods take its reads, by `len`, `read` and `batches`; `records` are for writing it out.
 #[derive(Debug)]
 pub struct Chunk {
     pub text: Vec<u8>,
@@ -89,15 +111,59 @@ pub struct Chunk {
     pub format: Format,
     pub encoding: Encoding,
     pub first_index: u64,
+    /// In its reads, and so without those that are not template.
     pub bases: usize,
+    pub file: u32,
+    pub structure: Option<Structure>,
 }
 
 /// Small enough for threads to finish together, large enough to pay for a task's set-up.
 const BATCH_BASES: usize = 1 << 16;
 
+/// Ranges of an even size that cover `count` items, which hold `bases` in all.
+pub(super) fn batches(count: usize, bases: usize) -> Vec<Range<usize>> {
+    let size = (BATCH_BASES * count / bases.max(1)).clamp(1, 4096).next_multiple_of(2);
+    (0..count).step_by(size).map(|start| start..count.min(start + size)).collect()
+}
+
 impl Chunk {
+    /// The reads in each record.
+    #[inline]
+    pub fn templates(&self) -> usize {
+        self.structure.as_ref().map_or(1, Structure::templates)
+    }
+
+    /// The number of reads.
+    pub fn len(&self) -> usize {
+        self.records.len() * self.templates()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Where the text is cut to part it before record `number`, or after the last.
+    pub fn border(&self, number: usize) -> usize {
+        match self.records.get(number) {
+            Some(_) if number == 0 => 0,
+            Some(record) => record.title.start as usize - 1,
+            None => self.text.len(),
+        }
+    }
+
     #[inline]
     pub fn read(&self, number: usize) -> Read<'_> {
+        let Some(structure) = &self.structure else { return self.whole_record(number) };
+        let whole = self.whole_record(number / structure.templates());
+        let range = structure.template(number % structure.templates(), whole.bases.len());
+        let qualities = whole.qualities.get(range.clone()).unwrap_or_default();
+        let index = self.first_index + number as u64;
+        Read { index, bases: &whole.bases[range], qualities, ..whole }
+    }
+
+    /// All the bases of a record, whatever its structure.
+    #[inline]
+    pub fn whole_record(&self, number: usize) -> Read<'_> {
         let record = &self.records[number];
         let (bases, qualities) = match record.unwrapped {
             None => (&self.text[record.bases.range()], &self.text[record.qualities.range()]),
@@ -108,21 +174,20 @@ impl Chunk {
             }
         };
         let (index, title) = (self.first_index + number as u64, &self.text[record.title.range()]);
-        Read { index, title, bases, qualities, encoding: self.encoding }
+        let (encoding, file) = (self.encoding, self.file);
+        Read { index, title, bases, qualities, encoding, file, mate: Mate::Single }
     }
 
     pub fn reads(&self) -> impl ExactSizeIterator<Item = Read<'_>> {
-        self.reads_in(0..self.records.len())
+        self.reads_in(0..self.len())
     }
 
     pub fn reads_in(&self, batch: Range<usize>) -> impl ExactSizeIterator<Item = Read<'_>> {
         batch.map(|number| self.read(number))
     }
 
-    /// Consecutive ranges of records, each a task for one thread.
+    /// Consecutive ranges of reads, each a task for one thread.
     pub fn batches(&self) -> Vec<Range<usize>> {
-        let count = self.records.len();
-        let size = (BATCH_BASES * count / self.bases.max(1)).clamp(1, 4096);
-        (0..count).step_by(size).map(|start| start..count.min(start + size)).collect()
+        batches(self.len(), self.bases)
     }
 }

@@ -1,14 +1,21 @@
 //! Records in a chunk of bytes, and their bases as 2-bit codes and k-mers.
 
 pub mod bases;
+mod block;
 mod chunk;
 mod diagnose;
+pub mod disagreement;
+mod packed;
 mod parse;
 mod plain;
 mod quality;
 mod scanner;
+mod structure;
 
-pub use chunk::{Chunk, Format, Read, Record, Span};
+pub use block::{Block, are_mates, fragments};
+pub use chunk::{Chunk, Format, Mate, Read, Record, Span};
+pub use packed::pack;
 pub use parse::append_record;
 pub use quality::{Encoding, MAX_PHRED};
 pub use scanner::{MAX_RECORD_BYTES, Scanner};
+pub use structure::Structure;

@@ -70,13 +70,9 @@ impl Parser<'_> {
         }
     }
 
-    /// The record at the current position and its number of bases.
+    /// The record at the current position.
     #[inline]
-    pub fn record(
-        &mut self,
-        format: Format,
-        unwrapped: &mut Vec<u8>,
-    ) -> Result<(Record, usize), Halt> {
+    pub fn record(&mut self, format: Format, unwrapped: &mut Vec<u8>) -> Result<Record, Halt> {
         let title = self.title(format)?;
         let bases = self.bases(format)?;
         let qualities = match format {
@@ -95,7 +91,7 @@ impl Parser<'_> {
             }
             record.unwrapped = Some(Span::new(start, start + bases.letters));
         }
-        Ok((record, bases.letters))
+        Ok(record)
     }
 
     /// The next line without the white space at its end, or `None` at the end of the file.
@@ -137,6 +133,8 @@ impl Parser<'_> {
             match (format, &self.text[self.position..]) {
                 (Format::Fastq, [b'+', ..]) => return Ok(bases),
                 (Format::Fasta, [b'>', ..] | [0xEF, 0xBB, 0xBF, b'>', ..]) => return Ok(bases),
+                // A block may end between such a mark and its record.
+                (Format::Fasta, BYTE_ORDER_MARK) if self.at_end => return Ok(bases),
                 _ => {}
             }
             match self.line()? {

@@ -87,7 +87,7 @@ mod tests {
             prop_assert!(found.is_some() || damage.is_some() || !is_x86_feature_detected!("avx2"));
             if let Some((record, end)) = found {
                 let mut parser = Parser { text: &text, position: 0, at_end: true };
-                let expected = parser.record(Format::Fastq, &mut vec![]).ok().map(|(record, _)| record);
+                let expected = parser.record(Format::Fastq, &mut vec![]).ok();
                 prop_assert_eq!((Some(record), end), (expected, parser.position));
             }
         }

@@ -1,18 +1,24 @@
 //! Turns a file's bytes, in blocks cut anywhere, into chunks of whole records.
 
 use super::diagnose::{SIGNATURE_BYTES, foreign_format};
+use super::packed::unpack;
 use super::parse::{Halt, Parser};
 use super::plain::plain_record;
-use super::{Chunk, Encoding, Format};
+use super::{Chunk, Encoding, Format, Record, Structure};
 use crate::error::{Error, Result, reserve};
 
 /// The most text that one record may take. It bounds what an endless line can make us hold.
 pub const MAX_RECORD_BYTES: usize = 256 << 20;
 
 /// Every byte fed comes out in exactly one chunk, so the chunks' texts join into the file.
+#[derive(Default)]
 pub struct Scanner {
     encoding: Encoding,
     first_index: u64,
+    file: u32,
+    structure: Option<Structure>,
+    /// Whether chunks hold an even number of records, for as long as the file has them.
+    is_interleaved: bool,
     records: u64,
     format: Option<Format>,
     pending: Vec<u8>,
@@ -23,7 +29,13 @@ pub struct Scanner {
 impl Scanner {
     /// `first_index` is the number of reads in the inputs before this one.
     pub fn new(encoding: Encoding, first_index: u64) -> Self {
-        Self { encoding, first_index, records: 0, format: None, pending: Vec::new(), parse_at: 0 }
+        Self { encoding, first_index, ..Self::default() }
+    }
+
+    /// For input number `file`, of whose records only the templates are reads.
+    pub fn of_file(self, file: u32, structure: Structure, is_interleaved: bool) -> Self {
+        let structure = (!structure.is_whole()).then_some(structure);
+        Self { file, structure, is_interleaved, ..self }
     }
 
     /// Take the next block; an empty one marks the end of the file.
@@ -59,6 +71,44 @@ impl Scanner {
             .ok_or_else(|| Error::Argument("a chunk is never empty".into()))
     }
 
+    /// One chunk from what `pack` made of another's records.
+    pub fn unpack(&mut self, packed: &[u8]) -> Result<Chunk> {
+        let damaged = || Error::Input("a temporary file was damaged during the run".into());
+        let (text, records, format) = unpack(packed).ok_or_else(damaged)?;
+        Ok(self.chunk(text, records, Vec::new(), format))
+    }
+
+    fn chunk(
+        &mut self,
+        text: Vec<u8>,
+        records: Vec<Record>,
+        unwrapped: Vec<u8>,
+        format: Format,
+    ) -> Chunk {
+        let (encoding, file, structure) = (self.encoding, self.file, self.structure.clone());
+        let bases = match &structure {
+            None => records.iter().map(Record::length).sum(),
+            Some(structure) => {
+                records.iter().map(|record| structure.template_bases(record.length())).sum()
+            }
+        };
+        let first_index = self.first_index;
+        let chunk = Chunk {
+            text,
+            records,
+            unwrapped,
+            format,
+            encoding,
+            first_index,
+            bases,
+            file,
+            structure,
+        };
+        self.records += chunk.records.len() as u64;
+        self.first_index += chunk.len() as u64;
+        chunk
+    }
+
     fn take_whole_records(&mut self, at_end: bool) -> Result<Option<Chunk>> {
         let mut parser = Parser { text: &self.pending, position: 0, at_end };
         parser.skip_padding();
@@ -73,7 +123,7 @@ impl Scanner {
             self.format = Some(if head.starts_with(b">") { Format::Fasta } else { Format::Fastq });
         }
         let format = self.format.unwrap_or(Format::Fastq);
-        let (mut records, mut unwrapped, mut bases) = (Vec::new(), Vec::new(), 0);
+        let (mut records, mut unwrapped) = (Vec::<Record>::new(), Vec::new());
         let mut whole = parser.position;
         while whole < self.pending.len() {
             let plain =
@@ -81,15 +131,14 @@ impl Scanner {
             let parsed = match plain {
                 Some((record, end)) => {
                     parser.position = end;
-                    Ok((record, record.bases.range().len()))
+                    Ok(record)
                 }
                 None => parser.record(format, &mut unwrapped),
             };
             match parsed {
-                Ok((record, length)) => {
+                Ok(record) => {
                     reserve(&mut records, 1, "a chunk of reads")?;
                     records.push(record);
-                    bases += length;
                 }
                 Err(Halt::Incomplete) => break,
                 Err(Halt::Failed(error)) => return Err(error),
@@ -97,6 +146,9 @@ impl Scanner {
             }
             parser.skip_padding();
             whole = parser.position;
+        }
+        if self.is_interleaved && !at_end && records.len() % 2 == 1 {
+            whole = records.pop().map_or(whole, |first_mate| first_mate.title.start as usize - 1);
         }
         if whole == 0 {
             return Ok(None);
@@ -106,9 +158,7 @@ impl Scanner {
         rest.extend_from_slice(&self.pending[whole..]);
         self.pending.truncate(whole);
         let text = std::mem::replace(&mut self.pending, rest);
-        let (encoding, first_index) = (self.encoding, self.first_index + self.records);
-        self.records += records.len() as u64;
-        Ok(Some(Chunk { text, records, unwrapped, format, encoding, first_index, bases }))
+        Ok(Some(self.chunk(text, records, unwrapped, format)))
     }
 
     fn fault(&self, records_in_hand: usize, cause: String) -> Error {
