@@ -3,5 +3,6 @@
 pub mod banded;
 pub mod batch;
 pub mod differences;
+pub mod mates;
 pub mod placement;
 pub mod ungapped;
