@@ -91,7 +91,7 @@ def deep_reads():
 
 
 @each_method
-@pytest.mark.filterwarnings("ignore:the genome size was taken roughly")
+@pytest.mark.filterwarnings("ignore:no genome size")
 def test_a_tiny_deep_genome_is_corrected(method, deep_reads):
     assert deep_reads.gain(corrected(deep_reads, method).sequences) > 0.93
 
@@ -99,7 +99,7 @@ def test_a_tiny_deep_genome_is_corrected(method, deep_reads):
 @each_method
 def test_uneven_depth_is_corrected_with_a_warning(method):
     reads = sample_reads(GENOME[:4000], 20) + sample_reads(random_genome(4500, 1), 100, seed=1)
-    with pytest.warns(ngsfix.NgsfixWarning, match="taken roughly"):
+    with pytest.warns(ngsfix.NgsfixWarning, match="not to be trusted"):
         assert reads.gain(corrected(reads, method).sequences) > 0.85
 
 

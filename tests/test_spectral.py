@@ -15,7 +15,7 @@ from ngsfix import _core
 from ngsfix.correction.spectral import copies
 from ngsfix.correction.spectral.learn import repeats_in, tuple_length
 from ngsfix.io.reads import reads_in_memory
-from ngsfix.spectra.survey import count_kmers
+from ngsfix.spectra.counting import count_kmers
 from support import Reads, assert_refused, random_genome, reverse_complement, run, sample_reads
 
 GENOME = random_genome(12_000)

@@ -10,7 +10,6 @@ import pytest
 import ngsfix
 from ngsfix.budget import MB, format_size, parse_size
 from ngsfix.spectra import files
-from ngsfix.stats.spectrum_fit import NoFitError, fit_spectrum
 from support import (
     COMMAND,
     SAMPLES,
@@ -35,14 +34,6 @@ def reads_file(tmp_path_factory):
 def fasta(path, sequences):
     path.write_text("".join(f">r\n{bases}\n" for bases in sequences))
     return path
-
-
-def histogram_of(peaks, singles=0):
-    """Poisson counts for each (k-mers, depth), beside errors that are mostly seen once."""
-    rng = np.random.default_rng(0)
-    counts = np.concatenate([rng.poisson(depth, kmers) for kmers, depth in peaks])
-    histogram = Counter({1: singles, 2: singles // 50, 3: singles // 1000})
-    return histogram + Counter(counts[counts > 0].tolist())
 
 
 @unfitted
@@ -76,39 +67,11 @@ def test_the_command_writes_the_histogram_and_the_estimates(reads_file, tmp_path
     assert all(type(report[key]) is type(value) for key, value in sample.items())
 
 
-def test_the_fit_finds_heterozygosity_and_repeats():
-    split = 1 - 0.99**21
-    peaks = [(round(2e5 * split), 20), (round(1e5 * (1 - split)), 40), (250, 4000)]
-    fit = fit_spectrum(histogram_of(peaks, singles=500_000), 21)
-    assert fit.genome_size == pytest.approx(125_000, rel=0.02)
-    assert fit.kmer_depth == pytest.approx(40, rel=0.02)
-    assert fit.heterozygosity == pytest.approx(0.01, rel=0.1)
-    assert fit.repeat_share == pytest.approx(0.2, abs=0.02)
-    assert 4 <= fit.threshold <= 10
-
-
-def test_the_misreadings_of_a_deep_genome_are_not_taken_for_it():
-    fit = fit_spectrum(histogram_of([(1500, 4000), (1500 * 63, 13)], singles=100_000), 21)
-    assert fit.genome_size == pytest.approx(1500, rel=0.02)
-
-
-def test_a_genome_that_is_mostly_repeats_is_not_taken_for_their_misreadings():
-    peaks = [(200_000, 30), (5000, 4800), (5000 * 63, 12)]
-    fit = fit_spectrum(histogram_of(peaks, singles=1_500_000), 21)
-    assert fit.genome_size == pytest.approx(1e6, rel=0.2)
-
-
-@pytest.mark.parametrize(
-    ("peaks", "cause"),
-    [
-        ([(100_000, 1)], "no peak"),
-        ([(250, 5000)], "amplicons"),
-        ([(100_000, 70), (90_000, 12)], "mixture"),
-    ],
-)
-def test_the_fit_does_not_guess(peaks, cause):
-    with pytest.raises(NoFitError, match=cause):
-        fit_spectrum(histogram_of(peaks, singles=50_000), 21)
+@pytest.mark.parametrize("k", [15, 21, 31])
+def test_the_depth_and_the_threshold_are_those_of_k(reads_file, k):
+    spectrum = ngsfix.spectrum(reads_file, k=k)
+    assert spectrum.kmer_depth == pytest.approx(30 * (101 - k) / 100 * 0.9912**k, rel=0.04)
+    assert 3 <= spectrum.threshold <= spectrum.kmer_depth / 2
 
 
 @pytest.mark.parametrize("reads", [[], ["", "ACGT"], [GENOME[:100]]])

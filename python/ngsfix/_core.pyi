@@ -89,8 +89,6 @@ class SmallReference:
 
 # kmers
 
-def reads_of_length(chunk: Chunk, least: int) -> tuple[int, int]: ...
-
 @final
 class KmerCounter:
     def __new__(

@@ -99,8 +99,12 @@ def _summary(report: CorrectionReport) -> str:
         facts.append(f"k {k}")
     if depth := report.parameters.get("depth"):
         facts.append(f"depth {depth:,.0f}x")
+    if size := report.parameters.get("genome_size"):
+        facts.append(f"genome {size:,} bases")
+    if ploidy := report.parameters.get("ploidy"):
+        facts.append(f"ploidy {ploidy}")
     if memory := report.parameters.get("table_memory"):
-        facts.append(f"{format_size(memory)} of memory in tables")
+        facts.append(f"{format_size(memory)} of memory to count k-mers")
     return (
         f"{report.reads:,} reads; {report.bases_changed:,} bases changed in "
         f"{report.reads_changed:,} of them ({', '.join(facts)}, {report.seconds:.1f} s)"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import ngsfix
 from ngsfix.cli import common
+from ngsfix.survey import HIGHEST_PLOIDY
 
 if TYPE_CHECKING:
     from ngsfix.spectra.result import Spectrum
@@ -19,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "-k", type=int, metavar="N", help="1 to 32 (default: 21, or less for very short reads)"
+    )
+    parser.add_argument(
+        "--ploidy", type=int, metavar="N", help=f"1 to {HIGHEST_PLOIDY} (default: the best fit)"
     )
     parser.add_argument(
         "--memory",
@@ -41,8 +45,16 @@ def _summary(spectrum: Spectrum) -> str:
     counted = f"{spectrum.reads:,} reads; {spectrum.distinct_kmers:,} distinct {spectrum.k}-mers"
     if spectrum.fit_failure:
         return counted
-    return (
-        f"{counted}; genome {spectrum.genome_size:,} bases, depth {spectrum.depth:,.1f}x, "
-        f"errors {spectrum.error_rate:.2%}, heterozygosity {spectrum.heterozygosity:.2%}, "
-        f"repeats {spectrum.repeat_share:.1%}, solid from count {spectrum.threshold}"
-    )
+    facts = [f"genome {spectrum.genome_size:,} bases"]
+    if spectrum.organelle_size:
+        facts.append(f"{spectrum.organelle_size:,} of them in organelles or plasmids")
+    facts += [
+        f"ploidy {spectrum.ploidy}",
+        f"depth {spectrum.depth:,.1f}x",
+        f"errors {spectrum.error_rate:.2%}",
+        f"heterozygosity {spectrum.heterozygosity:.2%}",
+        f"repeats {spectrum.repeat_share:.1%}",
+    ]
+    if spectrum.threshold:
+        facts.append(f"solid from count {spectrum.threshold}")
+    return f"{counted}; {', '.join(facts)}"

@@ -99,13 +99,14 @@ def _spectrum(content: Content) -> Summary:
     facts = [
         Fact("Reads", content["reads"]),
         Fact("Genome size", content["genome_size"]),
+        Fact("Ploidy", content.get("ploidy")),
         Fact("Depth", content["depth"], 1, "x"),
         Fact("Error rate", content["error_rate"], 3, "%"),
         Fact("Heterozygosity", content["heterozygosity"], 2, "%"),
         Fact("In repeats", content["repeat_share"], 1, "%"),
     ]
     names = ("k", "bases", "kmers", "distinct_kmers", "kmer_depth", "threshold", "seconds")
-    settings = picked(content, *names)
+    settings = picked(content, "organelle_size", *names)
     return Summary("spectrum", content["inputs"], facts, figures, content["warnings"], settings)
 
 

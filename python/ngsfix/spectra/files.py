@@ -18,11 +18,14 @@ from ngsfix.io.reads import ReadSet, open_reads
 from ngsfix.io.sources import check_inputs
 from ngsfix.parallel import MOST_IN_FLIGHT, thread_pool
 from ngsfix.report.files import report_paths, write_reports
+from ngsfix.spectra.counting import default_k, fill
+from ngsfix.spectra.estimates import estimates
 from ngsfix.spectra.result import Spectrum, as_content
-from ngsfix.spectra.survey import Survey, default_k, fill
+from ngsfix.survey import HIGHEST_PLOIDY
+from ngsfix.survey.sample import Survey, survey
 
 HISTOGRAM_FILE: str = "histogram.txt"
-# The interpreter with numpy and scipy, and the reader's buffers.
+# The interpreter with numpy, the survey's sample, and the reader's buffers.
 FIXED_BYTES: int = 110 * MB
 BYTES_PER_CHUNK: int = 6 * MB
 SMALLEST_TABLE: int = 16 * MB
@@ -35,6 +38,7 @@ def spectrum(
     output_dir: PathLike | None = None,
     *,
     k: int | None = None,
+    ploidy: int | None = None,
     memory: Size | None = None,
     threads: int | None = None,
     tmp_dir: PathLike | None = None,
@@ -47,6 +51,7 @@ def spectrum(
         inputs: One path or several; "-" is standard input.
         output_dir: Gets `histogram.txt` and the reports. Default: nothing is written.
         k: From 1 to 32. Default: 21, or less for reads under 32 bases.
+        ploidy: From 1 to 6. Default: the one that fits best.
         memory: Such as "700M", or bytes. Counts that do not fit are made in several passes, with
             the same result, but then single k-mers cannot be looked up. Default: most of what
             the process may use.
@@ -62,6 +67,7 @@ def spectrum(
     paths, output_dir = path_list(inputs), optional_path(output_dir)
     with Faults() as faults:
         faults.whole("k", k, 1, 32)
+        faults.whole("ploidy", ploidy, 1, HIGHEST_PLOIDY)
         faults.threads(threads)
         check_memory(memory, faults)
         check_inputs(paths, tmp_dir, faults)
@@ -73,8 +79,9 @@ def spectrum(
         budget = require(_budget_for(SMALLEST_TABLE, pool.threads), memory, "to count k-mers")
         with open_reads(paths, threads=pool.threads, tmp_dir=tmp_dir, progress=progress) as reads:
             k = int(k or default_k(reads))
+            found = survey(reads, pool, ploidy and int(ploidy))
             histogram, passes, count = _count(reads, pool, k, _table_in(budget, pool.threads))
-        result = _described(reads, k, histogram, passes, count, start)
+        result = _described(reads, found, k, histogram, passes, count, start)
         for target in targets:
             rows = (f"{count} {kmers}\n" for count, kmers in _without_gaps(histogram))
             outputs.create(target).write("".join(rows).encode())
@@ -129,35 +136,25 @@ def _count(
 
 def _described(
     reads: ReadSet,
+    found: Survey,
     k: int,
     histogram: Mapping[int, int],
     passes: int,
     count: Callable[[bytes], int],
     start: float,
 ) -> Spectrum:
-    found = Survey.of(histogram, k)
-    fit = found.fit
-    unfitted = [] if fit else [f"no genome size or depth is given: {found.failure}"]
     return Spectrum(
         inputs=tuple(file.source.label for file in reads.files),
         k=k,
         reads=reads.reads,
         bases=reads.bases,
         kmers=sum(times * kmers for times, kmers in histogram.items()),
-        distinct_kmers=found.distinct_kmers,
-        genome_size=fit.genome_size if fit else None,
-        depth=round(reads.bases / fit.genome_size, 2) if fit else None,
-        kmer_depth=round(fit.kmer_depth, 2) if fit else None,
-        error_rate=round(fit.error_rate, 6) if fit else None,
-        heterozygosity=round(fit.heterozygosity, 6) if fit else None,
-        repeat_share=round(fit.repeat_share, 4) if fit else None,
-        threshold=fit.threshold if fit else None,
-        fit_failure=found.failure,
+        distinct_kmers=sum(histogram.values()),
+        **estimates(found, histogram, k),
         passes=passes,
-        warnings=(*unfitted, *reads.mate_warnings()),
+        warnings=(*found.genome_warnings, *reads.mate_warnings()),
         seconds=round(time.perf_counter() - start, 3),
         histogram=histogram,
-        curve=fit.curve if fit else None,
         _count=count,
     )
 

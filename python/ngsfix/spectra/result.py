@@ -39,6 +39,8 @@ class Spectrum:
     histogram: Mapping[int, int] = field(repr=False)
     curve: Mapping[str, tuple[float, ...]] | None = field(repr=False)
     _count: Callable[[bytes], int] = field(repr=False, compare=False)
+    ploidy: int | None = None
+    organelle_size: int | None = None
 
     __iter__ = None
 

@@ -8,7 +8,7 @@ from math import lgamma, log, pi
 import numpy as np
 from numpy.typing import NDArray
 
-from ngsfix.stats.spectrum_fit import Floats
+from ngsfix.stats.distributions import Floats
 
 MOST_PEAKS: int = 6
 MOST_STEPS: int = 200

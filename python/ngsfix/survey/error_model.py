@@ -16,9 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ngsfix import _core
-from ngsfix.stats.depth import log_negative_binomial
+from ngsfix.stats.distributions import Floats, log_negative_binomial
 
-Floats: TypeAlias = NDArray[np.float64]
 Whole: TypeAlias = NDArray[np.intp]
 
 BIN_COUNTS: Floats = np.array(_core.BIN_COUNTS)

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from ngsfix import _core
 from ngsfix.io.reads import ReadSet
-from ngsfix.stats.depth import Coverage, coverage_of
+from ngsfix.survey.depth import Coverage, coverage_of
 from ngsfix.survey.error_model import CLASSES, Evidence, SiblingModel, fit_siblings
+from ngsfix.survey.forks import Forks
+from ngsfix.survey.genome import Clues, Genome, NoFitError, NoPeakError, estimate_genome
+from ngsfix.survey.layout import distinct_starts, has_many_flanks
+from ngsfix.survey.peaks import Histogram
 
 SURVEY_K: int = 21
 SHORTEST_K: int = 11
@@ -26,15 +30,118 @@ class CannotLearnError(Exception):
 
 @dataclass(frozen=True)
 class Survey:
-    """`histogram` and `coverage` are of all the input's k-mers of length `k`."""
+    """What a sample says of all the reads. Each estimate is made when it is first asked for.
+
+    Attributes:
+        histogram: The distinct k-mers of all the reads at each count.
+        share: Of the k-mers, those that were sampled.
+        lengths: Those of the sampled reads, which all hold a k-mer.
+        bases: Of all the reads.
+        ploidy: If the user gave it.
+    """
 
     k: int
     histogram: Mapping[int, float]
-    coverage: Coverage
-    siblings: SiblingModel
-    bases_by_quality: np.ndarray
+    share: float
+    evidence: Evidence
     sample: _core.ReadSample
     lengths: np.ndarray
+    bases: int
+    ploidy: int | None = None
+
+    def check_learnable(self) -> None:
+        """Raises CannotLearnError unless `siblings` can be relied on."""
+        if cause := self._too_few():
+            raise CannotLearnError(cause)
+        if self.right_share(self.k) < LEAST_SOLID_SHARE:
+            raise CannotLearnError(
+                f"too few k-mers are solid: about {self.siblings.mean_error:.0%} of the bases are "
+                "wrong, as in noisy long reads, which need a corrector of their own"
+            )
+
+    def _too_few(self) -> str | None:
+        if not (self.histogram and len(self.lengths)):
+            return f"too few reads to learn from: none has {self.k} known bases in a row"
+        if self.evidence.trials.sum() < FEWEST_TRIALS:
+            return (
+                "too few reads to learn from, or too many errors: "
+                "too few k-mers are solid (seen three times)"
+            )
+        return None
+
+    @cached_property
+    def siblings(self) -> SiblingModel:
+        return fit_siblings(self.evidence, lambda error: self._coverage_at(error).depth)
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        return self._coverage_at(self.siblings.mean_error)
+
+    def _coverage_at(self, error_rate: float) -> Coverage:
+        return coverage_of(self.histogram, 1 - (1 - error_rate) ** self.k)
+
+    @property
+    def bases_by_quality(self) -> np.ndarray:
+        return np.asarray(self.evidence.trials.sum(1))
+
+    @cached_property
+    def _estimate(self) -> Genome | NoFitError:
+        if cause := self._too_few():
+            return NoPeakError(cause)
+        histogram, joined = Histogram.of(self.histogram, self.k, self.share), self.sample.joined()
+        length = float(self.lengths.mean())
+        clues = Clues(
+            error_rate=self.siblings.mean_error,
+            read_length=length,
+            sightings=self.bases * (1 - (self.k - 1) / length),
+            forks=self._forks,
+            distinct_starts=distinct_starts(joined, self.lengths, histogram),
+            has_many_flanks=partial(has_many_flanks, joined, histogram),
+        )
+        try:
+            return estimate_genome(histogram, clues, self.ploidy)
+        except NoFitError as failure:
+            return failure
+
+    @property
+    def genome(self) -> Genome | None:
+        """None if no model of a whole genome fits; then `fit_failure` says why."""
+        return self._estimate if isinstance(self._estimate, Genome) else None
+
+    @property
+    def fit_failure(self) -> NoFitError | None:
+        return self._estimate if isinstance(self._estimate, NoFitError) else None
+
+    @property
+    def places(self) -> int:
+        """What the papers' formulas take for the genome's length; without one, the solid k-mers."""
+        if self.genome:
+            return self.genome.size_with_copies
+        histogram = Histogram.of(self.histogram, self.k, self.share)
+        peaks = histogram.peaks(self._forks)
+        return max(round(histogram.distinct(histogram.valley_below(min(peaks)) if peaks else 2)), 1)
+
+    @property
+    def _forks(self) -> Forks:
+        return Forks(self.k, self.share, *self.evidence.lessers[:, 2:].T.astype(np.float64))
+
+    @property
+    def genome_warnings(self) -> tuple[str, ...]:
+        if self.genome is None:
+            return (f"no genome size is given, as it is not to be trusted: {self.fit_failure}",)
+        return (self.genome.doubt,) if self.genome.doubt else ()
+
+    def genome_parameters(self) -> dict[str, float | None]:
+        """For the report of any method. Without a genome, the depth is that of most k-mers."""
+        if (genome := self.genome) is None:
+            depth = round(self.bases / max(self.coverage.places, 1), 1)
+            return dict.fromkeys(("genome_size", "ploidy", "heterozygosity")) | {"depth": depth}
+        return {
+            "genome_size": genome.size,
+            "ploidy": genome.ploidy,
+            "heterozygosity": round(genome.heterozygosity, 6),
+            "depth": round(self.bases / genome.size_with_copies, 1),
+        }
 
     def spans(self, length: int) -> float:
         """How many stretches of `length` the reads hold, against those of the survey's k."""
@@ -47,41 +154,26 @@ class Survey:
         return self.coverage.depth * self.spans(k) * self.right_share(k - self.k)
 
 
-def survey(reads: ReadSet, pool: _core.Pool, k: int = SURVEY_K) -> Survey:
-    """Raises CannotLearnError."""
+def survey(
+    reads: ReadSet, pool: _core.Pool, ploidy: int | None = None, k: int = SURVEY_K
+) -> Survey:
+    """Takes one pass, or two for reads so short that they need a shorter k."""
     running = _core.GraphSurvey(k)
     reads.each_chunk("surveying", partial(running.add, pool))
     summary, sample = running.finish(pool)
     lengths = np.array(sample.lengths())
     typical = typical_length(lengths) if len(lengths) else reads.bases // max(reads.reads, 1)
     if k == SURVEY_K and SHORTEST_K < typical < 1.5 * k:
-        return survey(reads, pool, max(SHORTEST_K, typical // 2 | 1))
-    if not (summary["histogram"] and len(lengths)):
-        raise CannotLearnError(f"too few reads to learn from: none has {k} known bases in a row")
+        return survey(reads, pool, ploidy, max(SHORTEST_K, typical // 2 | 1))
     evidence = Evidence(
         summary["trials"].reshape(_core.QUALITIES, -1).astype(np.float64),
         summary["chances"].reshape(CLASSES, -1).astype(np.float64),
         summary["lessers"].reshape(-1, 4).astype(np.intp),
         summary["disagreements"].reshape(-1, 3).astype(np.intp),
     )
-    histogram = {count: kmers / summary["share"] for count, kmers in summary["histogram"].items()}
-    if evidence.trials.sum() < FEWEST_TRIALS:
-        raise CannotLearnError(
-            "too few reads to learn from, or too many errors: "
-            "too few k-mers are solid (seen three times)"
-        )
-
-    def coverage_at(error: float) -> Coverage:
-        return coverage_of(histogram, 1 - (1 - error) ** k)
-
-    siblings = fit_siblings(evidence, lambda error: coverage_at(error).depth)
-    if (1 - siblings.mean_error) ** k < LEAST_SOLID_SHARE:
-        raise CannotLearnError(
-            f"too few k-mers are solid: about {siblings.mean_error:.0%} of the bases are wrong, "
-            "as in noisy long reads, which need a corrector of their own"
-        )
-    coverage = coverage_at(siblings.mean_error)
-    return Survey(k, histogram, coverage, siblings, evidence.trials.sum(1), sample, lengths)
+    share = summary["share"]
+    histogram = {count: kmers / share for count, kmers in summary["histogram"].items()}
+    return Survey(k, histogram, share, evidence, sample, lengths, reads.bases, ploidy)
 
 
 def typical_length(lengths: np.ndarray) -> int:

@@ -12,7 +12,6 @@ use crate::kmers::{Counter, Table, check_k, count_kmers, histogram};
 use crate::reads::bases::{code, kmers};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(reads_of_length, module)?)?;
     module.add_class::<KmerCounter>()?;
     module.add_class::<KmerCounts>()
 }
@@ -42,13 +41,6 @@ fn finished() -> Error {
 pub struct KmerCounter {
     pub counter: Filling<Counter<u64>>,
     k: usize,
-}
-
-/// How many of a chunk's reads have at least `least` bases, and their bases.
-#[pyfunction]
-fn reads_of_length(chunk: &Chunk, least: usize) -> (usize, usize) {
-    let lengths = chunk.0.reads().map(|read| read.bases.len()).filter(|&length| length >= least);
-    lengths.fold((0, 0), |(reads, bases), length| (reads + 1, bases + length))
 }
 
 #[pymethods]

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from typing import Any, TypedDict
 
 from ngsfix.arguments import Faults
+from ngsfix.correction.kmer_options import PLOIDY
 from ngsfix.correction.method import Job, Learned, Method, NoteTable, Option
 
 
 class Options(TypedDict, total=False):
     k: int | None
+    ploidy: int | None
     min_overlap: int | None
     error_tolerance: float | None
     heterozygosity: float | None
@@ -48,6 +50,7 @@ METHOD: Method = Method(
             high=0.5,
         ),
         Option("iupac", bool, "write heterozygous sites as IUPAC codes"),
+        PLOIDY,
     ),
     gives_posteriors=True,
     note_table=_note_table,

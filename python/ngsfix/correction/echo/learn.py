@@ -10,6 +10,7 @@ import numpy as np
 from ngsfix import _core
 from ngsfix.correction.echo import fit
 from ngsfix.correction.method import Job, Learned
+from ngsfix.survey.sample import survey
 
 OVERLAP_SHARES: tuple[float, ...] = (0.2, 0.3, 0.4, 0.5, 0.65)
 TOLERANCES: tuple[float, ...] = (0.2, 0.15, 0.1, 0.05)
@@ -46,10 +47,14 @@ def learn(job: Job) -> Learned:
             return Learned.nothing("too few of them overlap", parameters)
         model = model.maximised(calls, columns, depths)
 
+    found = survey(job.reads, job.pool, job.options.get("ploidy"))
+    genome = found.genome
     return Learned(
         index.corrector(model, parameters["iupac"], job.qualities == "posterior"),
         parameters
         | {
+            "genome_size": genome and genome.size,
+            "ploidy": genome and genome.ploidy,
             "depth": round(float(np.median(depths)), 1),
             "coverage_guard": round(model.depth_limits[-1], 1),
             "error_rate": round(float(calls[..., ~fit.DIAGONAL].sum() / calls.sum()), 6),
@@ -60,6 +65,7 @@ def learn(job: Job) -> Learned:
             "biased_columns": round(model.biased, 6),
             "error_rate_by_position": fit.error_rates(calls).round(6).tolist(),
         },
+        found.genome_warnings,
     )
 
 

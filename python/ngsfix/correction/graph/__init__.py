@@ -8,11 +8,13 @@ from typing import Any, TypedDict
 
 from ngsfix.arguments import Faults, PathLike
 from ngsfix.budget import Size, check_memory
+from ngsfix.correction.kmer_options import PLOIDY
 from ngsfix.correction.method import Job, Learned, Method, Option
 
 
 class Options(TypedDict, total=False):
     k: int | None
+    ploidy: int | None
     memory: Size | None
     index: PathLike | None
     save_index: PathLike | None
@@ -27,6 +29,8 @@ def _learn(job: Job) -> Learned:
 def _check(options: Mapping[str, Any], faults: Faults) -> None:
     if isinstance(k := options.get("k"), Integral) and int(k) % 2 == 0:
         faults.add(f"k must be odd for the graph method, not {k}")
+    if "ploidy" in options and "index" in options:
+        faults.add("an index holds its own estimate of the genome; give ploidy when it is saved")
     check_memory(options.get("memory"), faults)
 
 
@@ -46,6 +50,7 @@ METHOD: Method = Method(
         Option(
             "index", str, "skip learning, and use a file that --save-index made", is_input_file=True
         ),
+        PLOIDY,
     ),
     gives_posteriors=True,
     check=_check,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ngsfix.correction.graph.parameters import Parameters
-from ngsfix.stats.depth import expected_kmers
+from ngsfix.survey.depth import expected_kmers
 from ngsfix.survey.error_model import claimed_errors
 from ngsfix.survey.sample import Survey
 
@@ -47,9 +47,8 @@ def findings(
     return {
         "parameters": {
             "k": parameters.k,
-            "depth": round(depth, 1),
             "kmer_depth": round(parameters.depth, 1),
-            "genome_size": round(parameters.genome_size),
+            **survey.genome_parameters(),
             "error_rate": float(f"{siblings.mean_error:.3g}"),
             "error_shape": siblings.shape,
             "indel_moves": moves.has_indels,
@@ -65,21 +64,24 @@ def findings(
             },
             "tails": list(moves.tails),
         },
-        "warnings": warnings + extra_warnings,
+        "warnings": [*warnings, *survey.genome_warnings, *extra_warnings],
     }
 
 
 def _spectrum(survey: Survey) -> dict[str, Any]:
     """Out to three times the depth; where that is far, each point is the mean of several counts."""
-    last = max(3 * survey.coverage.depth, 10)
+    genome = survey.genome
+    last = max(3 * (genome.mixture if genome else survey.coverage).depth, 10)
     width = int(np.ceil(last / MOST_POINTS))
     edges = np.arange(1, last + width + 1, width)
     counts, kmers = np.array(list(survey.histogram.items())).T
     seen = np.histogram(counts, edges - 0.5, weights=kmers)[0] / width
     middles = edges[:-1].astype(int) + width // 2
+    at = middles.astype(np.float64)
+    fit = genome.mixture.genome_at(at) if genome else expected_kmers(survey.coverage, at)
     return {
         "k": survey.k,
         "count": middles.tolist(),
         "kmers": seen.round(1).tolist(),
-        "fit": expected_kmers(survey.coverage, middles).round(1).tolist(),
+        "fit": fit.round(1).tolist(),
     }

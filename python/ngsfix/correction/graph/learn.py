@@ -71,13 +71,14 @@ def learned_from(index: Index, job: Job, clean: _core.CleanReads = NO_CLEAN_READ
 
 
 def _build(job: Job, passes: Passes, budget: Budget) -> Index:
-    surveyed = survey(job.reads, job.pool)
+    surveyed = survey(job.reads, job.pool, job.options.get("ploidy"))
+    surveyed.check_learnable()
     k = job.options.get("k") or best_k(surveyed)
     if not surveyed.spans(k):
         raise CannotLearnError(f"they are shorter than k, {k}")
     moves = Moves.first_guess(surveyed.siblings.slips.tolist())
     parameters = Parameters(
-        k, surveyed.depth_at(k), surveyed.coverage.genome_size, surveyed.siblings, moves
+        k, surveyed.depth_at(k), surveyed.coverage.places, surveyed.siblings, moves
     )
 
     need = need_at(surveyed, k)

@@ -17,7 +17,10 @@ from ngsfix.survey.error_model import SiblingModel, weight_of
 
 @dataclass(frozen=True)
 class Parameters:
-    """`depth` is that of k-mers. `orders` has each long context's length and share of it."""
+    """`depth` is that of k-mers. `orders` has each long context's length and share of it.
+
+    `genome_size`, as index files name it, is the `places` of the survey's coverage.
+    """
 
     k: int
     depth: float

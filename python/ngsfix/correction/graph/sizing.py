@@ -18,11 +18,11 @@ def need_at(survey: Survey, k: int) -> Need:
     distinct, single = sum(survey.histogram.values()), survey.histogram.get(1, 0)
     more_errors = survey.spans(k) * (1 - survey.right_share(k)) / (1 - survey.right_share(survey.k))
     # Longer k-mers tell more repeat copies apart, but no more than the genome has.
-    hidden = max(survey.coverage.genome_size - distinct + single, 0) if k > survey.k else 0
+    hidden = max(survey.coverage.places - distinct + single, 0) if k > survey.k else 0
     repeated = distinct - single + min(hidden, 0.05 * (distinct - single))
     real_singles = min(
         single,
-        survey.coverage.genome_size * survey.coverage.depth * math.exp(-survey.coverage.depth),
+        survey.coverage.places * survey.coverage.depth * math.exp(-survey.coverage.depth),
     )
     distinct = repeated + real_singles + (single - real_singles) * more_errors
     doubt = (_core.BEST_WEIGHT - survey.siblings.mean_weight) * DOUBTS_PER_NAT
@@ -41,7 +41,7 @@ def has_thin_parts(survey: Survey) -> bool:
 
 def best_k(survey: Survey) -> int:
     """As long as depth and errors allow, but long enough that chance matches are rare."""
-    unique = math.ceil(math.log(10_000 * max(survey.coverage.genome_size, 1), 4)) | 1
+    unique = math.ceil(math.log(10_000 * max(survey.coverage.places, 1), 4)) | 1
     typical = typical_length(survey.lengths)
     wanted = unique + (6 if survey.depth_at(unique + 6) >= 12 else 4)
     # Short reads must have room for an error-free k-mer beside their errors.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ngsfix.correction.kmer_options import ERROR_RATE, GENOME_SIZE, KmerOptions
+from ngsfix.correction.kmer_options import ERROR_RATE, GENOME_SIZE, PLOIDY, KmerOptions
 from ngsfix.correction.method import Job, Learned, Method, Option
 
 
@@ -27,6 +27,7 @@ METHOD: Method = Method(
         Option("threshold", int, "the support that makes a base right, 2 to 255", low=2, high=255),
         Option("rounds", int, "iterations, 1 to 8", low=1, high=8),
         GENOME_SIZE,
+        PLOIDY,
         ERROR_RATE,
     ),
 )

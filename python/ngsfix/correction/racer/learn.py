@@ -11,7 +11,7 @@ from ngsfix.correction.method import Job, Learned
 from ngsfix.correction.sequencing import Sequencing
 from ngsfix.progress import progress_bar
 from ngsfix.stats.hitec import Experiment
-from ngsfix.stats.spectrum_fit import NoFitError
+from ngsfix.survey.genome import NoFitError
 
 FEWEST_ROUNDS: int = 4
 MOST_ROUNDS: int = 8
@@ -30,7 +30,7 @@ def learn(job: Job) -> Learned:
         return Learned.nothing(str(cause))
     length = min(round(sequencing.read_length), LONGEST_READ)
     pieces = sequencing.reads * sequencing.read_length / length
-    experiment = Experiment(pieces, length, sequencing.genome_size, sequencing.error_rate)
+    experiment = Experiment(pieces, length, sequencing.places, sequencing.error_rate)
     k = int(job.options.get("k") or experiment.best_length())
     safe_k = int(job.options.get("safe_k") or experiment.safe_length())
     stride, threshold = 1, int(job.options.get("threshold", 0))
@@ -48,7 +48,7 @@ def learn(job: Job) -> Learned:
             iterations = min(2, rounds - len(changes))
             expected = sequencing.distinct_kmers(witness) // stride
             if changes:
-                expected = min(expected, sequencing.genome_size * 5 // 4)
+                expected = min(expected, sequencing.places * 5 // 4)
             changes += racer.run(job.pool, witness, threshold, iterations, stride, expected)
             lengths += [witness] * iterations
             advance(iterations)

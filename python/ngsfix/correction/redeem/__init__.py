@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias, get_args
 
 from ngsfix.arguments import Faults, PathLike
-from ngsfix.correction.kmer_options import DISTANCE, ERROR_RATE, GENOME_SIZE, KmerOptions
+from ngsfix.correction.kmer_options import DISTANCE, ERROR_RATE, GENOME_SIZE, PLOIDY, KmerOptions
 from ngsfix.correction.method import Job, Learned, Method, Option
 
 MisreadModel: TypeAlias = Literal["position", "uniform"]
@@ -49,6 +49,7 @@ METHOD: Method = Method(
         Option("misread_model", str, "the matrices to learn", choices=get_args(MisreadModel)),
         Option("misread_matrices", str, "16 chances a line, a line a position", is_input_file=True),
         GENOME_SIZE,
+        PLOIDY,
         ERROR_RATE,
     ),
     check=_check,

@@ -19,7 +19,7 @@ from ngsfix.io.reads import open_reads
 from ngsfix.io.sources import check_inputs
 from ngsfix.parallel import thread_pool
 from ngsfix.spectra.result import kmer_letters
-from ngsfix.stats.spectrum_fit import NoFitError
+from ngsfix.survey.genome import NoFitError
 
 DIGITS: bytes = bytes.maketrans(b"ACGTU", b"01233")
 COMPLEMENT_DIGITS: bytes = bytes.maketrans(b"ACGTU", b"32100")

@@ -18,7 +18,8 @@ from ngsfix.errors import InputError
 from ngsfix.io.misreads import read_misread_matrices
 from ngsfix.progress import progress_bar
 from ngsfix.stats.attempts_mixture import Mixture, fit_mixture
-from ngsfix.stats.spectrum_fit import Floats, NoFitError
+from ngsfix.stats.distributions import Floats
+from ngsfix.survey.genome import NoFitError
 
 # k is the least at which a k-mer has no more neighbours than this in the genome by chance.
 CHANCE_NEIGHBOURS: float = 0.1
@@ -109,7 +110,7 @@ def _given_matrices(options: Mapping[str, Any]) -> Floats | None:
 
 def _best_k(sequencing: Sequencing) -> int:
     def is_sparse(k: int) -> bool:
-        return bool(3 * k * 2 * sequencing.genome_size <= CHANCE_NEIGHBOURS * 4**k)
+        return bool(3 * k * 2 * sequencing.places <= CHANCE_NEIGHBOURS * 4**k)
 
     k = next(filter(is_sparse, range(SHORTEST_CHOSEN_K, K_RANGE.stop)))
     return max(min(k, int(sequencing.read_length * 2 / 3)), K_RANGE[0])

@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any
 
 from ngsfix.arguments import Faults
-from ngsfix.correction.kmer_options import DISTANCE, ERROR_RATE, GENOME_SIZE, KmerOptions
+from ngsfix.correction.kmer_options import DISTANCE, ERROR_RATE, GENOME_SIZE, PLOIDY, KmerOptions
 from ngsfix.correction.method import Job, Learned, Method, Option
 
 
@@ -37,7 +37,7 @@ def _check(options: Mapping[str, Any], faults: Faults) -> None:
 
 METHOD: Method = Method(
     name="reptile",
-    summary="tiles of two k-mers and their Hamming neighbours; cautious",
+    summary="tiles of two k-mers and their Hamming neighbours; substitutions only",
     learn=_learn,
     options=(
         Option("k", int, "k-mer length, 6 to 16", low=6, high=16),
@@ -49,6 +49,7 @@ METHOD: Method = Method(
         Option("good_quality", int, "the quality that all of a good tile has", high=93),
         Option("poor_quality", int, "a solid tile changes only below this quality", high=94),
         GENOME_SIZE,
+        PLOIDY,
         ERROR_RATE,
     ),
     check=_check,

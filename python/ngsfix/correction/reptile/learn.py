@@ -15,7 +15,8 @@ from ngsfix.budget import MB
 from ngsfix.correction.method import Job, Learned
 from ngsfix.correction.sequencing import Sequencing
 from ngsfix.parallel import ordered_map
-from ngsfix.stats.spectrum_fit import Floats, NoFitError
+from ngsfix.stats.distributions import Floats
+from ngsfix.survey.genome import NoFitError
 
 USUAL_K: range = range(10, 17)
 COUNT_RATIO: float = 2.0
@@ -46,7 +47,7 @@ def learn(job: Job) -> Learned:
     good_quality = int(job.options.get("good_quality", _good_quality(bases, tiles, depth)))
     good_depth = depth * (tiles[good_quality:].sum() / tiles.sum() if tiles.any() else 1)
 
-    limit = max(SMALLEST_TABLE, TABLE_BYTES_PER_BASE * sequencing.genome_size)
+    limit = max(SMALLEST_TABLE, TABLE_BYTES_PER_BASE * sequencing.places)
     solid, threshold = _core.SolidTiles(k, length), int(job.options.get("threshold", 0))
     good: Counter[int] = Counter()
     every: Counter[int] = Counter()
@@ -81,7 +82,7 @@ def learn(job: Job) -> Learned:
 
 def _lengths(job: Job, sequencing: Sequencing) -> tuple[int, int]:
     """k and the length of a tile. The k-mers overlap where a tile would fill most of a read."""
-    k = min(max(ceil(log(sequencing.genome_size, 4)), USUAL_K[0]), USUAL_K[-1])
+    k = min(max(ceil(log(sequencing.places, 4)), USUAL_K[0]), USUAL_K[-1])
     if length := int(job.options.get("tile_length", 0)):
         k = min(max(k, ceil(length / 2)), length - 1)
     k = int(job.options.get("k", k))

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import TypedDict
 
+from ngsfix.correction.kmer_options import PLOIDY
 from ngsfix.correction.method import Job, Learned, Method, NoteTable, Option
 
 
 class Options(TypedDict, total=False):
     k: int | None
+    ploidy: int | None
     threshold: int | None
     rounds: int | None
     greedy: bool | None
@@ -31,6 +33,7 @@ METHOD: Method = Method(
         Option("rounds", int, "corrections, each with coverage from the last", low=1, high=8),
         Option("greedy", bool, "make single edits, in place of the shortest path"),
         Option("split_chimeras", bool, "cut chimeric reads at their junctions"),
+        PLOIDY,
     ),
     note_table=lambda _: NoteTable("chimeras.tsv", ("margin",)),
 )

@@ -12,7 +12,8 @@ from ngsfix import _core
 from ngsfix.correction.method import Job, Learned
 from ngsfix.correction.spectral.copies import copy_numbers
 from ngsfix.errors import ArgumentError
-from ngsfix.spectra.survey import Survey, count_kmers, survey
+from ngsfix.spectra.counting import count_kmers
+from ngsfix.survey.sample import survey
 
 COVERAGE_RATIO: float = 0.25
 # The most that a random tuple's chance to be in the genome may be (2.2).
@@ -30,15 +31,17 @@ def learn(job: Job) -> Learned:
     greedy, split = job.options.get("greedy", False), job.options.get("split_chimeras", False)
     if split and not job.indels:
         raise ArgumentError("split_chimeras changes the lengths of reads, which no-indels forbids")
-    found = survey(job.reads, job.pool)
+    found = survey(job.reads, job.pool, job.options.get("ploidy"))
     if (repeated := _repeated_share(found.histogram)) < FEWEST_REPEATED:
         return Learned.nothing(
             f"too few k-mers are solid ({repeated:.0%} are seen twice), "
             "so the reads are too few, too short or too noisy"
         )
-    genome_size, error_rate = _genome_and_errors(found, repeated)
+    # Where no genome fits, the k-mers seen once are taken for the errors.
+    error_rate = found.genome.error_rate if found.genome else 1 - repeated ** (1 / found.k)
+    error_rate, places = max(error_rate, LOWEST_ERROR_RATE), found.places
     bases, length = job.reads.bases, job.reads.bases / job.reads.reads
-    k = job.options.get("k") or tuple_length(genome_size, bases / genome_size, length, error_rate)
+    k = job.options.get("k") or tuple_length(places, bases / places, length, error_rate)
     fixed = job.options.get("threshold")
     rounds = job.options.get("rounds", 1 if fixed else 2)
     ratio = 0 if fixed else COVERAGE_RATIO
@@ -48,8 +51,7 @@ def learn(job: Job) -> Learned:
         "rounds": rounds,
         "greedy": greedy,
         "split_chimeras": split,
-        "genome_size": genome_size,
-        "depth": round(bases / genome_size, 1),
+        **found.genome_parameters(),
         "error_rate": round(error_rate, 6),
     }
     counts = count_kmers(job.reads, job.pool, k)
@@ -71,7 +73,9 @@ def learn(job: Job) -> Learned:
         del aligner
         aligner = aligner_after(repeats_in(paths.finish(), job.pool))
         sizes.append(aligner.solid_tuples)
-    return Learned(aligner.corrector(), parameters, {"solid_tuples_by_round": sizes})
+    return Learned(
+        aligner.corrector(), parameters, {"solid_tuples_by_round": sizes}, found.genome_warnings
+    )
 
 
 def tuple_length(genome_size: int, depth: float, read_length: float, error_rate: float) -> int:
@@ -100,13 +104,3 @@ def repeats_in(
 def _repeated_share(histogram: Mapping[int, float]) -> float:
     occurrences = sum(count * kmers for count, kmers in histogram.items())
     return 1 - histogram.get(1, 0) / occurrences if occurrences else 0
-
-
-def _genome_and_errors(found: Survey, repeated: float) -> tuple[int, float]:
-    """Where no model fits, k-mers seen once are taken for errors and the rest for the genome."""
-    if found.fit:
-        size, rate = found.fit.genome_size, found.fit.error_rate
-    else:
-        size = found.distinct_kmers - round(found.histogram.get(1, 0))
-        rate = 1 - repeated ** (1 / found.k)
-    return max(size, 1), max(rate, LOWEST_ERROR_RATE)

@@ -1,12 +1,13 @@
-"""Depth and genome size from a k-mer histogram, roughly but always: no peak is needed."""
+"""The depth at which most k-mers lie. Correction needs one for any reads, of a genome or not."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import lgamma
 
 import numpy as np
+
+from ngsfix.stats.distributions import log_negative_binomial
 
 # A peak that holds less of the sightings than this is a plasmid or a repeat, not the genome.
 SMALLEST_PEAK: float = 0.08
@@ -14,11 +15,16 @@ SMALLEST_PEAK: float = 0.08
 
 @dataclass(frozen=True)
 class Coverage:
-    """`depth` is the mean count of a single-copy k-mer, and `spread` their variance over it."""
+    """`depth` is the mean count in the main peak, and `spread` the variance over it.
+
+    `places` is all right sightings over the depth: the places that a read may come from. It is no
+    genome size, since it counts each copy of an organelle, and each haplotype if those differ much.
+    `single_copy` of the places are in the peak.
+    """
 
     depth: float
     spread: float
-    genome_size: float
+    places: float
     single_copy: float
 
 
@@ -53,16 +59,8 @@ def coverage_of(histogram: Mapping[int, float], wrong_share: float) -> Coverage:
 
 
 def expected_kmers(coverage: Coverage, counts: np.ndarray) -> np.ndarray:
-    """The single-copy peak at `counts`: a negative binomial with the coverage's mean and spread."""
+    """The peak at `counts`: a negative binomial with the coverage's mean and spread."""
     size = coverage.depth / max(coverage.spread - 1, 1e-3)
     return np.asarray(
         coverage.single_copy * np.exp(log_negative_binomial(counts, coverage.depth, size))
     )
-
-
-def log_negative_binomial(counts: np.ndarray, mean: np.ndarray | float, size: float) -> np.ndarray:
-    """Without scipy, whose import would take a tenth of a bacterial run."""
-    distinct, places = np.unique(counts, return_inverse=True)
-    ways = [lgamma(count + size) - lgamma(size) - lgamma(count + 1) for count in distinct.tolist()]
-    by_mean = -counts * np.log1p(size / mean) - size * np.log1p(mean / size)
-    return np.asarray(np.array(ways)[places].reshape(counts.shape) + by_mean)
