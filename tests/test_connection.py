@@ -1,6 +1,7 @@
 """Reaching Dask workers, and each way in which that fails."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -14,6 +15,12 @@ from ngsfix.distributed.connection import connect
 from support import assert_refused, run
 
 psutil = pytest.importorskip("psutil")
+
+PRIVATE = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+}
 
 
 @pytest.fixture
@@ -116,6 +123,64 @@ def test_an_error_in_a_task_arrives_as_itself(dask_cluster, tmp_path):
         with pytest.raises(FileNotFoundError):
             workers.gather([workers.submit(os.stat, str(tmp_path / "absent"))])
     assert dask_cluster.client.status == "running"
+
+
+def test_another_python_is_named_before_any_code_is_sent(dask_cluster, monkeypatch):
+    client = dask_cluster.client
+    versions = client.get_versions()
+    versions["scheduler"]["host"]["python"] = "3.4.1.final.0"
+    monkeypatch.setattr(client, "get_versions", lambda: versions)
+    monkeypatch.setattr(client, "run_on_scheduler", None)
+    with pytest.raises(ngsfix.ResourceError, match=r"scheduler at .* runs Python 3\.4, but this"):
+        ngsfix.cluster(sequences=["ACGT"], client=client)
+
+
+def test_an_adaptive_cluster_is_made_to_start_a_worker():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=0, processes=False, protocol="tcp", **PRIVATE
+    ) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
+        with (
+            distributed.Client(cluster, set_as_default=False) as client,
+            connect(client) as workers,
+        ):
+            assert workers.gather([workers.submit(abs, -1)]) == [1]
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make certificates")
+def test_tls_works_and_its_failures_are_told_as_such(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    dask = pytest.importorskip("dask")
+    ours, other = str(tmp_path / "ours.pem"), str(tmp_path / "other.pem")
+    for path in (ours, other):
+        words = (
+            "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+        )
+        subprocess.run(
+            [*words.split(), "-keyout", path, "-out", path], check=True, capture_output=True
+        )
+    roles = {f"tls_{role}_cert": ours for role in ("client", "scheduler", "worker")}
+    security = distributed.Security(tls_ca_file=ours, require_encryption=True, **roles)
+
+    def attempt(authority, certificate):
+        settings = {"ca-file": authority, "client.cert": certificate}
+        keys = {f"distributed.comm.tls.{key}": value for key, value in settings.items()}
+        with dask.config.set(keys), connect(cluster.scheduler_address) as workers:
+            return workers.gather([workers.submit(abs, -1)])
+
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tls", security=security, **PRIVATE
+    ) as cluster:
+        assert attempt(ours, ours) == [1]
+        for files, cause in [
+            ((None, None), "TLS needs certificates"),
+            ((ours, "absent.pem"), "TLS files cannot be used"),
+            ((other, ours), "TLS failed: .*verify failed"),
+            ((ours, other), "TLS failed"),
+        ]:
+            with pytest.raises(ngsfix.ResourceError, match=cause):
+                attempt(*files)
 
 
 def test_a_closed_client_is_refused(dask_cluster):

@@ -96,7 +96,7 @@ def test_the_report_and_the_summary_count_what_the_edit_list_holds(pair):
 def test_threads_and_chunks_change_nothing(pair, tmp_path, monkeypatch, threads, chunk_bytes):
     folder, *_ = pair
     monkeypatch.chdir(folder)
-    monkeypatch.setattr("ngsfix.io.reads.CHUNK_BYTES", chunk_bytes)
+    monkeypatch.setattr("ngsfix.io.read_file.CHUNK_BYTES", chunk_bytes)
     ngsfix.correct(["reads_1.fq", "reads_2.fq.gz"], tmp_path, threads=threads, edits=tmp_path / "e")
     assert (tmp_path / "reads_1.fq").read_bytes() == (folder / "out/reads_1.fq").read_bytes()
     assert (tmp_path / "e").read_bytes() == (folder / "edits.tsv").read_bytes()
@@ -141,7 +141,7 @@ def test_ctrl_c_in_the_library_stops_the_work_and_leaves_nothing(pair, tmp_path,
         applied.append(True)
         signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr("ngsfix.io.reads.CHUNK_BYTES", 5000)
+    monkeypatch.setattr("ngsfix.io.read_file.CHUNK_BYTES", 5000)
     monkeypatch.setattr("ngsfix.correction.pieces.compress", interrupt)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):

@@ -53,7 +53,7 @@ def test_indels_are_followed_through_the_correction(
 
 @pytest.mark.parametrize("length", [30, 5000])
 def test_errors_are_edit_distances_across_chunk_borders(tmp_path, monkeypatch, length):
-    monkeypatch.setattr("ngsfix.io.reads.CHUNK_BYTES", 1000)
+    monkeypatch.setattr("ngsfix.io.read_file.CHUNK_BYTES", 1000)
     genome = ngsfix.simulate_genome(tmp_path / "g.fa", length=10_000, gc=0.2).output
     made = ngsfix.simulate_reads(
         genome, tmp_path, depth=3, length=length, error_rate=0.05, indel_rate=0.05

@@ -125,7 +125,7 @@ def test_workers_write_the_same_bytes(dask_cluster, plain, tmp_path):
 
 
 def test_one_gzip_file_is_spread_and_outlives_a_worker(dask_cluster, plain, tmp_path, monkeypatch):
-    monkeypatch.setattr("ngsfix.io.reads.CHUNK_BYTES", 100_000)
+    monkeypatch.setattr("ngsfix.io.read_file.CHUNK_BYTES", 100_000)
     packed, output = tmp_path / "reads.fq.gz", tmp_path / "fixed.fq"
     packed.write_bytes(gzip.compress((plain / "reads.fq").read_bytes(), 1))
     with dask_cluster.losing_a_worker(at_task=3):

@@ -89,13 +89,37 @@ FASTA_LAYOUTS = {
 
 @pytest.mark.parametrize("layout", FASTQ_LAYOUTS.values(), ids=FASTQ_LAYOUTS)
 def test_fastq_layouts(fixed, layout, monkeypatch):
-    monkeypatch.setattr("ngsfix.io.reads.CHUNK_BYTES", 20_011)
+    monkeypatch.setattr("ngsfix.io.read_file.CHUNK_BYTES", 20_011)
     assert through(laid_out(layout, RAW)) == laid_out(layout, fixed)
 
 
 @pytest.mark.parametrize("layout", FASTA_LAYOUTS.values(), ids=FASTA_LAYOUTS)
 def test_fasta_layouts(fixed_fasta, layout):
     assert through(laid_out(layout, RAW)) == laid_out(layout, fixed_fasta)
+
+
+@pytest.mark.parametrize(
+    ("codec", "mark", "line_end"),
+    [("utf-16-le", "\ufeff", "\n"), ("utf-16-be", "", "\r"), ("utf-8", "", "\r")],
+)
+def test_utf_16_and_bare_returns_give_the_clean_result(
+    fixed, fixed_fasta, monkeypatch, codec, mark, line_end
+):
+    def saved(text):
+        return (mark + text.decode().replace("\n", line_end)).encode(codec)
+
+    monkeypatch.setattr("ngsfix.io.read_file.CHUNK_BYTES", 20_011)
+    fasta = FASTA_LAYOUTS["wrapped"]
+    assert through(saved(CLEAN)) == fixed.fastq()
+    assert through(gzip.compress(saved(laid_out(fasta, RAW)))) == laid_out(fasta, fixed_fasta)
+
+
+def test_bgzf_stays_bgzf_and_is_doubted_without_its_end(fixed):
+    archive = through(compress(CLEAN, "bgz") + BGZF_END, "in.fq.gz")
+    assert (archive[12:14], archive[-28:]) == (b"BC", BGZF_END)
+    assert gzip.decompress(archive) == fixed.fastq()
+    with pytest.warns(ngsfix.NgsfixWarning, match="in.fq.gz: the BGZF end block is missing"):
+        through(compress(CLEAN, "bgz"), "in.fq.gz")
 
 
 def members(pack, between=b""):
@@ -106,6 +130,11 @@ def members(pack, between=b""):
 ARCHIVES = {
     "gzip members, padded": (members(gzip.compress, bytes(700)), "in.fq.gz", gzip.decompress),
     "joined bgzf": (members(lambda t: compress(t, "bgz"), BGZF_END), "in.bgz", gzip.decompress),
+    "bgzf, then gzip": (
+        compress(CLEAN[:999], "bgz") + bytes(9) + gzip.compress(CLEAN[999:]) + BGZF_END,
+        "in.gz",
+        gzip.decompress,
+    ),
     "bzip2": (members(bz2.compress), "in.fq.bz2", bz2.decompress),
     "xz, padded": (members(lzma.compress, bytes(8)), "in.fq.xz", lzma.decompress),
     "zstd": (b"P*M\x18\1\0\0\0x" + members(zstd.compress), "in.fq.zst", zstd.decompress),
@@ -150,6 +179,7 @@ def test_mixed_lengths():
         ("I", None, "phred33"),
         ("5~", None, "phred33"),
         ("~", None, "phred33"),
+        ("@N", None, "phred33"),
         ("Bh", None, "phred64"),
         ("@i", None, "phred64"),
         (";h", None, "solexa"),
@@ -162,6 +192,32 @@ def test_the_encoding_is_detected_unless_it_is_given(symbols, offset, encoding):
     Path("in.fq").write_text("".join(f"@r\nA\n+\n{symbol}\n" * 9000 for symbol in symbols[::-1]))
     with open_reads(["in.fq"], quality_offset=offset) as reads:
         assert reads.files[0].encoding == encoding
+
+
+@pytest.mark.parametrize(
+    ("phreds", "offset", "encoding"),
+    [
+        ((31, 36, 42, 45), 33, "phred33"),
+        ((40, 50, 70), 33, "phred33"),
+        ((12, 18, 22), 64, "phred64"),
+    ],
+)
+def test_symbols_that_fit_both_offsets_are_judged_by_the_real_errors(phreds, offset, encoding):
+    reads = sample_reads(random_genome(20_000), depth=30, phreds=phreds)
+    Path("in.fq").write_bytes(
+        laid_out(lambda n, b, q: f"@{n}\n{b}\n+\n{shifted(q, offset - 33)}\n", reads)
+    )
+    with open_reads(["in.fq"]) as opened:
+        assert (opened.files[0].encoding, opened.files[0].warnings) == (encoding, [])
+
+
+def test_an_encoding_that_stays_in_doubt_is_told():
+    Path("in.fq").write_text("@r\nAC\n+\nP[\n")
+    Path("in.fa").write_text(">s\nAC\n")
+    with pytest.warns(ngsfix.NgsfixWarning):
+        report = ngsfix.correct(["in.fq", "in.fa"], "out")
+    assert report.quality_encodings == ("phred33", None)
+    assert any("fit both Phred+33 and Phred+64" in text for text in report.warnings)
 
 
 QUALITIES = {

@@ -15,7 +15,7 @@ LAYERS = [
     {"_core", "errors"},
     {"arguments", "budget", "parallel", "progress"},
     {"io", "stats"},
-    {"report", "survey"},
+    {"passes", "report", "survey"},
     {"basecalling", "spectra"},
     {"clustering", "correction", "distributed", "simulation"},
     {"evaluation"},

@@ -73,7 +73,7 @@ def test_a_closed_standard_output_does_not_end_up_in_another_output():
 @pytest.mark.parametrize(
     ("paths", "options", "message"),
     [
-        (["a.fq", "tmp/a.fq"], {"output_dir": "out"}, "two outputs"),
+        (["a.fq", "tmp/a.fq"], {"output_dir": "out"}, "one name.*--output-files"),
         (["a.fq", "b.fq"], {"output_files": ["x", "./x"]}, "two outputs"),
         (["a.fq", "b.fq"], {"output_files": ["-", "-"]}, "two outputs"),
         (["a.fq", "./a.fq"], {"output_files": ["x", "y"]}, "the same input"),

@@ -29,6 +29,29 @@ def thread_pool(threads: int | None) -> Iterator[_core.Pool]:
         pool.stop()
 
 
+def _submit(executor: ThreadPoolExecutor, work: Callable[[T], U], item: T) -> Future[U]:
+    try:
+        return executor.submit(work, item)
+    except RuntimeError as error:
+        raise ResourceError(f"cannot start another thread: {error}") from None
+
+
+def read_ahead(items: Iterator[T]) -> Generator[T]:
+    """The same items, none of them None, made a little early on a thread of their own."""
+    executor = ThreadPoolExecutor(1)
+
+    def ask() -> Future[T | None]:
+        return _submit(executor, lambda rest: next(rest, None), items)
+
+    try:
+        pending = deque([ask(), ask()])
+        while (item := pending.popleft().result()) is not None:
+            pending.append(ask())
+            yield item
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+
+
 def ordered_map(work: Callable[[T], U], items: Iterable[T], threads: int) -> Generator[U]:
     """`map` with a few items in flight while this thread fetches the next and uses the last.
 
@@ -42,10 +65,7 @@ def ordered_map(work: Callable[[T], U], items: Iterable[T], threads: int) -> Gen
     pending: deque[Future[U]] = deque()
     try:
         for item in items:
-            try:
-                pending.append(executor.submit(work, item))
-            except RuntimeError as error:
-                raise ResourceError(f"cannot start {width} threads: {error}") from None
+            pending.append(_submit(executor, work, item))
             if len(pending) > width + 1:
                 yield pending.popleft().result()
         while pending:

@@ -53,6 +53,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LAYOUT",
         help="for each input, as fgbio writes it, such as 12M+T; only T is learned from or changed",
     )
+    parser.add_argument(
+        "--pairs",
+        action=argparse.BooleanOptionalAction,
+        help="take the inputs as mates, two by two, or a lone input as interleaved; or take all "
+        "reads as single (default: the reads' names decide)",
+    )
     common.add_quality_offset(parser)
     common.add_threads(parser)
     common.add_tmp_dir(parser)

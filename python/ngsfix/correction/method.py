@@ -12,6 +12,7 @@ from ngsfix.arguments import Faults, PathLike
 
 if TYPE_CHECKING:
     from ngsfix.io.reads import ReadSet
+    from ngsfix.passes.executor import Executor, Saving
 
 QualityMode: TypeAlias = Literal["keep", "update", "posterior"]
 
@@ -48,7 +49,10 @@ class Option:
 
 @dataclass(frozen=True)
 class Job:
-    """What a method learns from. `options` holds only those that the user set."""
+    """What a method learns from. `options` holds only those that the user set.
+
+    The `reads` are cut into blocks, which the `executor` maps work over.
+    """
 
     reads: ReadSet
     pool: _core.Pool
@@ -56,6 +60,7 @@ class Job:
     qualities: QualityMode = "keep"
     indels: bool = True
     tmp_dir: PathLike | None = None
+    executor: Executor = field(kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ class Learned:
     """`parameters` (each value chosen or given) and `details` go into the report as JSON.
 
     A method that learned from `job.reads.with_structures(...)` gives those `structures` here, so
-    that its corrector is handed the same reads.
+    that its corrector is handed the same reads. A method that `can_be_saved` gives a `saving`.
     """
 
     corrector: _core.Corrector
@@ -71,12 +76,24 @@ class Learned:
     details: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     structures: Sequence[str] | None = None
+    saving: Saving[_core.Corrector] | None = None
 
     @staticmethod
     def nothing(reason: str, parameters: Mapping[str, Any] | None = None) -> Learned:
         """For reads that cannot be learned from: they come out unchanged, with a warning."""
+        from ngsfix.passes.executor import Saving
+
         warning = f"the reads were left unchanged: {reason}"
-        return Learned(_core.Corrector.unchanged(), parameters or {}, warnings=(warning,))
+        return Learned(
+            _core.Corrector.unchanged(),
+            parameters or {},
+            warnings=(warning,),
+            saving=Saving(lambda _: None, _load_unchanged),
+        )
+
+
+def _load_unchanged(_path: str, _pool: _core.Pool) -> _core.Corrector:
+    return _core.Corrector.unchanged()
 
 
 @dataclass(frozen=True)
@@ -98,5 +115,7 @@ class Method:
     learn: Callable[[Job], Learned]
     options: tuple[Option, ...] = ()
     gives_posteriors: bool = False
+    # Its corrector can reach other processes, and so it runs on Dask.
+    can_be_saved: bool = False
     note_table: Callable[[Mapping[str, Any]], NoteTable | None] = lambda _: None
     check: Callable[[Mapping[str, Any], Faults], None] = lambda _options, _faults: None

@@ -1,16 +1,15 @@
-"""The pass that applies a corrector: chunks in, pieces of output out."""
+"""The last pass, which applies a corrector: blocks in, pieces of output out."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 
 from ngsfix import _core
-from ngsfix.correction.method import QualityMode
+from ngsfix.correction.method import Job, Learned, QualityMode
 from ngsfix.io.compression import compress
-from ngsfix.io.reads import ReadSet
-from ngsfix.parallel import ordered_map
 
 
 @dataclass(frozen=True)
@@ -25,29 +24,34 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Rendering:
+class _Rendering:
     """How to write corrected chunks; the sequences have an item for each input."""
 
-    labels: Sequence[str]
+    labels: Sequence[bytes]
     compressions: Sequence[str | None]
     qualities: QualityMode
     list_edits: bool
 
-    def piece(
-        self, corrector: _core.Corrector, pool: _core.Pool, file: int, chunk: _core.Chunk
-    ) -> Piece:
-        labels = [_core.tsv_field(os.fsencode(label)) for label in self.labels]
-        [(text, edit_rows, note_rows, counts)] = corrector.apply(
-            pool, _core.Block([chunk]), labels, self.qualities, self.list_edits
-        )
-        return Piece(file, compress(text, self.compressions[file]), edit_rows, note_rows, counts)
-
 
 def corrected_pieces(
-    reads: ReadSet, corrector: _core.Corrector, pool: _core.Pool, rendering: Rendering
+    job: Job, learned: Learned, compressions: Sequence[str | None], list_edits: bool
 ) -> Generator[Piece]:
-    return ordered_map(
-        lambda numbered: rendering.piece(corrector, pool, *numbered),
-        reads.numbered_chunks("correcting"),
-        reads.threads,
-    )
+    """Each input's pieces come in order, but those of two mates' files take turns."""
+    reads = job.reads.with_structures(learned.structures or job.reads.structures)
+    labels = [_core.tsv_field(os.fsencode(file.source.label)) for file in reads.files]
+    rendering = _Rendering(labels, compressions, job.qualities, list_edits)
+    corrector = job.executor.share(learned.corrector, learned.saving)
+    blocks = job.executor.map_blocks(_correct, reads, "correcting", corrector, rendering)
+    with closing(blocks):
+        for pieces in blocks:
+            yield from pieces
+
+
+def _correct(
+    pool: _core.Pool, block: _core.Block, corrector: _core.Corrector, how: _Rendering
+) -> list[Piece]:
+    results = corrector.apply(pool, block, how.labels, how.qualities, how.list_edits)
+    return [
+        Piece(chunk.file, compress(text, how.compressions[chunk.file]), edits, notes, counts)
+        for chunk, (text, edits, notes, counts) in zip(block.chunks, results, strict=True)
+    ]

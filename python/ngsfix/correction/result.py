@@ -37,6 +37,8 @@ class CorrectionReport:
     warnings: tuple[str, ...]
     seconds: float
     read_structures: tuple[str, ...] = ()
+    quality_encodings: tuple[str | None, ...] = ()
+    mates: tuple[tuple[str, ...], ...] = ()
 
     def _repr_html_(self) -> str:
         return notebook_html("correct", as_content(self))
@@ -87,9 +89,15 @@ class Tally:
             edits_by_quality=tuple(self._sums.get("by_quality", ())),
             substitutions={kind: count for kind, count in counts.items() if count},
             details=dict(learned.details),
-            warnings=(*learned.warnings, *reads.mate_warnings()),
+            warnings=(*learned.warnings, *reads.warnings()),
             seconds=round(seconds, 3),
-            read_structures=tuple(map(reads.structure, range(len(reads.files)))),
+            read_structures=tuple(learned.structures or reads.structures),
+            quality_encodings=tuple(f.encoding if f.has_qualities else None for f in reads.files),
+            mates=tuple(
+                tuple(reads.files[number].source.label for number in group.files)
+                for group in reads.layout.groups
+                if group.are_mates
+            ),
         )
 
 

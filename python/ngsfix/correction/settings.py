@@ -12,6 +12,7 @@ from ngsfix.arguments import Faults, PathLike
 from ngsfix.correction.method import Job, Method, Option, QualityMode
 from ngsfix.correction.methods import METHODS
 from ngsfix.io.reads import ReadSet
+from ngsfix.passes.executor import Executor
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,12 @@ class Settings:
         values = (self.options.get(option.name) for option in options)
         return [os.fspath(value) for value in values if isinstance(value, str | os.PathLike)]
 
-    def job(self, reads: ReadSet, pool: _core.Pool, tmp_dir: PathLike | None) -> Job:
-        return Job(reads, pool, self.options, self.qualities, self.indels, tmp_dir)
+    def job(
+        self, reads: ReadSet, pool: _core.Pool, executor: Executor, tmp_dir: PathLike | None
+    ) -> Job:
+        return Job(
+            reads, pool, self.options, self.qualities, self.indels, tmp_dir, executor=executor
+        )
 
 
 def _methods_with(option_name: str) -> str:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import logging
 import os
+import socket
+import ssl
 import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -27,7 +29,10 @@ T = TypeVar("T")
 # For an answer from the scheduler, and for a worker to appear, at the start or once all are lost.
 ANSWER_SECONDS: float = 10
 WORKER_SECONDS: float = 30
+# A cluster that starts its own workers may have to queue for them.
+QUEUE_SECONDS: float = 3600
 POLL_SECONDS: float = 0.25
+TIDY_SECONDS: float = 2
 
 
 def check_client(client: object, faults: Faults) -> None:
@@ -95,7 +100,24 @@ class Workers:
                 raise
             raise ResourceError(f"{self._label} dropped the work or has gone") from None
 
+    def memory_per_thread(self) -> int | None:
+        """On the worker that has least, of those that have a limit."""
+        limits = self._ask(self.client.run, _memory_per_thread).values()
+        return min(filter(None, limits), default=None)
+
+    def tell_all(self, task: Callable[..., object], *arguments: object) -> None:
+        """For tidying up, so a worker that fails to answer soon is passed over."""
+        futures.wait([_in_background(partial(self.client.run, task, *arguments))], TIDY_SECONDS)
+
     def check(self, paths: Sequence[str]) -> None:
+        self._check_python()
+        if not self._ask(self.client.nthreads):
+            # An adaptive cluster starts a worker only when a task waits for one.
+            with self._answering():
+                waiting = self.client.submit(int, pure=False)
+            self._await_workers()
+            del waiting
+            self._check_python()
         self._await_workers()
         probe, wanted = _probe(), [os.path.abspath(path) for path in paths]
         _, sizes = probe(wanted)
@@ -112,11 +134,23 @@ class Workers:
                     cause = "cannot see it" if size_there is None else "sees another file there"
                     raise InputError(f"{path}: {label} {cause}; they must share a file system")
 
+    def _check_python(self) -> None:
+        """Before any function is sent: another Python would crash on its byte code."""
+        versions = self._ask(self.client.get_versions)
+        hosts = {f"the worker at {name}": each for name, each in versions["workers"].items()}
+        ours = "{}.{}".format(*sys.version_info)
+        for label, host in {self._label: versions["scheduler"], **hosts}.items():
+            if (theirs := ".".join(host["host"]["python"].split(".")[:2])) != ours:
+                raise ResourceError(f"{label} runs Python {theirs}, but this is Python {ours}")
+
     def _await_workers(self) -> None:
-        deadline = time.monotonic() + WORKER_SECONDS
+        cluster = self.client.cluster
+        has_asked = getattr(cluster, "_adaptive", None) or getattr(cluster, "requested", None)
+        patience = QUEUE_SECONDS if has_asked else WORKER_SECONDS
+        deadline = time.monotonic() + patience
         while not (threads := self._ask(self.client.nthreads)):
             if time.monotonic() > deadline:
-                cause = f"has had no workers for {WORKER_SECONDS:g} s"
+                cause = f"has had no workers for {patience:g} s"
                 raise ResourceError(f"{self._label} {cause}; start some with `dask worker`")
             time.sleep(POLL_SECONDS)
         turns = sorted((turn, name) for name, count in threads.items() for turn in range(count))
@@ -161,6 +195,8 @@ def _own_client(address: str) -> Iterator[Client]:
     level = logger.level
     logger.setLevel(logging.CRITICAL + 1)
     try:
+        if address.startswith("tls://"):
+            _check_tls(address)
         make: Any = distributed.Client
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -168,6 +204,8 @@ def _own_client(address: str) -> Iterator[Client]:
                 client = _in_background(start).result(ANSWER_SECONDS)
         except OSError:
             cause = f"no scheduler answered within {ANSWER_SECONDS:g} s"
+            if not address.startswith("tls://"):
+                cause += "; if it uses TLS, its address starts with tls://"
             raise ResourceError(f"{address}: {cause}") from None
         except Exception as cause:
             raise ResourceError(f"{address}: cannot connect: {_first_line(cause)}") from None
@@ -177,6 +215,38 @@ def _own_client(address: str) -> Iterator[Client]:
             futures.wait([_in_background(client.close)], 2 * POLL_SECONDS)
     finally:
         logger.setLevel(level)
+
+
+def _check_tls(address: str) -> None:
+    """Dask retries a failed handshake until its time is up, and then tells only of the time."""
+    from distributed.security import Security
+
+    try:
+        context = Security().get_connection_args("client")["ssl_context"]  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as cause:
+        raise ResourceError(f"{address}: TLS files cannot be used: {_first_line(cause)}") from None
+    if context is None:
+        settings = "DASK_DISTRIBUTED__COMM__TLS__CA_FILE, __CLIENT__CERT and __CLIENT__KEY"
+        raise ResourceError(f"{address}: TLS needs certificates; set {settings}")
+    host, _, port = address.removeprefix("tls://").rpartition(":")
+    # Where nothing answers, Dask goes on trying, in case the scheduler is still starting.
+    with (
+        suppress(OSError),
+        socket.create_connection((host.strip("[]"), int(port)), ANSWER_SECONDS) as plain,
+    ):
+        try:
+            with context.wrap_socket(plain) as secure:
+                # A scheduler speaks first, unless it has refused our certificate.
+                if not secure.recv(1):
+                    raise ConnectionResetError(
+                        "the scheduler hung up; it may not trust this client"
+                    )
+        except (ssl.SSLError, ConnectionResetError) as cause:
+            raise ResourceError(f"{address}: TLS failed: {_first_line(cause)}") from None
+
+
+def _memory_per_thread(dask_worker: Any) -> int:  # noqa: ANN401
+    return int(dask_worker.memory_manager.memory_limit or 0) // int(dask_worker.state.nthreads)
 
 
 def _in_background(call: Callable[[], T]) -> futures.Future[T]:

@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from ngsfix.arguments import PathLike
 from ngsfix.errors import ClosedPipeError, OutputError
-from ngsfix.io.compression import compress, compression_of, ending
+from ngsfix.io.compression import OneBzip2Stream, compress, compression_of, ending
 from ngsfix.io.destinations import is_stream_output, partial_name
 from ngsfix.io.sources import PIPE_BLOCK, STANDARD_STREAM, temporary_space, write_all
 
@@ -82,6 +82,7 @@ class Output:
         self.path: str = path
         self.descriptor: int = descriptor
         self.compression: str | None = compression
+        self._bzip2: OneBzip2Stream | None = OneBzip2Stream() if compression == "bz2" else None
         self._size: int = 0
         self._written_back: int = 0
 
@@ -90,7 +91,10 @@ class Output:
         self.write_raw(compress(data, self.compression))
 
     def write_raw(self, data: bytes | memoryview) -> None:
-        """Write bytes that are already in the output's compression."""
+        """Write bytes that are already in the output's compression, as `compress` makes them."""
+        self._append(self._bzip2.add(bytes(data)) if self._bzip2 else data)
+
+    def _append(self, data: bytes | memoryview) -> None:
         with _writing(self.path):
             write_all(self.descriptor, data)
         self._size += len(data)
@@ -101,7 +105,9 @@ class Output:
             self._written_back = self._size
 
     def finish(self) -> None:
-        self.write_raw(ending(self.compression, self._size == 0))
+        self._append(
+            self._bzip2.ending() if self._bzip2 else ending(self.compression, self._size == 0)
+        )
 
 
 class Outputs:
@@ -131,10 +137,14 @@ class Outputs:
                 with _signals_held():
                     self._discard()
 
-    def create(self, path: PathLike, *, compressed: bool = True) -> Output:
-        """`compressed=False` is for formats that are read in place, whatever their name."""
+    def create(self, path: PathLike, *, compressed: bool = True, bgzf: bool = False) -> Output:
+        """`compressed=False` is for formats that are read in place, whatever their name.
+
+        With `bgzf`, a name that asks for gzip gets that kind of it.
+        """
         path = os.fspath(path)
         compression = compression_of(path) if compressed else None
+        compression = "bgz" if bgzf and compression == "gz" else compression
         if not is_stream_output(path):
             with _writing(path), _signals_held():
                 self._files.append(Output(path, self._open_partial(path), compression))

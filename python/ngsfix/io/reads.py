@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
-from itertools import chain
-from typing import Literal, TypeAlias
+from dataclasses import dataclass, replace
 
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike
-from ngsfix.errors import ArgumentError, InputError, ResourceError
+from ngsfix.errors import ArgumentError, InputError
+from ngsfix.io.blocks import Layout, StoredBlock, StoredChunk, with_texts
+from ngsfix.io.mates import groups_of
+from ngsfix.io.quality_encoding import ENCODINGS, QualityOffset
+from ngsfix.io.read_file import CHUNK_BYTES, ReadFile
 from ngsfix.io.sources import Source, open_sources
 from ngsfix.parallel import ordered_map
 from ngsfix.progress import progress_bar
 
-QualityOffset: TypeAlias = Literal[33, 64, "solexa"]
+__all__ = [
+    "CHUNK_BYTES",
+    "QualityOffset",
+    "ReadFile",
+    "ReadSet",
+    "check_quality_offset",
+    "checked_structures",
+    "open_reads",
+    "reads_in_memory",
+]
 
 WHOLE_READ: str = "+T"
-CHUNK_BYTES: int = 2 << 20
-PEEK_BYTES: int = 1 << 16
-# Qualities that fit two encodings for this long will not tell them apart later.
-MOST_PEEKED_BASES: int = 10_000_000
-ENCODINGS: dict[QualityOffset, str] = {33: "phred33", 64: "phred64", "solexa": "solexa"}
-LOWEST_SOLEXA: int = ord(";")
-# Between these, the best quality is too high for Illumina's Phred+33 and not for its Phred+64.
-HIGHEST_OF_OFFSET_64: range = range(ord("L"), ord("r"))
 
 
 def check_quality_offset(quality_offset: QualityOffset | None, faults: Faults) -> None:
@@ -56,81 +58,9 @@ def checked_structures(given: str | Sequence[str] | None, inputs: int, faults: F
     return list(texts)
 
 
-@dataclass
-class ReadFile:
-    """One input. Its records' `lengths`, `reads` and `bases` are known after a whole pass."""
-
-    source: Source
-    encoding: str = "phred33"
-    has_qualities: bool = True
-    first_title: bytes = b""
-    reads: int | None = None
-    bases: int = 0
-    lengths: Counter[int] = field(default_factory=Counter)
-
-    @staticmethod
-    def inspect(source: Source, quality_offset: QualityOffset | None = None) -> ReadFile:
-        """Read as far as it takes to know the format and the encoding: mostly one small block."""
-        file = ReadFile(source)
-        lowest, highest, bases = 255, 0, 0
-        for chunk in filter(len, file.chunks(block_size=PEEK_BYTES)):
-            file.has_qualities = chunk.has_qualities
-            file.first_title = file.first_title or chunk.titles()[0]
-            low, high = chunk.quality_range()
-            lowest, highest = min(lowest, low), max(highest, high)
-            settled = lowest < LOWEST_SOLEXA or highest >= HIGHEST_OF_OFFSET_64.stop
-            bases += chunk.bases
-            if settled or bases > MOST_PEEKED_BASES or not chunk.has_qualities:
-                break
-        if quality_offset in (64, "solexa") and lowest < LOWEST_SOLEXA:
-            raise InputError(
-                f"{source.label}: the quality {chr(lowest)!r} is too low for quality offset "
-                f"{quality_offset}; the file looks like Phred+33"
-            )
-        if quality_offset:
-            file.encoding = ENCODINGS[quality_offset]
-        elif lowest >= LOWEST_SOLEXA and highest in HIGHEST_OF_OFFSET_64:
-            file.encoding = "solexa" if lowest < ord("@") else "phred64"
-        return file
-
-    def chunks(
-        self,
-        first_index: int = 0,
-        advance: Callable[[int], object] = lambda _: None,
-        block_size: int | None = None,
-        number: int = 0,
-        structure: str = WHOLE_READ,
-    ) -> Iterator[_core.Chunk]:
-        """Chunks whose texts join into the whole file. One may hold no read."""
-        scanner = _core.Scanner(self.encoding, first_index, number, structure)
-        label, reads, lengths = self.source.label, 0, Counter[int]()
-        blocks = chain(self.source.blocks(block_size or CHUNK_BYTES, advance), [b""])
-        while True:
-            try:
-                block = next(blocks)
-            except StopIteration:
-                break
-            except InputError as cause:
-                raise InputError(f"{label}, record {reads + 1:,} or later: {cause}") from None
-            try:
-                chunk = scanner.feed(block)
-            except InputError as place_and_cause:
-                raise InputError(f"{label}, {place_and_cause}") from None
-            except ResourceError as cause:
-                raise ResourceError(f"{label}, record {reads + 1:,}: {cause}") from None
-            if chunk is not None:
-                reads += chunk.records
-                lengths.update(chunk.lengths())
-                yield chunk
-        if self.reads not in (None, reads):
-            raise InputError(f"{label}: the file changed during the run")
-        self.reads, self.lengths = reads, lengths
-        self.bases = sum(length * count for length, count in lengths.items())
-
-
 @dataclass(frozen=True)
 class ReadSet:
-    """All inputs of a run, pooled. Each pass reads them again from the start.
+    """All inputs of a run, pooled. Until they are `cut` into blocks, a pass reads them in turn.
 
     Under a read structure, each T segment of a record is a read, and nothing else is seen.
     """
@@ -139,6 +69,12 @@ class ReadSet:
     threads: int = 1
     progress: bool = False
     structures: Sequence[str] = ()
+    cut: Layout | None = None
+
+    @property
+    def layout(self) -> Layout:
+        assert self.cut is not None, "passes.cutting.cut makes the blocks"
+        return self.cut
 
     def with_structures(self, structures: Sequence[str]) -> ReadSet:
         """The same records, with a read structure for each file. Reads are numbered anew."""
@@ -168,55 +104,65 @@ class ReadSet:
             for length, count in file.lengths.items()
         )
 
+    def blocks(self, label: str) -> Iterator[StoredBlock]:
+        """One pass over cut reads, for others to load; `label` goes on the progress bar."""
+        chunks = [self._stored_chunks(number) for number in range(len(self.files))]
+        paired = {file for group in self.layout.groups if group.are_mates for file in group.files}
+        with progress_bar(self.progress, label, len(self.layout.blocks), " blocks") as advance:
+            for parts in self.layout.blocks:
+                yield StoredBlock([next(chunks[p.file]) for p in parts], parts[0].file in paired)
+                advance(1)
+
+    def _stored_chunks(self, number: int) -> Iterator[StoredChunk]:
+        file, structure = self.files[number], self.structure(number)
+        parts = [part for block in self.layout.blocks for part in block if part.file == number]
+        is_stored = all(part.stored for part in parts)
+        first, templates = self.first_index(number), _core.ReadStructure(structure).templates
+        try:
+            for part in parts if is_stored else with_texts(parts, file.texts()):
+                index = first + part.first_record * templates
+                yield StoredChunk(part, file.source.label, file.encoding, index, structure)
+        except InputError as cause:
+            raise InputError(f"{file.source.label}: {cause}") from None
+
     def numbered_chunks(self, label: str) -> Iterator[tuple[int, _core.Chunk]]:
-        """One pass, as (number of the file, chunk); `label` goes on the progress bar."""
+        return ((chunk.file, chunk) for chunk in self.chunks(label))
+
+    def chunks(self, label: str) -> Iterator[_core.Chunk]:
+        """One pass on this thread, file after file and so in the order of the reads' indexes."""
         total = sum(file.source.size for file in self.files)
         with progress_bar(self.progress, label, total) as advance:
             for number, file in enumerate(self.files):
-                first_index, structure = self.first_index(number), self.structure(number)
-                for chunk in file.chunks(first_index, advance, None, number, structure):
-                    yield number, chunk
-
-    def chunks(self, label: str) -> Iterator[_core.Chunk]:
-        """One pass, in order, on this thread."""
-        return (chunk for _, chunk in self.numbered_chunks(label))
+                if self.cut:
+                    yield from (chunk.load() for chunk in self._stored_chunks(number))
+                    advance(file.source.size)
+                else:
+                    first, structure = self.first_index(number), self.structure(number)
+                    scanner = _core.Scanner(file.encoding, first, number, structure)
+                    yield from file.scanned(file.texts(advance, threads=self.threads), scanner)
 
     def each_chunk(self, label: str, work: Callable[[_core.Chunk], object]) -> None:
-        """One pass that overlaps reading with `work`, which must bear concurrent calls."""
-        with closing(ordered_map(work, self.chunks(label), self.threads)) as results:
+        """One pass in this process. `work` must bear concurrent calls, in any order."""
+
+        def on_block(block: StoredBlock) -> None:
+            for chunk in block.chunks:
+                work(chunk.load())
+
+        if self.cut:
+            results: Generator[object] = ordered_map(on_block, self.blocks(label), self.threads)
+        else:
+            results = ordered_map(work, self.chunks(label), self.threads)
+        with closing(results):
             deque(results, maxlen=0)
 
-    def mate_warnings(self) -> list[str]:
-        """After a pass: a warning for each two files that look like mates but differ."""
-        by_label = {file.source.label: file for file in self.files}
-        pairs = [
-            (one, by_label[label])
-            for one in self.files
-            for label in _mate_labels(one.source.label)
-            if label in by_label
-        ]
-        neighbours = zip(self.files, self.files[1:], strict=False)
-        pairs += [
-            (one, two)
-            for one, two in neighbours
-            if _first_fragment(one) == _first_fragment(two) != b"" and (one, two) not in pairs
-        ]
-        return [
-            f"{one.source.label} and {two.source.label} look like mates but hold {one.reads:,} "
-            f"and {two.reads:,} reads; both were kept whole"
-            for one, two in pairs
-            if one.reads != two.reads
-        ]
-
-
-def _first_fragment(file: ReadFile) -> bytes:
-    return re.sub(rb"(/[12])?(\s.*)?$", b"", file.first_title, count=1)
-
-
-def _mate_labels(label: str) -> list[str]:
-    """What the second file would be called if this were the first: R1 as R2, or _1 as _2."""
-    marks = re.finditer(r"((?<![^._/-])[Rr]|[._-])1(?=([._][^/]*)?$)", label)
-    return [f"{label[: mark.end() - 1]}2{label[mark.end() :]}" for mark in marks]
+    def warnings(self) -> list[str]:
+        """After a pass: what deserves a look in the files, or in their being mates."""
+        if self.cut:
+            groups = self.cut.groups
+        else:
+            groups = [g.counted(self.files) for g in groups_of(self.files) if len(g.files) == 2]
+        of_mates = [group.warning for group in groups if group.warning]
+        return [*(text for file in self.files for text in file.warnings), *of_mates]
 
 
 @contextmanager

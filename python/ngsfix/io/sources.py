@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 from ngsfix.arguments import Faults, PathLike
 from ngsfix.errors import InputError, OutputError
-from ngsfix.io.compression import blocks_of, is_compressed
+from ngsfix.io.compression import blocks_of
 
 STANDARD_STREAM: str = "-"
 PIPE_BLOCK: int = 1 << 20
@@ -43,12 +43,8 @@ class Source:
     def of_bytes(label: str, data: bytes) -> Source:
         return Source(label, len(data), partial(io.BytesIO, data))
 
-    def is_plain(self) -> bool:
-        with self.open() as raw:
-            return not is_compressed(raw)
-
     def blocks(
-        self, size: int, advance: Callable[[int], object] = lambda _: None
+        self, size: int, advance: Callable[[int], object] = lambda _: None, threads: int = 1
     ) -> Iterator[bytes]:
         """The decompressed content. An InputError holds only the cause: the caller adds the place.
 
@@ -56,7 +52,7 @@ class Source:
         """
         with self.open() as raw:
             used = 0
-            for block in blocks_of(raw, size):
+            for block in blocks_of(raw, size, threads):
                 advance(raw.tell() - used)
                 used = raw.tell()
                 yield block

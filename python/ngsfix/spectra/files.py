@@ -152,7 +152,7 @@ def _described(
         distinct_kmers=sum(histogram.values()),
         **estimates(found, histogram, k),
         passes=passes,
-        warnings=(*found.genome_warnings, *reads.mate_warnings()),
+        warnings=(*found.genome_warnings, *reads.warnings()),
         seconds=round(time.perf_counter() - start, 3),
         histogram=histogram,
         _count=count,

@@ -70,10 +70,12 @@ fn joined<'py>(
 ) -> PyResult<Bytes<'py>> {
     let length = batches.iter().map(|batch| part(batch).len()).sum();
     PyBytes::new_with(py, length, |mut rest| {
-        for bytes in batches.iter().map(part) {
-            rest[..bytes.len()].copy_from_slice(bytes);
-            rest = &mut rest[bytes.len()..];
-        }
+        py.detach(move || {
+            for bytes in batches.iter().map(part) {
+                rest[..bytes.len()].copy_from_slice(bytes);
+                rest = &mut rest[bytes.len()..];
+            }
+        });
         Ok(())
     })
 }

@@ -2,7 +2,7 @@
 
 use crate::error::grouped;
 
-const SIGNATURES: [(&[u8], &str); 14] = [
+const SIGNATURES: [(&[u8], &str); 12] = [
     (b"BAM\x01", "this is a BAM file; convert it with `samtools fastq`"),
     (b"CRAM", "this is a CRAM file; convert it with `samtools fastq`"),
     (b"@HD\tVN:", "this is a SAM file; convert it with `samtools fastq`"),
@@ -14,8 +14,6 @@ const SIGNATURES: [(&[u8], &str); 14] = [
     (b"\x04\x22\x4d\x18", "this is an lz4 archive; unpack it with `lz4 -d`"),
     (b"PK\x03\x04", "this is a zip archive; unpack it first"),
     (b"\x1f\x8b", "the file was compressed twice; unpack it once with `gunzip`"),
-    (b"\xff\xfe", "this is UTF-16 text; convert it with `iconv -f UTF-16 -t UTF-8`"),
-    (b"\xfe\xff", "this is UTF-16 text; convert it with `iconv -f UTF-16 -t UTF-8`"),
     (b"<", "this is an HTML or XML page, not reads; the download may have failed"),
 ];
 

@@ -53,5 +53,6 @@ METHOD: Method = Method(
         PLOIDY,
     ),
     gives_posteriors=True,
+    can_be_saved=True,
     check=_check,
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
+from functools import partial
 
 from ngsfix import _core
 from ngsfix.budget import format_size
@@ -11,12 +12,13 @@ from ngsfix.correction.graph.findings import findings
 from ngsfix.correction.graph.index import NO_CLEAN_READS, Index, corrector_of
 from ngsfix.correction.graph.moves import Moves
 from ngsfix.correction.graph.parameters import Parameters
-from ngsfix.correction.graph.passes import LocalPasses, Passes
+from ngsfix.correction.graph.passes import LocalPasses, Passes, RemotePasses
 from ngsfix.correction.graph.plan import Budget, Need
 from ngsfix.correction.graph.sizing import best_k, has_thin_parts, need_at
-from ngsfix.correction.method import Job, Learned
+from ngsfix.correction.method import Job, Learned, QualityMode
 from ngsfix.errors import InputError
 from ngsfix.io.outputs import Outputs
+from ngsfix.passes.executor import Saving
 from ngsfix.progress import announce
 from ngsfix.survey.sample import CannotLearnError, Survey, survey
 
@@ -32,6 +34,8 @@ RIGHT_DRAFTS: float = 0.85
 
 
 def learn(job: Job) -> Learned:
+    if not job.executor.shares_memory:
+        return learned_from(index_for(job, RemotePasses(job.reads, job.executor)), job)
     passes = LocalPasses(job.reads, job.pool, job.tmp_dir)
     index = index_for(job, passes)
     return learned_from(index, job, passes.clean)
@@ -40,6 +44,8 @@ def learn(job: Job) -> Learned:
 def index_for(job: Job, passes: Passes) -> Index:
     """The one that the job names, or else a new one. It is saved if the job says so."""
     budget = Budget(job.options.get("memory"), job.pool.threads)
+    if job.executor.memory and budget.memory is None:
+        budget = Budget(format_size(job.executor.memory), threads=1)
     if (path := job.options.get("index")) is not None:
         index = Index.load(os.fspath(path))
         budget.require(
@@ -67,7 +73,16 @@ def learned_from(index: Index, job: Job, clean: _core.CleanReads = NO_CLEAN_READ
         corrector_of(index.graph(job.pool), job.qualities, job.indels, clean),
         index.findings,
     )
-    return Learned(corrector, found["parameters"], found["details"], tuple(found["warnings"]))
+    saving = Saving(index.save, partial(_load_corrector, job.qualities, job.indels))
+    return Learned(
+        corrector, found["parameters"], found["details"], tuple(found["warnings"]), saving=saving
+    )
+
+
+def _load_corrector(
+    qualities: QualityMode, indels: bool, path: str, pool: _core.Pool
+) -> _core.Corrector:
+    return corrector_of(Index.load(path, verify=False).graph(pool), qualities, indels)
 
 
 def _build(job: Job, passes: Passes, budget: Budget) -> Index:

@@ -18,6 +18,7 @@ from ngsfix.errors import InputError, NgsfixWarning
 from ngsfix.io.reads import open_reads
 from ngsfix.io.sources import check_inputs
 from ngsfix.parallel import thread_pool
+from ngsfix.passes.executor import Threads
 from ngsfix.spectra.result import kmer_letters
 from ngsfix.survey.genome import NoFitError
 
@@ -84,7 +85,7 @@ def kmer_attempts(
         open_reads(paths, threads=pool.threads, tmp_dir=tmp_dir, progress=progress) as reads,
     ):
         try:
-            found = estimate(Job(reads, pool, settings.options))
+            found = estimate(Job(reads, pool, settings.options, executor=Threads(pool, tmp_dir)))
         except NoFitError as cause:
             raise InputError(f"{', '.join(paths)}: no attempts can be estimated: {cause}") from None
         columns = found.attempts.kmers(), found.attempts.counts(), found.attempts.values()

@@ -1,4 +1,4 @@
-"""`ngsfix.correct`: files to files."""
+"""`ngsfix.correct`, the pipeline from files to files: check, cut, learn, correct, write."""
 
 from __future__ import annotations
 
@@ -10,23 +10,27 @@ from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Unpack
 
 from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
-from ngsfix.correction.method import QualityMode
-from ngsfix.correction.methods import MethodOptions
-from ngsfix.correction.pieces import Rendering, corrected_pieces
+from ngsfix.correction.method import Method, QualityMode
+from ngsfix.correction.methods import METHODS, MethodOptions
+from ngsfix.correction.pieces import corrected_pieces
 from ngsfix.correction.result import CorrectionReport, Tally, as_content, raise_warnings
 from ngsfix.correction.settings import Settings
 from ngsfix.errors import NgsfixWarning
 from ngsfix.io.destinations import check_folder, check_outputs, is_stream_output, warn_of_leftovers
 from ngsfix.io.outputs import Output, Outputs
 from ngsfix.io.reads import QualityOffset, check_quality_offset, checked_structures, open_reads
+from ngsfix.io.scratch import Spool, Stored
 from ngsfix.io.sources import STANDARD_STREAM, check_inputs, is_stream
 from ngsfix.parallel import thread_pool
+from ngsfix.passes.cutting import cut
+from ngsfix.passes.executor import Executor, Threads
 from ngsfix.report.files import report_paths, write_reports
 
 if TYPE_CHECKING:
     from distributed import Client
 
 EDIT_COLUMNS: tuple[str, ...] = ("old", "new", "quality", "confidence")
+WAITING_ROWS_MEMORY: int = 4 << 20
 NOTE_TABLES: str = r"(chimeras|heterozygous)\.tsv"
 
 
@@ -43,6 +47,7 @@ def correct(
     indels: bool = True,
     quality_offset: QualityOffset | None = None,
     read_structure: str | Sequence[str] | None = None,
+    pairs: bool | None = None,
     tmp_dir: PathLike | None = None,
     client: Client | str | None = None,
     force: bool = False,
@@ -64,7 +69,10 @@ def correct(
         quality_offset: 33, 64 or "solexa". Default: detected.
         read_structure: For each input, its layout as fgbio writes it, such as "12M+T". Only T
             segments are learned from or changed.
-        tmp_dir: Where streams and tables are spooled. Default: the system's temporary folder.
+        pairs: True takes the inputs as mates, two by two, or a lone input as interleaved; False
+            takes all reads as single. Default: the reads' names decide.
+        tmp_dir: Where streams, compressed reads and tables are spooled. Default: the system's
+            temporary folder.
         client: A Dask client, or a scheduler's address, whose workers do the counting and
             correcting. They must see the inputs, and `tmp_dir` or else the outputs' folder.
         force: Replace outputs that exist. An input is never replaced.
@@ -85,7 +93,8 @@ def correct(
         check_quality_offset(quality_offset, faults)
         structures = checked_structures(read_structure, len(paths), faults)
         check_inputs(paths, tmp_dir, faults)
-        _check_client(client, method, faults)
+        _check_pairs(pairs, len(paths), faults)
+        _check_client(client, settings.method, faults)
         check_folder(output_dir, faults)
         check_folder(report_dir, faults)
         targets = _targets(paths, output_dir, output_files, faults)
@@ -110,33 +119,33 @@ def correct(
         ) as records,
         ExitStack() as stack,
     ):
-        reads = records.with_structures(structures)
-        files = [outputs.create(target) for target in targets]
-        edit_table = _table(outputs, edits, EDIT_COLUMNS)
-        note_table = _table(outputs, notes, table.columns if table else ())
-        labels = [file.source.label for file in reads.files]
-        compressions = [file.compression for file in files]
-        rendering = Rendering(labels, compressions, quality_mode, edit_table is not None)
-        job, tally = settings.job(reads, pool, tmp_dir), Tally()
-        if client is None:
-            learned = settings.method.learn(job)
-            reads = reads.with_structures(learned.structures or structures)
-            pieces = corrected_pieces(reads, learned.corrector, pool, rendering)
-        else:
-            from ngsfix.distributed.correction import remote_run
+        files = [
+            outputs.create(target, bgzf=file.is_bgzf)
+            for target, file in zip(targets, records.files, strict=True)
+        ]
+        waiting = stack.enter_context(closing(Spool(tmp_dir, WAITING_ROWS_MEMORY)))
+        edit_table = _Table(outputs, edits, EDIT_COLUMNS, waiting)
+        note_table = _Table(outputs, notes, table.columns if table else (), waiting)
+        executor: Executor = Threads(pool, tmp_dir)
+        if client is not None:
+            from ngsfix.distributed.executor import on_dask
 
-            remote = stack.enter_context(
-                remote_run(client, reads, tmp_dir or _shared_folder(targets))
+            seen = [file.source.path for file in records.files if file.source.path]
+            executor = stack.enter_context(
+                on_dask(client, seen, tmp_dir or _shared_folder(targets))
             )
-            learned, pieces = remote.learn(job), remote.corrected_pieces(rendering)
-        with closing(pieces):
+        reads = stack.enter_context(cut(records, executor, pairs)).with_structures(structures)
+        job, tally = settings.job(reads, pool, executor, tmp_dir), Tally()
+        learned = settings.method.learn(job)
+        compressions = [file.compression for file in files]
+        with closing(corrected_pieces(job, learned, compressions, edits is not None)) as pieces:
             for piece in pieces:
                 files[piece.file].write_raw(piece.text)
-                if edit_table:
-                    edit_table.write(piece.edit_rows)
-                if note_table:
-                    note_table.write(piece.note_rows)
+                edit_table.add(piece.file, piece.edit_rows)
+                note_table.add(piece.file, piece.note_rows)
                 tally.add(piece.counts)
+        edit_table.finish()
+        note_table.finish()
         report = tally.report(method, learned, reads, targets, time.perf_counter() - start)
         write_reports(outputs, report_dir, "correct", as_content(report))
     raise_warnings(report)
@@ -144,13 +153,21 @@ def correct(
     return report
 
 
-def _check_client(client: object, method: str, faults: Faults) -> None:
+def _check_pairs(pairs: bool | None, inputs: int, faults: Faults) -> None:
+    faults.one_of("pairs", pairs, (True, False, None))
+    if pairs is True and inputs > 1 and inputs % 2:
+        faults.add(f"pairs need one interleaved input or an even number of inputs, not {inputs}")
+
+
+def _check_client(client: object, method: Method, faults: Faults) -> None:
     if client is not None:
         from ngsfix.distributed.connection import check_client
 
         check_client(client, faults)
-        if method != "graph":
-            faults.add(f"only the graph method runs on a scheduler, not {method}")
+        if not method.can_be_saved:
+            able = " or ".join(name for name, other in METHODS.items() if other.can_be_saved)
+            cause = f"the {method.name} method cannot save its tables for a scheduler's workers"
+            faults.add(f"{cause}; use {able}")
 
 
 def _shared_folder(targets: Sequence[str]) -> str:
@@ -172,7 +189,16 @@ def _targets(
     if output_dir is None:
         faults.add("give an output folder (-o) or output files (--output-files)")
         return []
-    return [os.path.join(output_dir, _own_name(path, n)) for n, path in enumerate(inputs, 1)]
+    named: dict[str, str] = {}
+    for number, path in enumerate(inputs, 1):
+        target = os.path.join(output_dir, _own_name(path, number))
+        if target in named:
+            faults.add(
+                f"{named[target]} and {path} have one name, so two outputs would go to {target}; "
+                "name each output with --output-files"
+            )
+        named.setdefault(target, path)
+    return list(named)
 
 
 def _own_name(path: str, number: int) -> str:
@@ -182,9 +208,24 @@ def _own_name(path: str, number: int) -> str:
     return f"input{number}" if is_stream(path) and name.isdigit() else name
 
 
-def _table(outputs: Outputs, path: PathLike | None, columns: Sequence[str]) -> Output | None:
-    if path is None:
-        return None
-    table = outputs.create(path)
-    table.write("\t".join(("file", "read", "position", *columns)).encode() + b"\n")
-    return table
+class _Table:
+    """A TSV that lists input after input, though mates are corrected side by side."""
+
+    def __init__(
+        self, outputs: Outputs, path: PathLike | None, columns: Sequence[str], spool: Spool
+    ) -> None:
+        self._output: Output | None = None if path is None else outputs.create(path)
+        self._spool: Spool = spool
+        self._waiting: dict[int, list[Stored]] = {}
+        self.add(0, "\t".join(("file", "read", "position", *columns)).encode() + b"\n")
+
+    def add(self, file: int, rows: bytes) -> None:
+        if self._output and rows and file == 0:
+            self._output.write(rows)
+        elif self._output and rows:
+            self._waiting.setdefault(file, []).extend(self._spool.keep([rows]))
+
+    def finish(self) -> None:
+        for file in sorted(self._waiting):
+            for rows in self._waiting[file]:
+                self.add(0, rows.read())

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from typing import AnyStr, Generic, Unpack, cast
 
 from ngsfix.arguments import Faults
 from ngsfix.correction.method import QualityMode
 from ngsfix.correction.methods import MethodOptions
-from ngsfix.correction.pieces import Rendering, corrected_pieces
+from ngsfix.correction.pieces import corrected_pieces
 from ngsfix.correction.result import CorrectionReport, Tally, raise_warnings
 from ngsfix.correction.settings import Settings
 from ngsfix.io.destinations import check_outputs
 from ngsfix.io.reads import QualityOffset, check_quality_offset, checked_structures, reads_in_memory
 from ngsfix.parallel import thread_pool
+from ngsfix.passes.cutting import cut
+from ngsfix.passes.executor import Threads
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ def correct_reads(
     indels: bool = True,
     quality_offset: QualityOffset | None = None,
     read_structure: str | None = None,
+    pairs: bool = False,
     **options: Unpack[MethodOptions],
 ) -> CorrectedReads[AnyStr]:
     """Correct reads that are held as `str` or `bytes`, just as `correct` would in a file.
@@ -48,6 +51,7 @@ def correct_reads(
     Args:
         sequences: All the reads; they are also what is learned from.
         qualities: For each read, its qualities as FASTQ writes them.
+        pairs: Whether the reads are mates, two by two.
         method: As for `correct`, like all the other keywords.
 
     Raises:
@@ -57,6 +61,7 @@ def correct_reads(
     with Faults() as faults:
         settings = Settings.checked(method, options, quality_mode, indels, faults)
         faults.threads(threads)
+        faults.one_of("pairs", pairs, (True, False))
         check_quality_offset(quality_offset, faults)
         structures = checked_structures(read_structure, 1, faults)
         check_outputs(settings.output_files, settings.input_files, False, faults)
@@ -66,15 +71,15 @@ def correct_reads(
             faults.add(f"{len(bases):,} sequences but {len(scores):,} qualities")
 
     lines: list[bytes] = []
-    with thread_pool(threads) as pool:
-        reads = reads_in_memory(bases, scores, pool.threads, quality_offset).with_structures(
-            structures
+    with thread_pool(threads) as pool, ExitStack() as stack:
+        records, executor = (
+            reads_in_memory(bases, scores, pool.threads, quality_offset),
+            Threads(pool),
         )
-        learned = settings.method.learn(settings.job(reads, pool, None))
-        reads = reads.with_structures(learned.structures or structures)
-        rendering = Rendering(["sequences"], [None], quality_mode, list_edits=False)
-        tally = Tally()
-        with closing(corrected_pieces(reads, learned.corrector, pool, rendering)) as pieces:
+        reads = stack.enter_context(cut(records, executor, bool(pairs))).with_structures(structures)
+        job, tally = settings.job(reads, pool, executor, None), Tally()
+        learned = settings.method.learn(job)
+        with closing(corrected_pieces(job, learned, [None], list_edits=False)) as pieces:
             unfinished = b""
             for piece in pieces:
                 *whole, unfinished = (unfinished + piece.text).split(b"\n")

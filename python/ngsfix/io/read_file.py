@@ -1,0 +1,135 @@
+"""One input of FASTQ or FASTA: what its start tells, and its records in chunks."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+from ngsfix import _core
+from ngsfix.errors import InputError, ResourceError
+from ngsfix.io.compression import is_bgzf, is_compressed, lacks_end_block
+from ngsfix.io.quality_encoding import (
+    BEST_OF_OFFSET_64,
+    ENCODINGS,
+    LOWEST_SOLEXA,
+    QualityOffset,
+    judge,
+)
+from ngsfix.io.sources import Source
+from ngsfix.io.text_forms import TextForm
+
+CHUNK_BYTES: int = 2 << 20
+PEEK_BYTES: int = 1 << 16
+# Qualities that fit two encodings for this long will not tell them apart later.
+MOST_PEEKED_BASES: int = 10_000_000
+# Two pairs, if the file is interleaved.
+HEAD_RECORDS: int = 4
+
+
+@dataclass(eq=False)
+class ReadFile:
+    """`head` has the first records. `lengths`, `reads` and `bases` are known after a whole pass.
+
+    It `is_plain` if its bytes are its text, so that any part can be read on its own.
+    """
+
+    source: Source
+    encoding: str = "phred33"
+    has_qualities: bool = True
+    head: _core.Chunk | None = None
+    form: TextForm | None = None
+    is_plain: bool = False
+    is_bgzf: bool = False
+    warnings: list[str] = field(default_factory=list)
+    reads: int | None = None
+    bases: int = 0
+    lengths: Counter[int] = field(default_factory=Counter)
+
+    @staticmethod
+    def inspect(source: Source, quality_offset: QualityOffset | None = None) -> ReadFile:
+        """Read as far as it takes to know the format and the encoding: mostly one small block."""
+        file = ReadFile(source)
+        file._peek(quality_offset)
+        with source.open() as raw:
+            file.is_plain = not is_compressed(raw) and file.form == TextForm()
+            file.is_bgzf = is_bgzf(raw)
+            if file.is_bgzf and lacks_end_block(raw, source.size):
+                cause = "the BGZF end block is missing, so the file may be cut short"
+                file.warnings.append(f"{source.label}: {cause}")
+        return file
+
+    def _peek(self, quality_offset: QualityOffset | None) -> None:
+        label, lowest, highest, bases = self.source.label, 255, 0, 0
+        chunks: list[_core.Chunk] = []
+        for chunk in filter(len, self.scanned(self.texts(size=PEEK_BYTES), _core.Scanner())):
+            if not chunks:
+                size = chunk.size(0, min(HEAD_RECORDS, len(chunk)))
+                # Longer records are no mates.
+                self.head = (
+                    _core.Scanner().whole(chunk.text()[:size]) if size <= PEEK_BYTES else None
+                )
+            chunks.append(chunk)
+            self.has_qualities = chunk.has_qualities
+            low, high = chunk.quality_range()
+            lowest, highest, bases = min(lowest, low), max(highest, high), bases + chunk.bases
+            is_settled = lowest < LOWEST_SOLEXA or highest >= BEST_OF_OFFSET_64.stop
+            if is_settled or bases > MOST_PEEKED_BASES or not chunk.has_qualities:
+                break
+        if quality_offset in (64, "solexa") and lowest < LOWEST_SOLEXA:
+            raise InputError(
+                f"{label}: the quality {chr(lowest)!r} is too low for quality offset "
+                f"{quality_offset}; the file looks like Phred+33"
+            )
+        self.encoding, is_certain = (
+            (ENCODINGS[quality_offset], True) if quality_offset else judge(chunks, lowest, highest)
+        )
+        if not is_certain:
+            self.warnings.append(
+                f"{label}: qualities from {chr(lowest)!r} to {chr(highest)!r} fit both Phred+33 "
+                "and Phred+64, and were taken as Phred+33; --quality-offset settles it"
+            )
+
+    def texts(
+        self,
+        advance: Callable[[int], object] = lambda _: None,
+        *,
+        size: int | None = None,
+        share: int = 1,
+        threads: int = 1,
+    ) -> Iterator[bytes]:
+        """The text in pieces, each a `share` of a block. An InputError holds only the cause."""
+        if self.form is None:
+            self.form = TextForm.of(next(self.source.blocks(PEEK_BYTES), b""))
+        size = size or -(-CHUNK_BYTES // share)
+        yield from self.form.ordinary(self.source.blocks(size, advance, threads))
+
+    def chunks(self) -> Iterator[_core.Chunk]:
+        """Chunks whose texts join into the whole file. One may hold no read."""
+        return self.scanned(self.texts(), _core.Scanner(self.encoding))
+
+    def scanned(self, texts: Iterator[bytes], scanner: _core.Scanner) -> Iterator[_core.Chunk]:
+        label, reads, lengths = self.source.label, 0, Counter[int]()
+        texts = chain(texts, [b""])
+        while True:
+            try:
+                text = next(texts)
+            except StopIteration:
+                break
+            except InputError as cause:
+                raise InputError(f"{label}, record {reads + 1:,} or later: {cause}") from None
+            try:
+                chunk = scanner.feed(text)
+            except InputError as place_and_cause:
+                raise InputError(f"{label}, {place_and_cause}") from None
+            except ResourceError as cause:
+                raise ResourceError(f"{label}, record {reads + 1:,}: {cause}") from None
+            if chunk is not None:
+                reads += chunk.records
+                lengths.update(chunk.lengths())
+                yield chunk
+        if self.reads not in (None, reads):
+            raise InputError(f"{label}: the file changed during the run")
+        self.reads, self.lengths = reads, lengths
+        self.bases = sum(length * count for length, count in lengths.items())
