@@ -70,3 +70,8 @@ def test_swapped_tables_are_noticed(tables):
     folder, labels = tables("read 0.9/a x/b x", "read genus/a p/b p")
     assert_refused(run("evaluate", "clusters", labels, folder / "assignments.tsv"), "swapped")
     assert_refused(run("evaluate", "clusters", labels, folder), "swapped")
+
+
+def test_labels_that_look_like_a_slip_of_typing_are_pointed_out(tables):
+    with pytest.warns(ngsfix.NgsfixWarning, match=r"'Vibrio' and 'vibrio\.' count as two"):
+        ngsfix.evaluate_clusters(*tables("read 0.9/a x/b x", "a Vibrio/b vibrio."))

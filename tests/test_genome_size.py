@@ -118,6 +118,12 @@ def test_real_human_reads():
     assert (found.genome_size, found.ploidy) == (pytest.approx(101_000, rel=0.05), 2)
 
 
+@needs_data
+def test_real_reads_at_several_depths_get_no_size():
+    with pytest.warns(ngsfix.NgsfixWarning, match="too uneven"):
+        ngsfix.spectrum(sorted((DATA / "real" / "plasmid").glob("reads_*")))
+
+
 def test_the_negative_binomial_is_scipys():
     counts = np.arange(1.0, 300)
     for mean, size in product([2.0, 30.0, 200.0], [1.0, 7.0, 1250.0]):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -97,6 +98,9 @@ def evaluate_clusters(assignments: PathLike, labels: PathLike) -> ClusterScores:
     clusterings = [_numbered(column)[rows] for column in found]
     by_rank = []
     for rank, column in zip(ranks, truth, strict=True):
+        if alike := _alike_labels(column):
+            message = f"{paths[1]}: {alike[0]!r} and {alike[1]!r} count as two labels under {rank}"
+            warnings.warn(message, NgsfixWarning, stacklevel=2)
         # The empty label goes first, so that its number is 0.
         true = _numbered(["", *column])[1:][label_rows]
         if not (known := true > 0).any():
@@ -135,6 +139,16 @@ def _column_of_names(columns: Sequence[Sequence[str]], names: Sequence[str]) -> 
     known = set(names)
     hits = [len(known.intersection(_without_sizes(cells[:TELLING_ROWS])[0])) for cells in columns]
     return hits.index(max(hits))
+
+
+def _alike_labels(labels: Sequence[str]) -> tuple[str, str] | None:
+    """Two that differ only in case, in a full stop, or in how their letters are encoded."""
+    firsts: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        if (first := firsts.setdefault(plain, label)) != label:
+            return first, label
+    return None
 
 
 def _without_sizes(names: Sequence[str]) -> tuple[list[str], Integers]:

@@ -42,6 +42,7 @@ WORST_DISPERSION: float = 0.15
 WIDE_DISPERSION: float = 0.06
 LONG_TAIL: float = 0.2
 WORST_MISFIT: float = 0.05
+WORST_RAGGED_MISFIT: float = 0.11
 MOST_FEW_COPY_REPEATS: float = 0.45
 # DNA at the depth of one haplotype that has no partner, as a share of the genome's length.
 MOST_FORKLESS: float = 0.4
@@ -224,7 +225,7 @@ def _check_whole_genome(
     raggedness = clues.read_length / size
     if raggedness > 1 / FEWEST_READ_LENGTHS:
         raise NoFitError("the peak holds too few k-mers for reads this long, as amplicons give")
-    is_misfit = mixture.misfit > WORST_MISFIT + 2 * raggedness
+    is_misfit = mixture.misfit > min(WORST_MISFIT + 2 * raggedness, WORST_RAGGED_MISFIT)
     if mixture.dispersion > WORST_DISPERSION or has_long_tail or is_misfit:
         raise NoFitError(
             "the depth is too uneven for one whole genome, as in capture, RNA, RAD tags, Hi-C, "
