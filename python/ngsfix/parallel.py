@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from typing import TypeVar
 
 from ngsfix import _core
@@ -34,6 +35,15 @@ def _submit(executor: ThreadPoolExecutor, work: Callable[[T], U], item: T) -> Fu
         return executor.submit(work, item)
     except RuntimeError as error:
         raise ResourceError(f"cannot start another thread: {error}") from None
+
+
+@contextmanager
+def importing(module: str, threads: int) -> Iterator[None]:
+    """Import what will soon be needed beside the `with` block, unless the run keeps to one core."""
+    with ThreadPoolExecutor(1) as executor:
+        if threads > 1:
+            _submit(executor, import_module, module)
+        yield
 
 
 def read_ahead(items: Iterator[T]) -> Generator[T]:

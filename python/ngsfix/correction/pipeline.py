@@ -21,7 +21,7 @@ from ngsfix.io.outputs import Output, Outputs
 from ngsfix.io.reads import QualityOffset, check_quality_offset, checked_structures, open_reads
 from ngsfix.io.scratch import Spool, Stored
 from ngsfix.io.sources import STANDARD_STREAM, check_inputs, is_stream
-from ngsfix.parallel import thread_pool
+from ngsfix.parallel import importing, thread_pool
 from ngsfix.passes.cutting import cut
 from ngsfix.passes.executor import Executor, Threads
 from ngsfix.report.files import report_paths, write_reports
@@ -134,7 +134,9 @@ def correct(
             executor = stack.enter_context(
                 on_dask(client, seen, tmp_dir or _shared_folder(targets))
             )
-        reads = stack.enter_context(cut(records, executor, pairs)).with_structures(structures)
+        # Methods start with the survey, whose import takes as long as reading a small input.
+        with importing("ngsfix.survey.sample", pool.threads):
+            reads = stack.enter_context(cut(records, executor, pairs)).with_structures(structures)
         job, tally = settings.job(reads, pool, executor, tmp_dir), Tally()
         learned = settings.method.learn(job)
         compressions = [file.compression for file in files]

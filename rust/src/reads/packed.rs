@@ -12,6 +12,8 @@ use super::{Chunk, Format, Record, Span};
 
 /// Bytes in a vector register. A group of symbols fills one, a row of them for each bit field.
 const LANES: usize = 32;
+/// What one byte shuffle can look up.
+const MOST_COLOURS: usize = 16;
 /// The symbols that are looked at to choose a palette.
 const SAMPLED: usize = 2048;
 /// A listed symbol takes two or three bytes, so a palette may miss one symbol in this many.
@@ -119,7 +121,7 @@ fn palette_of(symbols: &[u8]) -> Vec<u8> {
     let mut seen: Vec<u8> = (0..=u8::MAX).filter(|symbol| count(symbol) > 0).collect();
     seen.sort_by_key(|symbol| std::cmp::Reverse(count(symbol)));
     let covers = |&size: &usize| seen.iter().skip(size).map(count).sum::<usize>() <= may_miss;
-    let size = [4, 16].into_iter().find(covers);
+    let size = [4, MOST_COLOURS].into_iter().find(covers);
     seen.truncate(size.unwrap_or(0));
     seen
 }
@@ -190,22 +192,43 @@ fn put_codes(symbols: &[u8], palette: &[u8], out: &mut Vec<u8>) -> Vec<usize> {
     missed
 }
 
-#[multiversion::multiversion(targets("x86_64+avx2"))]
 fn symbols_of(codes: &[u8], palette: &[u8]) -> Vec<u8> {
-    let bits = bits_for(palette);
+    let mut table = [0; MOST_COLOURS];
+    table.iter_mut().zip(palette).for_each(|(entry, &symbol)| *entry = symbol);
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has AVX2, which is all that the function needs.
+        return unsafe { look_up_avx2(codes, table, bits_for(palette)) };
+    }
+    look_up(codes, table, bits_for(palette))
+}
+
+fn look_up(codes: &[u8], table: [u8; MOST_COLOURS], bits: usize) -> Vec<u8> {
     let mut symbols = Vec::with_capacity(codes.len() * 8 / bits);
     for bytes in codes.as_chunks::<LANES>().0 {
         for shift in (0..8).step_by(bits) {
-            let (mut codes, mut row) = ([0u8; LANES], [0u8; LANES]);
-            for lane in 0..LANES {
-                codes[lane] = bytes[lane] >> shift & ((1 << bits) - 1);
-            }
-            for (code, &symbol) in (0..=u8::MAX).zip(palette) {
-                for lane in 0..LANES {
-                    row[lane] |= u8::from(codes[lane] == code).wrapping_neg() & symbol;
-                }
-            }
-            symbols.extend_from_slice(&row);
+            let code = |byte: &u8| usize::from(byte >> shift) & ((1 << bits) - 1);
+            symbols.extend(bytes.iter().map(|byte| table[code(byte) % MOST_COLOURS]));
+        }
+    }
+    symbols
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+fn look_up_avx2(codes: &[u8], table: [u8; MOST_COLOURS], bits: usize) -> Vec<u8> {
+    use std::arch::x86_64::*;
+
+    let table = _mm256_broadcastsi128_si256(bytemuck::cast(table));
+    let (mask, width) = (_mm256_set1_epi8((1 << bits) - 1), _mm_cvtsi32_si128(bits as i32));
+    let rows = 8 / bits;
+    let mut symbols = Vec::with_capacity(codes.len() * rows);
+    for &bytes in codes.as_chunks::<LANES>().0 {
+        let mut fields: __m256i = bytemuck::cast(bytes);
+        for _ in 0..rows {
+            let row = _mm256_shuffle_epi8(table, _mm256_and_si256(fields, mask));
+            symbols.extend_from_slice(&bytemuck::cast::<_, [u8; LANES]>(row));
+            fields = _mm256_srl_epi16(fields, width);
         }
     }
     symbols
@@ -230,6 +253,14 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn the_vector_look_up_matches_the_scalar(
+            codes in prop::collection::vec(any::<u8>(), 2 * LANES), table: [u8; MOST_COLOURS],
+        ) {
+            prop_assert_eq!(symbols_of(&codes, &table), look_up(&codes, table, 4));
+            prop_assert_eq!(symbols_of(&codes, &table[..4]), look_up(&codes, table, 2));
+        }
+
         #[test]
         fn any_range_comes_back_as_it_would_be_parsed(
             reads in prop::collection::vec(("[a-z ]{0,5}", "[ACGT]{0,150}[Nn.R]?", any::<u64>()), 1..12),
