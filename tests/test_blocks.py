@@ -136,10 +136,6 @@ def corrected(suffix=".gz", **options):
     return [*(Path(name).read_bytes() for name in outputs), edits]
 
 
-def fail_to_keep(*_):
-    raise OutputError("no space")
-
-
 def test_no_way_of_storing_blocks_changes_a_byte(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("ngsfix.io.read_file.CHUNK_BYTES", 1 << 20)
@@ -154,9 +150,18 @@ def test_no_way_of_storing_blocks_changes_a_byte(monkeypatch):
 
 @pytest.mark.parametrize(("is_full", "readings"), [(False, 0), (True, 1)])
 def test_an_input_is_inflated_once_unless_the_disk_fills(monkeypatch, is_full, readings):
-    if is_full:
-        monkeypatch.setattr(Spool, "keep", fail_to_keep)
+    keep, kept = Spool.keep, []
+
+    def keep_while_there_is_room(spool, pieces):
+        if is_full and len(kept) > 1:
+            raise OutputError("no space")
+        kept.append(spool)
+        return keep(spool, pieces)
+
+    monkeypatch.setattr(Spool, "keep", keep_while_there_is_room)
+    monkeypatch.setattr("ngsfix.passes.cutting.SPOOL_MEMORY", 0)
     with cut_reads([write("a.fq.gz", titled("r{}"))]) as (reads, _):
+        assert kept[0]._file.closed == is_full
         calls, blocks = [], Source.blocks
         monkeypatch.setattr(Source, "blocks", lambda *a: calls.append(1) or blocks(*a))
         text = b"".join(chunk.text() for chunk in reads.chunks(""))

@@ -52,7 +52,15 @@ def cut(reads: ReadSet, executor: Executor, pairs: bool | None = None) -> Iterat
             at_once = -(-reads.threads // THREADS_PER_GROUP)
             layouts = list(ordered_map(cutter.layout, groups_of(reads.files, pairs), at_once))
         blocks = [block for layout in layouts for block in layout.blocks]
+        if cutter.spool is None:
+            # The outputs may need what it took of the disk.
+            stack.close()
+            blocks = [tuple(map(_unspooled, block)) for block in blocks]
         yield replace(reads, cut=Layout(blocks, [g for layout in layouts for g in layout.groups]))
+
+
+def _unspooled(part: Part) -> Part:
+    return part if isinstance(part.stored, Excerpt) else replace(part, stored=None)
 
 
 def _is_read_in_place(file: ReadFile, executor: Executor) -> bool:

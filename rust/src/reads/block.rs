@@ -82,7 +82,7 @@ mod tests {
 
     #[test]
     fn mates_come_together_from_two_files_and_from_one() {
-        let chunk = |text: &str| Scanner::scan(text.as_bytes(), usize::MAX).unwrap().remove(0);
+        let chunk = |text: &str| Scanner::default().whole(text.as_bytes()).unwrap();
         let long = "A".repeat(50_000);
         let one = chunk(&format!(">a\n{long}\n>b\n{long}"));
         let two = chunk(">A\nC\n>B\nC");
