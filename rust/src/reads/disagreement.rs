@@ -26,7 +26,8 @@ pub fn disagreement<'a>(reads: impl Iterator<Item = Read<'a>>) -> Disagreement {
     let (mut sightings, mut codes) = (Vec::new(), Vec::new());
     for read in reads.filter(|read| !read.qualities.is_empty()) {
         encode(read.bases, &mut codes);
-        for kmer in kmers(&codes, CONTEXT + 1).filter(|kmer| mix(kmer.forward >> 2) % SAMPLING == 0)
+        for kmer in kmers(&codes, CONTEXT + 1)
+            .filter(|kmer| mix(kmer.forward >> 2).is_multiple_of(SAMPLING))
         {
             sightings.push((kmer.forward, read.qualities[kmer.start + CONTEXT]));
         }
