@@ -17,7 +17,7 @@ from ngsfix.budget import MB
 from ngsfix.errors import OutputError
 from ngsfix.io.blocks import Excerpt, Layout, Part
 from ngsfix.io.mates import Group, groups_of
-from ngsfix.io.reads import ReadFile, ReadSet
+from ngsfix.io.reads import CHUNK_BYTES, ReadFile, ReadSet
 from ngsfix.io.scratch import Store
 from ngsfix.parallel import ordered_map, read_ahead
 from ngsfix.passes.executor import Executor
@@ -40,6 +40,7 @@ class Slice(NamedTuple):
 @contextmanager
 def cut(reads: ReadSet, executor: Executor, pairs: bool | None = None) -> Iterator[ReadSet]:
     """The same reads with their `layout`. `pairs` overrides what their names say of mates."""
+    _keep_buffers_mapped()
     spooled = [file for file in reads.files if not _is_read_in_place(file, executor)]
     room = ROOM_PER_BYTE * sum(file.source.size for file in spooled)
     is_small = room <= 2 * SPOOL_MEMORY
@@ -57,6 +58,12 @@ def cut(reads: ReadSet, executor: Executor, pairs: bool | None = None) -> Iterat
             stack.close()
             blocks = [tuple(map(_unspooled, block)) for block in blocks]
         yield replace(reads, cut=Layout(blocks, [g for layout in layouts for g in layout.groups]))
+
+
+def _keep_buffers_mapped() -> None:
+    """glibc keeps freed memory up to twice the largest buffer that it has seen freed. After this
+    one, a block's buffers serve the next block, which saves five page faults in six."""
+    bytes(2 * CHUNK_BYTES)
 
 
 def _unspooled(part: Part) -> Part:
