@@ -17,7 +17,7 @@ LAYERS = [
     {"io", "stats"},
     {"passes", "report", "survey"},
     {"basecalling", "spectra"},
-    {"clustering", "correction", "distributed", "simulation"},
+    {"clustering", "correction", "denoising", "distributed", "simulation"},
     {"evaluation"},
     {""},
     {"cli", "__main__"},

@@ -20,6 +20,7 @@ def grouped(paths):
         ("run/F3D0_S188_L001_R{}_001.fastq.gz", "12", "F3D0"),
         ("gut_1_S2_R{}_001.fastq.gz", "12", "gut_1"),
         ("R1_S2_L001_R{}_001.fastq", "12", "R1"),
+        ("a_S3_L001_R{}.fq", "12", "a"),
         ("a_R2_R{}.fq", "12", "a_R2"),
         ("a_R{}_001.fq", "12", "a"),
         ("soil_001_R{}.fq", "12", "soil_001"),

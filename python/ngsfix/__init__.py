@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from ngsfix.correction.redeem.attempts import KmerAttempts as KmerAttempts
     from ngsfix.correction.redeem.attempts import kmer_attempts as kmer_attempts
     from ngsfix.correction.result import CorrectionReport as CorrectionReport
+    from ngsfix.denoising.result import Chimera as Chimera
+    from ngsfix.denoising.result import Denoised as Denoised
+    from ngsfix.denoising.run import denoise as denoise
     from ngsfix.errors import ArgumentError as ArgumentError
     from ngsfix.errors import InputError as InputError
     from ngsfix.errors import NgsfixError as NgsfixError
@@ -46,11 +49,13 @@ _HOMES: dict[str, str] = {
     "ArgumentError": "errors",
     "BaseCalls": "basecalling.result",
     "CallScores": "evaluation.calls",
+    "Chimera": "denoising.result",
     "ClusterLevel": "clustering.result",
     "ClusterScores": "evaluation.clusters",
     "Clustering": "clustering.result",
     "CorrectedReads": "correction.in_memory",
     "CorrectionReport": "correction.result",
+    "Denoised": "denoising.result",
     "InputError": "errors",
     "KmerAttempts": "correction.redeem.attempts",
     "NgsfixError": "errors",
@@ -66,6 +71,7 @@ _HOMES: dict[str, str] = {
     "cluster": "clustering.run",
     "correct": "correction.pipeline",
     "correct_reads": "correction.in_memory",
+    "denoise": "denoising.run",
     "evaluate_calls": "evaluation.calls",
     "evaluate_clusters": "evaluation.clusters",
     "evaluate_reads": "evaluation.reads",

@@ -4,6 +4,7 @@ pub mod align;
 pub mod basecall;
 pub mod cluster;
 pub mod correct;
+pub mod denoise;
 pub mod error;
 pub mod evaluate;
 pub mod kmers;

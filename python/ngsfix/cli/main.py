@@ -22,6 +22,7 @@ from ngsfix.errors import ArgumentError, ClosedPipeError, NgsfixError, NgsfixWar
 COMMANDS: dict[str, str] = {
     "correct": "correct sequencing errors in FASTQ or FASTA files",
     "spectrum": "count k-mers; estimate depth, genome size and error rate",
+    "denoise": "find and count the exact sequence variants of an amplicon study",
     "cluster": "cluster metagenomic amplicon reads at several similarity thresholds",
     "basecall": "call bases from Illumina intensities",
     "simulate genome": "a random genome, with repeats and a second haplotype if wanted",

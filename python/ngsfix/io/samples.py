@@ -26,7 +26,7 @@ MATE_MARKS: tuple[re.Pattern[str], ...] = tuple(
 )
 FIRST_MATES: frozenset[str] = frozenset({"1", "f", "fwd", "forward"})
 # What Illumina's software adds to a sample's name: its row in the sheet, the lane and the part.
-ILLUMINA_TAIL: re.Pattern[str] = re.compile(r"(?P<row>_S\d+)?(_L\d{3})?_\d{3}$|_L\d{3}$")
+ILLUMINA_TAIL: re.Pattern[str] = re.compile(r"(?P<row>_S\d+)?((_L\d{3})?_\d{3}|_L\d{3})$")
 INDEX_READS: re.Pattern[str] = re.compile(r"_I[12]_\d{3}$")
 
 
@@ -106,9 +106,9 @@ def _parts(paths: Sequence[str], faults: Faults) -> list[_Part]:
 
     has_first = any(place in lone and lone[place][1] for place in places)
     for (folder, stem), path in places.items():
-        kind, is_first = lone.get((folder, stem), (None, True))
+        own_kind, is_first = lone.get((folder, stem), (None, True))
         # A study may be of first reads alone, or of second reads alone, but not of a mixture.
-        if kind in paired_marks or (kind == 0 and not is_first and has_first):
+        if own_kind in paired_marks or (own_kind == 0 and not is_first and has_first):
             faults.unusable_input(path, f"its {'second' if is_first else 'first'} mate is missing")
         mark = MATE_MARKS[0].fullmatch(stem)
         name = _unmarked(folder, mark["before"], mark["after"]) if mark else stem

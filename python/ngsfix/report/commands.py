@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from ngsfix.report.axes import Axis
 from ngsfix.report.charts import Series, chart, heat_table, table
+from ngsfix.report.denoise import summarise_denoise
 from ngsfix.report.summary import Content, Fact, Figure, Summary, picked, share
 
 BASES: str = "ACGT"
@@ -218,6 +219,7 @@ def _basecall(content: Content) -> Summary:
 SUMMARIES: dict[str, Callable[[Content], Summary]] = {
     "correct": _correct,
     "spectrum": _spectrum,
+    "denoise": summarise_denoise,
     "cluster": _cluster,
     "basecall": _basecall,
 }

@@ -28,7 +28,7 @@ const LANES: usize = 32;
 /// Bases of a lower quality, wrong one time in six or more, have no say in the screen.
 const LOWEST_TRUSTED: u8 = 8;
 /// Agreements less conflicts in one vector. Unrelated bases give -16, and 1 in 100 gets this far.
-const LEAST_LEAD_IN_VECTOR: i32 = -4;
+const LEAST_LEAD_IN_VECTOR: i8 = -4;
 /// The same over a whole overlap. With less a length can neither win nor be much of a rival.
 const LEAST_LEAD: i32 = 1;
 /// In the screen, marks an untrusted base or padding. The marks differ, so that they never agree.
@@ -37,7 +37,12 @@ const UNTRUSTED: [u8; 2] = [0x40, 0x80];
 const LEAST_ERROR: f64 = 1e-3;
 /// The chance that a base which tells nothing is wrong.
 const BLIND_GUESS: f64 = 0.75;
-const PHREDS: usize = MAX_PHRED as usize + 1;
+/// Room for every quality, and a power of two so that a lookup needs no check.
+const PHREDS: usize = 128;
+/// Log ratios are summed as whole numbers, this many to 1, which is quicker than as fractions.
+const UNITS: f32 = 1024.0;
+/// Untrusted bases on either side of a mate, so that no vector runs off its end.
+const PADDING: usize = 2 * LANES;
 
 /// A read as sequenced: codes as in `reads::bases`, and a Phred quality for each.
 #[derive(Clone, Copy, Debug)]
@@ -63,7 +68,7 @@ pub fn shared_bases(first: usize, second: usize, fragment: usize) -> Range<usize
 /// What two facing bases say: index 0 is for a conflict and 1 for an agreement.
 #[derive(Clone, Copy)]
 struct Column {
-    log_ratio: [f32; 2],
+    log_ratio: [i16; 2],
     /// The posterior quality of the better base (Edgar and Flyvbjerg 2015).
     phred: [u8; 2],
 }
@@ -80,46 +85,45 @@ impl Column {
         ];
         Self {
             log_ratio: [(1.0 - agree) / BLIND_GUESS, agree / (1.0 - BLIND_GUESS)]
-                .map(|ratio| ratio.ln() as f32),
+                .map(|ratio| (ratio.ln() as f32 * UNITS).round() as i16),
             phred: wrong.map(|p| ((-10.0 * p.log10()).round() as u8).min(MAX_PHRED)),
         }
     }
 }
 
-static COLUMNS: LazyLock<Vec<Column>> =
-    LazyLock::new(|| (0..PHREDS * PHREDS).map(|i| Column::new(i / PHREDS, i % PHREDS)).collect());
+type Columns = [Column; PHREDS * PHREDS];
+
+static COLUMNS: LazyLock<Columns> =
+    LazyLock::new(|| std::array::from_fn(|i| Column::new(i / PHREDS, i % PHREDS)));
+
+#[inline(always)]
+fn column(columns: &Columns, one: u8, other: u8) -> &Column {
+    &columns[usize::from(one) % PHREDS * PHREDS + usize::from(other) % PHREDS]
+}
 
 /// An unknown base has no quality, whatever it claims.
 #[inline(always)]
 fn worth(code: u8, phred: u8) -> u8 {
-    if code < UNKNOWN { phred.min(MAX_PHRED) } else { 0 }
+    phred * u8::from(code < UNKNOWN)
 }
 
-/// The facing bases as (code, quality) of each mate, both on the first mate's strand.
-#[inline(always)]
-fn facing(first: Mate, second: Mate, fragment: usize) -> impl Iterator<Item = [(u8, u8); 2]> {
+fn log_ratio(first: Mate, second: Mate, fragment: usize) -> f32 {
     let ours = shared_bases(first.codes.len(), second.codes.len(), fragment);
     let theirs = fragment - ours.end..fragment - ours.start;
     let forward = first.codes[ours.clone()].iter().zip(&first.phreds[ours]);
     let backward = second.codes[theirs.clone()].iter().zip(&second.phreds[theirs]).rev();
-    forward
-        .zip(backward)
-        .map(|((&a, &p), (&b, &q))| [(a, worth(a, p)), (complement(b), worth(b, q))])
-}
-
-fn log_ratio(first: Mate, second: Mate, fragment: usize) -> f32 {
-    let columns = COLUMNS.as_slice();
-    facing(first, second, fragment)
-        .map(|[(a, p), (b, q)]| {
-            columns[usize::from(p) * PHREDS + usize::from(q)].log_ratio[usize::from(a == b)]
-        })
-        .sum()
+    let (columns, mut sum) = (&*COLUMNS, 0);
+    for ((&a, &p), (&b, &q)) in forward.zip(backward) {
+        let column = column(columns, worth(a, p), worth(b, q));
+        sum += i64::from(column.log_ratio[usize::from(a ^ b == 3)]);
+    }
+    sum as f32 / UNITS
 }
 
 /// Keeps its buffers from one pair to the next.
 #[derive(Default)]
 pub struct Overlapper {
-    /// Both mates on the first one's strand, with a vector of padding at either end.
+    /// Both mates on the first one's strand, with padding at either end.
     padded: [Vec<u8>; 2],
     screened: Vec<usize>,
     log_ratios: Vec<f32>,
@@ -142,16 +146,15 @@ impl Overlapper {
     }
 }
 
-/// Agreements less conflicts among the trusted bases of the vectors that start these slices.
+/// 1 for trusted bases that agree, -1 for those that conflict, and otherwise 0.
 #[inline(always)]
-fn lead(a: &[u8], b: &[u8]) -> i32 {
-    let (a, b) = (&a[..LANES], &b[..LANES]);
-    let mut sum = 0i8;
-    for lane in 0..LANES {
-        let difference = a[lane] ^ b[lane];
-        sum = sum.wrapping_add(2 * i8::from(difference == 0) - i8::from(difference < UNKNOWN));
-    }
-    i32::from(sum)
+fn vote(a: u8, b: u8) -> i8 {
+    2 * i8::from(a == b) - i8::from(a ^ b < UNKNOWN)
+}
+
+#[inline(always)]
+fn vector(bases: &[u8], start: usize) -> &[u8; LANES] {
+    bases[start..].first_chunk().expect("padding")
 }
 
 /// Leave in `lengths` those of the fragment at which the mates mostly agree.
@@ -161,34 +164,55 @@ fn screen(first: Mate<'_>, second: Mate<'_>, padded: &mut [Vec<u8>; 2], lengths:
     let trusted = |code: u8, phred: u8| (code < UNKNOWN) & (phred >= LOWEST_TRUSTED);
     let [a, b] = padded;
     a.clear();
-    a.resize(ours + 2 * LANES, UNTRUSTED[0]);
-    for (slot, (&code, &phred)) in a[LANES..].iter_mut().zip(first.codes.iter().zip(first.phreds)) {
+    a.resize(ours + 2 * PADDING, UNTRUSTED[0]);
+    for (slot, (&code, &phred)) in a[PADDING..].iter_mut().zip(first.codes.iter().zip(first.phreds))
+    {
         *slot = if trusted(code, phred) { code } else { UNTRUSTED[0] };
     }
     b.clear();
-    b.resize(theirs + 2 * LANES, UNTRUSTED[1]);
-    for (slot, (&code, &phred)) in b[LANES..].iter_mut().zip(second.codes.iter().zip(second.phreds))
+    b.resize(theirs + 2 * PADDING, UNTRUSTED[1]);
+    for (slot, (&code, &phred)) in
+        b[PADDING..].iter_mut().zip(second.codes.iter().zip(second.phreds))
     {
         *slot = if trusted(code, phred) { code ^ 3 } else { UNTRUSTED[1] };
     }
     b.reverse();
 
     lengths.clear();
-    for fragment in 1..ours + theirs {
-        let shared = shared_bases(ours, theirs, fragment);
+    // Each lane takes one length, from `longest` down.
+    for longest in (1..ours + theirs).rev().step_by(LANES) {
         // The middle is as far as can be from both mates' poor tails.
-        let middle = (shared.start + shared.end + LANES) / 2;
-        if lead(&a[middle..], &b[middle + theirs - fragment..]) < LEAST_LEAD_IN_VECTOR {
-            continue;
+        let shared = shared_bases(ours, theirs, longest.saturating_sub(LANES / 2));
+        let start = PADDING + (shared.start + shared.end) / 2 - LANES / 2;
+        let facing = &b[start + theirs - longest..][..2 * LANES];
+        let mut leads = [0i8; LANES];
+        for (step, &base) in vector(a, start).iter().enumerate() {
+            for (lead, &other) in leads.iter_mut().zip(vector(facing, step)) {
+                *lead += vote(base, other);
+            }
         }
-        let mut whole = 0;
-        for start in (shared.start + LANES..shared.end + LANES).step_by(LANES) {
-            whole += lead(&a[start..], &b[start + theirs - fragment..]);
-        }
-        if whole >= LEAST_LEAD {
-            lengths.push(fragment);
+        let bit = |lane: usize| u32::from(leads[lane] >= LEAST_LEAD_IN_VECTOR) << lane;
+        let mut passed = (0..LANES).fold(0, |bits, lane| bits | bit(lane));
+        while passed != 0 {
+            let fragment = longest.saturating_sub(passed.trailing_zeros() as usize);
+            if whole_lead(a, b, fragment) >= LEAST_LEAD {
+                lengths.push(fragment);
+            }
+            passed &= passed - 1;
         }
     }
+}
+
+#[inline(always)]
+fn whole_lead(a: &[u8], b: &[u8], fragment: usize) -> i32 {
+    let theirs = b.len() - 2 * PADDING;
+    let shared = shared_bases(a.len() - 2 * PADDING, theirs, fragment);
+    let mut whole = 0;
+    for start in (shared.start + PADDING..shared.end + PADDING).step_by(LANES) {
+        let (ours, facing) = (vector(a, start), vector(b, start + theirs - fragment));
+        whole += i32::from((0..LANES).fold(0, |lead, i| lead + vote(ours[i], facing[i])));
+    }
+    whole
 }
 
 /// Replace `codes` and `phreds` with the fragment's, on the first mate's strand and without
@@ -201,18 +225,20 @@ pub fn merge(
     phreds: &mut Vec<u8>,
 ) {
     let shared = shared_bases(first.codes.len(), second.codes.len(), fragment);
-    let (columns, rest) = (COLUMNS.as_slice(), fragment - shared.end);
+    let theirs = fragment - shared.start;
     codes.clear();
     codes.extend(&first.codes[..shared.start]);
-    codes
-        .extend(facing(first, second, fragment).map(|[(a, p), (b, q)]| if p >= q { a } else { b }));
-    codes.extend(second.codes[..rest].iter().rev().map(|&code| complement(code)));
+    codes.extend(second.codes[..theirs].iter().rev().map(|&code| complement(code)));
     phreds.clear();
     phreds.extend(&first.phreds[..shared.start]);
-    phreds.extend(facing(first, second, fragment).map(|[(a, p), (b, q)]| {
-        columns[usize::from(p) * PHREDS + usize::from(q)].phred[usize::from(a == b)]
-    }));
-    phreds.extend(second.phreds[..rest].iter().rev());
+    phreds.extend(second.phreds[..theirs].iter().rev());
+    let ours = first.codes[shared.clone()].iter().zip(&first.phreds[shared.clone()]);
+    let columns = &*COLUMNS;
+    for ((b, q), (&a, &p)) in codes[shared.clone()].iter_mut().zip(&mut phreds[shared]).zip(ours) {
+        let (our_worth, their_worth) = (worth(a, p), worth(*b, *q));
+        *q = column(columns, our_worth, their_worth).phred[usize::from(a == *b)];
+        *b = std::hint::select_unpredictable(our_worth >= their_worth, a, *b);
+    }
 }
 
 #[cfg(test)]

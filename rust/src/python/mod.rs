@@ -4,6 +4,7 @@ mod basecall;
 mod cluster;
 mod cluster_tables;
 mod correct;
+mod denoise;
 mod echo;
 mod errors;
 mod evaluate;
@@ -28,6 +29,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     cluster::register(module)?;
     cluster_tables::register(module)?;
     correct::register(module)?;
+    denoise::register(module)?;
     evaluate::register(module)?;
     graph::register(module)?;
     graph_tables::register(module)?;

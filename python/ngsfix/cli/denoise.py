@@ -1,0 +1,37 @@
+"""`ngsfix denoise`."""
+
+from __future__ import annotations
+
+import argparse
+
+import ngsfix
+from ngsfix.cli import common
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_reads(parser, "FASTQ or FASTA files whose names tell samples and mates")
+    parser.add_argument(
+        "-o", "--output-dir", required=True, metavar="DIR", help="gets the tables and the reports"
+    )
+    parser.add_argument(
+        "--primers",
+        metavar="FWD,REV",
+        help="remove these, with IUPAC codes and from 5' to 3'; reads without them are left out",
+    )
+    common.add_numbers(
+        parser, ngsfix.denoise, {"min_reads": "the fewest reads of a variant, in all samples"}
+    )
+    common.add_quality_offset(parser)
+    common.add_threads(parser)
+    common.add_tmp_dir(parser)
+    common.add_force_and_quiet(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    result = ngsfix.denoise(**common.keywords(arguments), progress=not arguments.quiet)
+    if not arguments.quiet:
+        reads, kept = sum(result.funnel["reads"]), sum(result.funnel["kept"])
+        common.tell(
+            f"samples: {len(result.samples):,}; variants: {len(result.ids):,}; "
+            f"chimeras removed: {len(result.chimeras):,}; reads kept: {kept:,} of {reads:,}"
+        )

@@ -1,0 +1,1 @@
+"""Exact sequence variants of an amplicon study, from its raw reads."""

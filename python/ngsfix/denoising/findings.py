@@ -1,0 +1,134 @@
+"""What report.json says of a study, and the warnings that it deserves."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, permutations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ngsfix import _core
+from ngsfix.denoising.primers import primer_warnings
+from ngsfix.denoising.result import Denoised
+from ngsfix.io.samples import Sample
+
+BASES: str = "ACGT"
+# The shares of a sample's reads at which its rarefaction curve has a point.
+RAREFIED_SHARES: tuple[float, ...] = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8, 1)
+# A rate that had fewer chances than this to show is mostly its prior, and is not reported.
+LEAST_CHANCES: int = 1000
+MOST_NAMED: int = 5
+# What is wrong with the reads that are lost at each step of the funnel.
+CAUSES: dict[str, str] = {
+    "with_primers": "lack the primers; check --primers, and that they were not removed already",
+    "long_enough": "are too short, as primer dimers are",
+    "assigned": "match no variant: they are too poor, too rare, or not amplicons",
+    "not_chimeric": "are chimeras",
+    "kept": "are off-target products",
+}
+
+
+def content_of(
+    study: _core.AmpliconStudy, result: Denoised, samples: Sequence[Sample], paired: Sequence[bool]
+) -> dict[str, object]:
+    """`paired` says of each sample whether its reads have mates."""
+    rows = [
+        {
+            "name": sample.name,
+            "files": [path for part in sample.parts for path in part],
+            "mates": ("joined" if is_joined else "merged") if paired[column] else None,
+            "overlapping": long_enough - apart if paired[column] else None,
+            "funnel": {step: reads[column] for step, reads in result.funnel.items()},
+            "variants": int(np.count_nonzero(result.counts[:, column])),
+            "rarefaction": _rarefaction(result.counts[:, column]),
+        }
+        for column, (sample, (_, _, long_enough, apart, is_joined)) in enumerate(
+            zip(samples, study.intakes(), strict=True)
+        )
+    ]
+    lengths = Counter[int]()
+    for sequence, reads in zip(result.sequences, result.counts.sum(axis=1).tolist(), strict=True):
+        lengths[len(sequence)] += reads
+    return {
+        "funnel": {step: sum(reads) for step, reads in result.funnel.items()},
+        "distinct_sequences": study.distinct_sequences,
+        "variants": len(result.ids),
+        "chimeras": len(result.chimeras),
+        "off_target": len(result.off_target),
+        "lengths": {"length": sorted(lengths), "reads": [lengths[n] for n in sorted(lengths)]},
+        "spread": study.spread,
+        "runs": [_run(study, number) for number in range(len(study.runs))],
+        "samples": rows,
+    }
+
+
+def warnings_of(study: _core.AmpliconStudy, result: Denoised, *, has_primers: bool) -> list[str]:
+    warnings = [*_losses(result), *_joining(study, result.samples)]
+    if not has_primers:
+        sizes = study.counts().sum(axis=1).tolist()
+        warnings += primer_warnings(dict(zip(study.sequences(), sizes, strict=True)))
+    return warnings
+
+
+def _rarefaction(counts: NDArray[np.uint64]) -> dict[str, list[float]]:
+    """The variants that are expected if each read is kept with some chance."""
+    present = counts[counts > 0].astype(np.float64)
+    return {
+        "reads": [round(share * float(present.sum())) for share in RAREFIED_SHARES],
+        "variants": [round(float(np.sum(1 - (1 - s) ** present)), 2) for s in RAREFIED_SHARES],
+    }
+
+
+def _rounded(rate: float) -> float:
+    return float(f"{rate:.3g}")
+
+
+def _run(study: _core.AmpliconStudy, number: int) -> dict[str, object]:
+    (rates, gap_rates), (chances, gap_chances) = study.rates(number), study.exposures(number)
+    pairs = list(permutations(range(len(BASES)), 2))
+    grades = []
+    for lowest, rate, chance in zip(_core.LOWEST_PHREDS_OF_GRADES, rates, chances, strict=True):
+        bases = sum(row[0] for row in chance)
+        if bases >= LEAST_CHANCES:
+            errors = sum(rate[old][new] * chance[old][new] for old, new in pairs)
+            grades.append(
+                {
+                    "lowest_quality": lowest,
+                    "bases": round(bases),
+                    "error_rate": _rounded(errors / (bases + errors)),
+                    "substitutions": {
+                        f"{BASES[old]}>{BASES[new]}": _rounded(rate[old][new]) for old, new in pairs
+                    },
+                }
+            )
+    gaps = {
+        str(span): _rounded(rate)
+        for span, (rate, chance) in enumerate(zip(gap_rates, gap_chances, strict=True), 1)
+        if chance >= LEAST_CHANCES
+    }
+    return {"name": study.runs[number].decode(errors="replace"), "grades": grades, "gaps": gaps}
+
+
+def _losses(result: Denoised) -> Iterator[str]:
+    for column, name in enumerate(result.samples):
+        left = {step: reads[column] for step, reads in result.funnel.items()}
+        if not left["reads"]:
+            yield f"sample {name} has no reads"
+        elif 2 * left["kept"] < left["reads"]:
+            lost, step = max((left[before] - left[step], step) for before, step in pairwise(left))
+            yield (
+                f"sample {name} keeps {left['kept']:,} of {left['reads']:,} reads: "
+                f"{lost:,} {CAUSES[step]}"
+            )
+
+
+def _joining(study: _core.AmpliconStudy, samples: Sequence[str]) -> Iterator[str]:
+    names = [name for name, intake in zip(samples, study.intakes(), strict=True) if intake[-1]]
+    if names:
+        more = f" and {len(names) - MOST_NAMED:,} more" * (len(names) > MOST_NAMED)
+        yield (
+            f"most mates do not overlap in {', '.join(names[:MOST_NAMED])}{more}; "
+            "where no whole variant fits them, they are joined by ten N"
+        )

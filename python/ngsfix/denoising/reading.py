@@ -1,0 +1,98 @@
+"""The one pass over a study's files, which hands their fragments to the collector."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from typing import NamedTuple, TypeAlias
+
+from ngsfix import _core
+from ngsfix.errors import InputError
+from ngsfix.io.mates import groups_of
+from ngsfix.io.reads import ReadFile, ReadSet
+from ngsfix.parallel import ordered_map
+from ngsfix.progress import progress_bar
+
+Advance: TypeAlias = Callable[[int], object]
+
+
+class _Fragments(NamedTuple):
+    """`starts` has the first one's read or mates, as (chunk, record); the next is `step` on."""
+
+    starts: Sequence[tuple[_core.Chunk, int]]
+    number: int
+    step: int = 1
+
+
+def collect(
+    reads: ReadSet,
+    samples: Sequence[Sequence[Sequence[ReadFile]]],
+    amplicons: _core.Amplicons,
+    pool: _core.Pool,
+) -> None:
+    """Each sample is a list of lanes, and each lane is one file or two files of mates."""
+
+    def batches() -> Iterator[tuple[int, _Fragments]]:
+        total = sum(file.source.size for file in reads.files)
+        with progress_bar(reads.progress, "reading", total) as advance:
+            for sample, lanes in enumerate(samples):
+                for files in lanes:
+                    found = (_side_by_side if len(files) == 2 else _alone)(files, advance)
+                    yield from ((sample, fragments) for fragments in found)
+
+    def add(batch: tuple[int, _Fragments]) -> None:
+        amplicons.add(pool, batch[0], *batch[1])
+
+    with closing(ordered_map(add, batches(), pool.threads)) as results:
+        deque(results, maxlen=0)
+
+
+def has_mates(files: Sequence[ReadFile]) -> bool:
+    return len(files) == 2 or groups_of(files)[0].is_interleaved
+
+
+def _chunks(file: ReadFile, advance: Advance, *, in_pairs: bool = False) -> Iterator[_core.Chunk]:
+    scanner = _core.Scanner(file.encoding, is_interleaved=in_pairs)
+    return filter(len, file.scanned(file.texts(advance), scanner))
+
+
+def _alone(files: Sequence[ReadFile], advance: Advance) -> Iterator[_Fragments]:
+    """Single reads, or mates that take turns."""
+    (file,), in_pairs = files, has_mates(files)
+    for chunk in _chunks(file, advance, in_pairs=in_pairs):
+        if not in_pairs:
+            yield _Fragments([(chunk, 0)], len(chunk))
+        elif 2 * (pairs := chunk.mates(0, chunk, 1, len(chunk) // 2, 2)) == len(chunk):
+            yield _Fragments([(chunk, 0), (chunk, 1)], pairs, step=2)
+        else:
+            place = f"{file.source.label}, record {chunk.first_index + 2 * pairs + 1:,}"
+            raise InputError(f"{place}: the file holds interleaved mates, but this read has none")
+
+
+def _side_by_side(files: Sequence[ReadFile], advance: Advance) -> Iterator[_Fragments]:
+    one, two = files
+    both = f"{one.source.label} and {two.source.label}"
+    firsts, seconds = _chunks(one, advance), _chunks(two, advance)
+    first, second, ours, theirs = next(firsts, None), next(seconds, None), 0, 0
+    stranger = None
+    while first and second:
+        count = min(len(first) - ours, len(second) - theirs)
+        if (mates := first.mates(ours, second, theirs, count, 1)) < count:
+            stranger = first.first_index + ours + mates + 1
+            break
+        yield _Fragments([(first, ours), (second, theirs)], count)
+        ours, theirs = ours + count, theirs + count
+        if ours == len(first):
+            first, ours = next(firsts, None), 0
+        if theirs == len(second):
+            second, theirs = next(seconds, None), 0
+    for rest in (firsts, seconds):
+        deque(rest, maxlen=0)
+    if one.reads != two.reads:
+        raise InputError(f"{both} are mates, but hold {one.reads:,} and {two.reads:,} reads")
+    if stranger:
+        raise InputError(
+            f"{both}, record {stranger:,}: the mates' names differ; mates must be in the same "
+            "order, and files of single reads must not be named like mates"
+        )

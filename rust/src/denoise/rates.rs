@@ -1,0 +1,261 @@
+//! How often each error happens, learned from the sequences that are one error from a variant.
+//!
+//! A rate is the reads with an error for each read without it. Substitutions have one for each run,
+//! grade and pair of bases; at the top grade, where mates agree, it is the rate of PCR's errors.
+//! Gaps have one for each run and length of repeat. On top of that, a substitution that other
+//! variants show at the same place is expected more often there.
+
+use rustc_hash::FxHashMap;
+
+use super::compare::{Change, Difference};
+use super::surprise::{SPREADS, fit_spread};
+use super::unique::{GRADES, Tally, Unique};
+use crate::reads::bases::UNKNOWN;
+
+/// Longer repeats slip as often as one of this length.
+pub const LONGEST_SPAN: usize = 10;
+/// Before any is learned, the rate of one substitution at each grade.
+const PRIOR_RATES: [f64; GRADES] = [4e-2, 3e-3, 3e-4, 1e-4];
+/// Before any is learned, the rate of gaps at a lone base, and its growth with each base of a repeat.
+const PRIOR_GAP_RATE: (f64, f64) = (2e-5, 2.5);
+/// A prior counts for as much as this many errors.
+const PRIOR_WEIGHT: f64 = 1.0;
+/// No sequence counts for more than this many times what is expected of it, and a few reads more,
+/// so that a true variant which has not been found yet cannot raise the rates and hide itself.
+const HEAVIEST_SLIP: (f64, f64) = (20.0, 5.0);
+/// Each refit lowers that cap severalfold, until it is steady.
+const REFITS: usize = 5;
+/// The most abundant variants, this many, show how widely the rates of sites are spread.
+const SPREAD_TEACHERS: usize = 32;
+
+/// A sequence that is one error away from a variant. Both are numbers of uniques.
+#[derive(Clone, Copy)]
+pub struct Slip {
+    pub variant: usize,
+    pub unique: usize,
+    pub difference: Difference,
+}
+
+/// A number for each error of one run.
+#[derive(Clone, Default)]
+pub struct RunTable {
+    /// By grade, true base and base as read.
+    pub substitutions: [[[f64; 4]; 4]; GRADES],
+    /// By the length of the repeat, less one.
+    pub gaps: [f64; LONGEST_SPAN],
+}
+
+impl RunTable {
+    fn prior() -> Self {
+        Self {
+            substitutions: PRIOR_RATES.map(|rate| [[rate; 4]; 4]),
+            gaps: std::array::from_fn(|i| PRIOR_GAP_RATE.0 * PRIOR_GAP_RATE.1.powi(i as i32)),
+        }
+    }
+
+    fn cells(&mut self) -> impl Iterator<Item = &mut f64> {
+        self.substitutions.as_flattened_mut().as_flattened_mut().iter_mut().chain(&mut self.gaps)
+    }
+
+    /// Count the chances that a variant's reads had of each error.
+    fn expose(&mut self, codes: &[u8], tally: &Tally) {
+        for (at, &base) in codes.iter().enumerate().filter(|&(_, &base)| base < UNKNOWN) {
+            for (grade, reads) in tally.column(at).into_iter().enumerate() {
+                let row = &mut self.substitutions[grade][usize::from(base)];
+                row.iter_mut().for_each(|cell| *cell += f64::from(reads));
+            }
+        }
+        for repeat in codes.chunk_by(|a, b| a == b) {
+            self.gaps[repeat.len().min(LONGEST_SPAN) - 1] += tally.reads() as f64;
+        }
+    }
+}
+
+/// An error apart from the sequences that show it.
+#[derive(Clone, Copy)]
+pub enum Event {
+    Substitution { from: usize, to: usize },
+    Gap { span: usize },
+}
+
+impl Event {
+    pub fn of(difference: &Difference, variant: &[u8], read: &[u8]) -> Self {
+        match difference.change {
+            Change::Substitution => Self::Substitution {
+                from: usize::from(variant[difference.at]),
+                to: usize::from(read[difference.read_at]),
+            },
+            _ => Self::Gap { span: difference.repeat_span(variant, read).min(LONGEST_SPAN) },
+        }
+    }
+}
+
+/// A substitution at a distance from one end. The distance from the start is a cycle of the first
+/// mate and that from the end is one of the second, and relatives have the same context there.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Site {
+    is_from_end: bool,
+    distance: usize,
+    from: usize,
+    to: usize,
+}
+
+fn sites(variant: &Unique, at: usize, to: usize) -> [Site; 2] {
+    let from = usize::from(variant.codes[at]);
+    [(false, at), (true, variant.codes.len() - 1 - at)].map(|(is_from_end, distance)| Site {
+        is_from_end,
+        distance,
+        from,
+        to,
+    })
+}
+
+/// The reads that show an error, and how many were expected to.
+#[derive(Clone, Copy, Default)]
+struct Evidence {
+    seen: f64,
+    expected: f64,
+}
+
+pub struct Rates {
+    pub runs: Vec<RunTable>,
+    /// The chances that each error had, from which its rate was learned.
+    pub exposures: Vec<RunTable>,
+    /// See `surprise`.
+    pub spread: f64,
+    /// The variants that were learned from, in order.
+    teachers: Vec<usize>,
+    sites: FxHashMap<Site, Evidence>,
+    /// The well-read errors by (variant, position, base as read).
+    slipped: FxHashMap<(usize, usize, usize), u64>,
+}
+
+impl Rates {
+    /// The priors, with no error rarer than `least`.
+    pub fn assumed(runs: usize, least: f64) -> Self {
+        let mut table = RunTable::prior();
+        table.cells().for_each(|rate| *rate = rate.max(least));
+        Self {
+            runs: vec![table; runs],
+            exposures: vec![RunTable::default(); runs],
+            spread: SPREADS[0],
+            teachers: Vec::new(),
+            sites: FxHashMap::default(),
+            slipped: FxHashMap::default(),
+        }
+    }
+
+    /// `teachers` are variants, most abundant first, and `slips` are all their errors.
+    pub fn learn(uniques: &[Unique], runs: usize, teachers: &[usize], slips: &[Slip]) -> Self {
+        let mut rates = Self::assumed(runs, 0.0);
+        rates.teachers = teachers.to_vec();
+        for variant in teachers.iter().map(|&teacher| &uniques[teacher]) {
+            for tally in &variant.seen.tallies {
+                rates.exposures[tally.run].expose(&variant.codes, tally);
+            }
+        }
+        for refit in 0..=REFITS {
+            rates.fit_tables(uniques, slips, refit > 0);
+        }
+        rates.fit_sites(uniques, slips);
+        rates
+    }
+
+    fn fit_tables(&mut self, uniques: &[Unique], slips: &[Slip], is_capped: bool) {
+        let mut errors = vec![RunTable::default(); self.runs.len()];
+        for Slip { variant, unique, difference } in slips {
+            let (variant, unique) = (&uniques[*variant], &uniques[*unique]);
+            let event = Event::of(difference, &variant.codes, &unique.codes);
+            let expected = self.expected(variant, difference.at, event, 0);
+            let cap = HEAVIEST_SLIP.0 * expected + HEAVIEST_SLIP.1;
+            let weight = if is_capped { (cap / unique.seen.reads as f64).min(1.0) } else { 1.0 };
+            for tally in &unique.seen.tallies {
+                let table = &mut errors[tally.run];
+                match event {
+                    Event::Gap { span } => table.gaps[span - 1] += weight * tally.reads() as f64,
+                    Event::Substitution { from, to } => {
+                        for (grade, n) in tally.column(difference.read_at).into_iter().enumerate() {
+                            table.substitutions[grade][from][to] += weight * f64::from(n);
+                        }
+                    }
+                }
+            }
+        }
+        for ((rates, errors), chances) in
+            self.runs.iter_mut().zip(&mut errors).zip(&mut self.exposures)
+        {
+            *rates = RunTable::prior();
+            for ((rate, errors), chances) in rates.cells().zip(errors.cells()).zip(chances.cells())
+            {
+                *rate = (*errors + PRIOR_WEIGHT) / (*chances + PRIOR_WEIGHT / *rate);
+            }
+        }
+    }
+
+    fn fit_sites(&mut self, uniques: &[Unique], slips: &[Slip]) {
+        for &Slip { variant, unique, difference: Difference { change, at, read_at } } in slips {
+            if change == Change::Substitution {
+                let (grade, unique) = (uniques[variant].seen.usual_grade(at), &uniques[unique]);
+                let seen = unique.seen.at_least(grade, read_at);
+                let to = usize::from(unique.codes[read_at]);
+                *self.slipped.entry((variant, at, to)).or_default() += seen;
+                for site in sites(&uniques[variant], at, to) {
+                    self.sites.entry(site).or_default().seen += seen as f64;
+                }
+            }
+        }
+        let mut counts = Vec::new();
+        for (rank, teacher) in self.teachers.clone().into_iter().enumerate() {
+            let variant = &uniques[teacher];
+            for (at, &from) in variant.codes.iter().enumerate().filter(|&(_, &b)| b < UNKNOWN) {
+                let (from, grade) = (usize::from(from), variant.seen.usual_grade(at));
+                for to in (0..4).filter(|&to| to != from) {
+                    let expected =
+                        self.expected(variant, at, Event::Substitution { from, to }, grade);
+                    for site in sites(variant, at, to) {
+                        self.sites.entry(site).and_modify(|all| all.expected += expected);
+                    }
+                    if rank < SPREAD_TEACHERS {
+                        counts
+                            .push((*self.slipped.get(&(teacher, at, to)).unwrap_or(&0), expected));
+                    }
+                }
+            }
+        }
+        self.spread = fit_spread(counts.into_iter());
+    }
+
+    /// How many reads would show this error with at least this grade, for the reads of `unique`
+    /// and their grades at `at`. A gap has no grade.
+    pub fn expected(&self, unique: &Unique, at: usize, event: Event, grade: usize) -> f64 {
+        let in_run = |tally: &Tally| -> f64 {
+            let table = &self.runs[tally.run];
+            match event {
+                Event::Gap { span } => tally.reads() as f64 * table.gaps[span - 1],
+                Event::Substitution { from, to } => {
+                    let reads = tally.column(at).into_iter().zip(&table.substitutions).skip(grade);
+                    reads.map(|(reads, rates)| f64::from(reads) * rates[from][to]).sum()
+                }
+            }
+        };
+        unique.seen.tallies.iter().map(in_run).sum()
+    }
+
+    /// How many times more often than expected the other variants show an error there; at least 1.
+    pub fn heat(&self, uniques: &[Unique], variant: usize, at: usize, event: Event) -> f64 {
+        let Event::Substitution { to, .. } = event else { return 1.0 };
+        let (unique, mut own) = (&uniques[variant], Evidence::default());
+        if self.teachers.binary_search(&variant).is_ok() {
+            own.seen = *self.slipped.get(&(variant, at, to)).unwrap_or(&0) as f64;
+            own.expected = self.expected(unique, at, event, unique.seen.usual_grade(at));
+        }
+        let heat = |all: &Evidence| {
+            (all.seen - own.seen + PRIOR_WEIGHT) / (all.expected - own.expected + PRIOR_WEIGHT)
+        };
+        sites(unique, at, to)
+            .iter()
+            .filter_map(|site| self.sites.get(site))
+            .map(heat)
+            .fold(1.0, f64::max)
+    }
+}

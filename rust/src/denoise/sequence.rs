@@ -1,0 +1,69 @@
+//! An amplicon's sequence: codes as in `reads::bases`, with one `JOINT` if its mates did not meet.
+
+use std::ops::Range;
+
+use crate::reads::bases::{LETTERS, UNKNOWN};
+
+/// Stands for the unread middle of a fragment. It has the bit of `UNKNOWN`, so it is in no k-mer.
+pub const JOINT: u8 = UNKNOWN + 1;
+/// How a joint is written; DADA2 writes the same.
+const JOINT_LETTERS: &str = "NNNNNNNNNN";
+
+pub fn joint(codes: &[u8]) -> Option<usize> {
+    memchr::memchr(JOINT, codes)
+}
+
+/// The stretches before and after the joint. Without one, both are the whole sequence.
+pub fn halves(codes: &[u8]) -> [Range<usize>; 2] {
+    joint(codes).map_or([0..codes.len(), 0..codes.len()], |at| [0..at, at + 1..codes.len()])
+}
+
+pub fn reverse_complement(codes: &mut [u8]) {
+    codes.reverse();
+    codes.iter_mut().for_each(|code| *code ^= if *code < UNKNOWN { 3 } else { 0 });
+}
+
+pub fn letters(codes: &[u8]) -> String {
+    let mut text = String::with_capacity(codes.len());
+    for &code in codes {
+        match code {
+            JOINT => text.push_str(JOINT_LETTERS),
+            _ => text.push(char::from(LETTERS[usize::from(code)])),
+        }
+    }
+    text
+}
+
+/// How many codes two sequences share from their starts.
+#[inline(always)]
+pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+    let mut shared = 0;
+    for (&x, &y) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
+        let difference = u64::from_le_bytes(x) ^ u64::from_le_bytes(y);
+        if difference != 0 {
+            return shared + difference.trailing_zeros() as usize / 8;
+        }
+        shared += 8;
+    }
+    shared + a[shared..].iter().zip(&b[shared..]).take_while(|(x, y)| x == y).count()
+}
+
+#[inline(always)]
+pub fn common_suffix(a: &[u8], b: &[u8]) -> usize {
+    let mut shared = 0;
+    for (&x, &y) in a.as_rchunks::<8>().1.iter().rev().zip(b.as_rchunks::<8>().1.iter().rev()) {
+        let difference = u64::from_le_bytes(x) ^ u64::from_le_bytes(y);
+        if difference != 0 {
+            return shared + difference.leading_zeros() as usize / 8;
+        }
+        shared += 8;
+    }
+    let rest = a.iter().rev().zip(b.iter().rev()).skip(shared);
+    shared + rest.take_while(|(x, y)| x == y).count()
+}
+
+/// Codes from letters, with `-` for a joint.
+#[cfg(test)]
+pub fn parse(text: &str) -> Vec<u8> {
+    text.bytes().map(|b| if b == b'-' { JOINT } else { crate::reads::bases::code(b) }).collect()
+}
