@@ -25,7 +25,13 @@ ODD_NAME = "<img src=x>&amp;\"'\udcff" + "long" * 30 + ".fq"
 BROWSERS = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
 BROWSER = next(filter(None, map(shutil.which, BROWSERS)), None)
 FIGURES = {
-    "correct": ["K-mer spectrum", "Claimed and learned quality", "Edits by cycle", "Substitutions"],
+    "correct": [
+        "K-mer spectrum",
+        "Claimed and learned quality",
+        "What each cycle holds",
+        "Edits by cycle",
+        "Substitutions",
+    ],
     "spectrum": ["K-mer spectrum"],
     "cluster": ["Clusters by threshold", "Rank abundance", "Levels"],
     "basecall": ["Quality by cycle", "Calls of Q30 or more", "Phasing", "Crosstalk"],

@@ -96,6 +96,8 @@ def _add_method_options(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     report = ngsfix.correct(**common.keywords(arguments), progress=not arguments.quiet)
     if not arguments.quiet:
+        for finding in report.details.get("cycles", {}).get("findings", ()):
+            common.tell(finding)
         common.tell(_summary(report))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from ngsfix.correction.kmer_options import HIGHEST_ERROR_RATE, LOWEST_ERROR_RATE
 from ngsfix.correction.method import Job
 from ngsfix.survey.genome import NoPeakError
-from ngsfix.survey.sample import Survey, survey
+from ngsfix.survey.sample import Survey
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,12 @@ class Sequencing:
     is_size_given: bool
 
     @staticmethod
-    def of(job: Job) -> Sequencing:
-        """From the survey, and the options `genome_size`, `ploidy` and `error_rate`.
+    def of(job: Job, found: Survey) -> Sequencing:
+        """From the survey, and the options `genome_size` and `error_rate`.
 
         Raises:
             NoFitError: If the reads cannot be learned from.
         """
-        found = survey(job.reads, job.pool, job.options.get("ploidy"))
         size: int | None = job.options.get("genome_size")
         if not (found.histogram and len(found.lengths)):
             raise NoPeakError(found.fit_failure)

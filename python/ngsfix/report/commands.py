@@ -71,6 +71,20 @@ def _quality_figure(qualities: Content) -> Figure:
     )
 
 
+def _cycles_figure(cycles: Content) -> Figure:
+    series = [
+        Series(name, _from_one(shares), [100 * share for share in shares])
+        for name, shares in cycles["disagreement"].items()
+    ]
+    found = " ".join(f"Found: {text}." for text in cycles["findings"])
+    return Figure(
+        "What each cycle holds",
+        "Confident bases that differ from the other reads; in a barcode or UMI most do. "
+        + (found or "All cycles look like genome."),
+        chart(series, Axis("cycle", whole=True), Axis("% that differ")),
+    )
+
+
 def _correct(content: Content) -> Summary:
     parameters, details, figures = content["parameters"], content["details"], []
     if spectrum := details.get("spectrum"):
@@ -78,6 +92,8 @@ def _correct(content: Content) -> Summary:
         figures.append(_spectrum_figure(spectrum["k"], spectrum, fit))
     if details.get("qualities", {}).get("claimed"):
         figures.append(_quality_figure(details["qualities"]))
+    if any(details.get("cycles", {}).get("disagreement", {}).values()):
+        figures.append(_cycles_figure(details["cycles"]))
     if content["bases_changed"]:
         figures += _edit_figures(content)
     facts = [

@@ -10,6 +10,7 @@ import numpy as np
 
 from ngsfix import _core
 from ngsfix.io.reads import ReadSet
+from ngsfix.survey.contents import Contents, Cycles
 from ngsfix.survey.depth import Coverage, coverage_of
 from ngsfix.survey.error_model import CLASSES, Evidence, SiblingModel, fit_siblings
 from ngsfix.survey.forks import Forks
@@ -37,6 +38,7 @@ class Survey:
         share: Of the k-mers, those that were sampled.
         lengths: Those of the sampled reads, which all hold a k-mer.
         bases: Of all the reads.
+        contents: What the reads hold besides genome. All else here is of the genome's part alone.
         ploidy: If the user gave it.
     """
 
@@ -47,6 +49,7 @@ class Survey:
     sample: _core.ReadSample
     lengths: np.ndarray
     bases: int
+    contents: Contents
     ploidy: int | None = None
 
     def check_learnable(self) -> None:
@@ -154,17 +157,17 @@ class Survey:
         return self.coverage.depth * self.spans(k) * self.right_share(k - self.k)
 
 
-def survey(
-    reads: ReadSet, pool: _core.Pool, ploidy: int | None = None, k: int = SURVEY_K
-) -> Survey:
-    """Takes one pass, or two for reads so short that they need a shorter k."""
-    running = _core.GraphSurvey(k)
-    reads.each_chunk("surveying", partial(running.add, pool))
-    summary, sample = running.finish(pool)
-    lengths = np.array(sample.lengths())
-    typical = typical_length(lengths) if len(lengths) else reads.bases // max(reads.reads, 1)
-    if k == SURVEY_K and SHORTEST_K < typical < 1.5 * k:
-        return survey(reads, pool, ploidy, max(SHORTEST_K, typical // 2 | 1))
+def survey(reads: ReadSet, pool: _core.Pool, ploidy: int | None = None) -> Survey:
+    """Takes one pass, and one more if the reads turn out to hold a barcode or the like."""
+    k, kmers, sample = _sampled(reads, pool)
+    cycles = Cycles(reads, kmers, sample, k)
+    layout = cycles.layout()
+    if any(structure != reads.structure(file) for file, structure in enumerate(layout.structures)):
+        reads = reads.with_structures(layout.structures)
+        k, kmers, sample = _sampled(reads, pool)
+        cycles = Cycles(reads, kmers, sample, k)
+    contents = cycles.with_junctions(layout)
+    summary = kmers.summary(pool, [junction.for_core() for junction in contents.junctions])
     evidence = Evidence(
         summary["trials"].reshape(_core.QUALITIES, -1).astype(np.float64),
         summary["chances"].reshape(CLASSES, -1).astype(np.float64),
@@ -173,7 +176,22 @@ def survey(
     )
     share = summary["share"]
     histogram = {count: kmers / share for count, kmers in summary["histogram"].items()}
-    return Survey(k, histogram, share, evidence, sample, lengths, reads.bases, ploidy)
+    lengths = np.array(sample.lengths())
+    return Survey(k, histogram, share, evidence, sample, lengths, reads.bases, contents, ploidy)
+
+
+def _sampled(
+    reads: ReadSet, pool: _core.Pool, k: int = SURVEY_K
+) -> tuple[int, _core.KmerSample, _core.ReadSample]:
+    """One pass, or two for reads so short that they need a shorter k."""
+    running = _core.GraphSurvey(k)
+    reads.each_chunk("surveying", partial(running.add, pool))
+    kmers, sample = running.finish(pool)
+    lengths = np.array(sample.lengths())
+    typical = typical_length(lengths) if len(lengths) else reads.bases // max(reads.reads, 1)
+    if k == SURVEY_K and SHORTEST_K < typical < 1.5 * k:
+        return _sampled(reads, pool, max(SHORTEST_K, typical // 2 | 1))
+    return k, kmers, sample
 
 
 def typical_length(lengths: np.ndarray) -> int:

@@ -1,5 +1,6 @@
 //! The default method: its survey, its model, and the graph that corrects.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use numpy::{PyArray1, PyReadonlyArray1};
@@ -14,10 +15,11 @@ use super::reads::Chunk;
 use crate::correct::graph::calibration::{BEST_WEIGHT, Calibration, POSITIONS, QUALITIES};
 use crate::correct::graph::contexts::{MOST_ORDERS, Order};
 use crate::correct::graph::history::LONGEST_CONTEXT;
+use crate::correct::graph::junctions::Junction;
 use crate::correct::graph::model::{Model, Moves};
 use crate::correct::graph::odds::{LONGEST_RUN, Odds, bin_counts};
 use crate::correct::graph::practice::practise;
-use crate::correct::graph::survey::{SampledRead, Survey};
+use crate::correct::graph::survey::{CYCLES, Cycles, Sampled, SampledRead, Survey, Track};
 use crate::correct::graph::table::Filter;
 use crate::correct::graph::{self, GraphCorrector};
 use crate::error::{Error, Result};
@@ -25,11 +27,13 @@ use crate::error::{Error, Result};
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("BEST_WEIGHT", BEST_WEIGHT)?;
     module.add("BIN_COUNTS", bin_counts())?;
+    module.add("CYCLES", CYCLES)?;
     module.add("LONGEST_CONTEXT", LONGEST_CONTEXT)?;
     module.add("LONGEST_RUN", LONGEST_RUN)?;
     module.add("POSITIONS", POSITIONS)?;
     module.add("QUALITIES", QUALITIES)?;
     module.add_class::<GraphSurvey>()?;
+    module.add_class::<KmerSample>()?;
     module.add_class::<ReadSample>()?;
     module.add_class::<GraphModel>()?;
     module.add_class::<CleanReads>()?;
@@ -64,13 +68,45 @@ impl GraphSurvey {
         pool.run(py, |stop| self.0.with(|survey| survey.add(&chunk.0, stop)))
     }
 
-    /// The fields of `Summary`, its arrays flattened, and the sampled reads.
-    fn finish<'py>(
+    fn finish(&self, py: Python<'_>, pool: &Pool) -> PyResult<(KmerSample, ReadSample)> {
+        let mut sampled = pool.run(py, |_| Ok(self.0.take()?.finish()))?;
+        let cycles = pool.run(py, |_| Ok(sampled.cycles()))?;
+        let reads = ReadSample(std::mem::take(&mut sampled.reads));
+        Ok((KmerSample { sampled, cycles }, reads))
+    }
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+struct KmerSample {
+    sampled: Sampled,
+    cycles: Cycles,
+}
+
+/// The file, the segment, the cycle, whether it is counted from the end, whether the other DNA
+/// lies towards the start, and the cost.
+type JunctionFields = (u16, u8, usize, bool, bool, f32);
+
+fn junction_of((file, segment, cycle, is_from_end, is_backward, cost): JunctionFields) -> Junction {
+    Junction { track: (file, segment), cycle, is_from_end, is_backward, cost }
+}
+
+#[pymethods]
+impl KmerSample {
+    /// By file and segment: the fields of each `Cycle`, flattened.
+    fn cycles<'py>(&self, py: Python<'py>) -> BTreeMap<Track, Bound<'py, PyArray1<f64>>> {
+        let flat = |cycles| PyArray1::from_slice(py, bytemuck::cast_slice(cycles));
+        self.cycles.0.iter().map(|(&track, cycles)| (track, flat(cycles))).collect()
+    }
+
+    /// The fields of `Summary`, its arrays flattened.
+    fn summary<'py>(
         &self,
         py: Python<'py>,
         pool: &Pool,
-    ) -> PyResult<(Bound<'py, PyDict>, ReadSample)> {
-        let (summary, reads) = pool.run(py, |_| Ok(self.0.take()?.finish()))?;
+        junctions: Vec<JunctionFields>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let junctions: Vec<Junction> = junctions.into_iter().map(junction_of).collect();
+        let summary = pool.run(py, |_| Ok(self.sampled.summary(&junctions)))?;
         let fields = PyDict::new(py);
         fields.set_item("share", summary.share)?;
         fields.set_item("histogram", summary.histogram)?;
@@ -81,7 +117,7 @@ impl GraphSurvey {
             "disagreements",
             PyArray1::from_vec(py, summary.disagreements.into_flattened()),
         )?;
-        Ok((fields, ReadSample(reads)))
+        Ok(fields)
     }
 }
 
@@ -90,6 +126,11 @@ struct ReadSample(Vec<SampledRead>);
 
 #[pymethods]
 impl ReadSample {
+    /// The bases of those reads that come from one segment of one file.
+    fn bases_of(&self, track: Track) -> Vec<&[u8]> {
+        self.0.iter().filter(|read| read.track == track).map(|read| &read.bases[..]).collect()
+    }
+
     fn lengths(&self) -> Vec<usize> {
         self.0.iter().map(|read| read.bases.len()).collect()
     }
@@ -140,6 +181,11 @@ impl GraphModel {
                 undercall: field("undercall")?.extract()?,
                 exit: field("exit")?.extract()?,
                 tails: field("tails")?.extract()?,
+                junctions: field("junctions")?
+                    .extract::<Vec<_>>()?
+                    .into_iter()
+                    .map(junction_of)
+                    .collect(),
             },
         }))
     }

@@ -72,6 +72,8 @@ pub struct Read<'a> {
     pub encoding: Encoding,
     /// The number of its input, from 0.
     pub file: u32,
+    /// Which of its record's T segments it is, from 0.
+    pub segment: u8,
     pub mate: Mate,
 }
 
@@ -79,7 +81,7 @@ impl<'a> Read<'a> {
     /// A read that comes from no file; its qualities, if any, are Phred+33.
     pub fn new(bases: &'a [u8], qualities: &'a [u8]) -> Self {
         let (encoding, mate) = (Encoding::Phred33, Mate::Single);
-        Self { index: 0, title: b"", bases, qualities, encoding, file: 0, mate }
+        Self { index: 0, title: b"", bases, qualities, encoding, file: 0, segment: 0, mate }
     }
 
     /// The title up to its first white space.
@@ -155,10 +157,11 @@ impl Chunk {
     pub fn read(&self, number: usize) -> Read<'_> {
         let Some(structure) = &self.structure else { return self.whole_record(number) };
         let whole = self.whole_record(number / structure.templates());
-        let range = structure.template(number % structure.templates(), whole.bases.len());
+        let segment = number % structure.templates();
+        let range = structure.template(segment, whole.bases.len());
         let qualities = whole.qualities.get(range.clone()).unwrap_or_default();
         let index = self.first_index + number as u64;
-        Read { index, bases: &whole.bases[range], qualities, ..whole }
+        Read { index, bases: &whole.bases[range], qualities, segment: segment as u8, ..whole }
     }
 
     /// All the bases of a record, whatever its structure.
@@ -175,7 +178,7 @@ impl Chunk {
         };
         let (index, title) = (self.first_index + number as u64, &self.text[record.title.range()]);
         let (encoding, file) = (self.encoding, self.file);
-        Read { index, title, bases, qualities, encoding, file, mate: Mate::Single }
+        Read { index, title, bases, qualities, encoding, file, segment: 0, mate: Mate::Single }
     }
 
     pub fn reads(&self) -> impl ExactSizeIterator<Item = Read<'_>> {

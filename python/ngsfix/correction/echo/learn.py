@@ -10,7 +10,8 @@ import numpy as np
 from ngsfix import _core
 from ngsfix.correction.echo import fit
 from ngsfix.correction.method import Job, Learned
-from ngsfix.survey.sample import survey
+from ngsfix.correction.surveying import surveying
+from ngsfix.survey.sample import Survey
 
 OVERLAP_SHARES: tuple[float, ...] = (0.2, 0.3, 0.4, 0.5, 0.65)
 TOLERANCES: tuple[float, ...] = (0.2, 0.15, 0.1, 0.05)
@@ -22,7 +23,8 @@ EM_BASES: tuple[int, ...] = (100_000, 100_000, 200_000, 1_500_000)
 FEWEST_COVERED_BASES: int = 200
 
 
-def learn(job: Job) -> Learned:
+@surveying
+def learn(job: Job, found: Survey) -> Learned:
     held = _core.EchoReads()
     for chunk in job.reads.chunks("loading"):
         held.add(chunk)
@@ -47,7 +49,6 @@ def learn(job: Job) -> Learned:
             return Learned.nothing("too few of them overlap", parameters)
         model = model.maximised(calls, columns, depths)
 
-    found = survey(job.reads, job.pool, job.options.get("ploidy"))
     genome = found.genome
     return Learned(
         index.corrector(model, parameters["iupac"], job.qualities == "posterior"),

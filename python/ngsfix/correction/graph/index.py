@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -12,6 +12,7 @@ from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.correction.method import QualityMode
 from ngsfix.errors import InputError, NgsfixError
 from ngsfix.io.index import BLOCK, map_index, write_index
+from ngsfix.survey.contents import Contents
 
 NO_CLEAN_READS: _core.CleanReads = _core.CleanReads(0)
 
@@ -36,6 +37,12 @@ class Index:
     parameters: Parameters | None
     tables: Sequence[Table]
     findings: Mapping[str, Any]
+    contents: Contents | None = None
+
+    def with_contents(self, contents: Contents | None) -> Index:
+        junctions = contents.junctions if contents else ()
+        parameters = self.parameters and replace(self.parameters, junctions=junctions)
+        return replace(self, parameters=parameters, contents=contents)
 
     def graph(self, pool: _core.Pool) -> _core.Graph | None:
         if self.parameters is None:
@@ -56,6 +63,7 @@ class Index:
                 for table in self.tables
             ],
             "findings": self.findings,
+            "contents": self.contents and asdict(self.contents),
         }
         write_index(write, header, [part.size for part in parts], chain(*map(blocks_of, parts)))
 
@@ -71,7 +79,9 @@ class Index:
                 for table in header["tables"]
             ]
             stored = header["parameters"]
-            return Index(stored and Parameters.from_json(stored), tables, header["findings"])
+            index = Index(stored and Parameters.from_json(stored), tables, header["findings"])
+            contents = header.get("contents")
+            return index.with_contents(contents and Contents.from_json(contents))
         except (NgsfixError, LookupError, TypeError, ValueError):
             raise InputError(
                 f"{path}: the index is corrupt: its header does not fit its tables"

@@ -18,8 +18,10 @@ from ngsfix.correction.graph.sizing import best_k, has_thin_parts, need_at
 from ngsfix.correction.method import Job, Learned, QualityMode
 from ngsfix.errors import InputError
 from ngsfix.io.outputs import Outputs
+from ngsfix.io.reads import WHOLE_READ
 from ngsfix.passes.executor import Saving
 from ngsfix.progress import announce
+from ngsfix.survey.contents import Contents, file_names
 from ngsfix.survey.sample import CannotLearnError, Survey, survey
 
 # A table this small keeps every k-mer, since that costs nothing.
@@ -55,6 +57,7 @@ def index_for(job: Job, passes: Passes) -> Index:
             raise InputError(
                 f"{os.fspath(path)}: the index has k {index.parameters.k}, not {job.options['k']}"
             )
+        index = index.with_contents(_contents_for(job, index.contents))
     else:
         try:
             index = _build(job, passes, budget)
@@ -68,15 +71,26 @@ def index_for(job: Job, passes: Passes) -> Index:
     return index
 
 
+def _contents_for(job: Job, stored: Contents | None) -> Contents | None:
+    """An index knows the layout of its own files. Others need a look if those had any."""
+    if stored is None or stored.is_all_genome:
+        return stored and replace(stored, structures=job.reads.structures)
+    is_given = any(structure != WHOLE_READ for structure in job.reads.structures)
+    if list(stored.names) == file_names(job.reads) and not is_given:
+        return stored
+    return survey(job.reads, job.pool).contents
+
+
 def learned_from(index: Index, job: Job, clean: _core.CleanReads = NO_CLEAN_READS) -> Learned:
     corrector, found = (
         corrector_of(index.graph(job.pool), job.qualities, job.indels, clean),
         index.findings,
     )
     saving = Saving(index.save, partial(_load_corrector, job.qualities, job.indels))
-    return Learned(
-        corrector, found["parameters"], found["details"], tuple(found["warnings"]), saving=saving
-    )
+    details = {**found["details"], **(index.contents.details() if index.contents else {})}
+    structures = index.contents.structures if index.contents else None
+    warnings = tuple(found["warnings"])
+    return Learned(corrector, found["parameters"], details, warnings, structures, saving)
 
 
 def _load_corrector(
@@ -88,12 +102,19 @@ def _load_corrector(
 def _build(job: Job, passes: Passes, budget: Budget) -> Index:
     surveyed = survey(job.reads, job.pool, job.options.get("ploidy"))
     surveyed.check_learnable()
+    contents = surveyed.contents
+    passes.reads = job.reads.with_structures(contents.structures)
     k = job.options.get("k") or best_k(surveyed)
     if not surveyed.spans(k):
         raise CannotLearnError(f"they are shorter than k, {k}")
     moves = Moves.first_guess(surveyed.siblings.slips.tolist())
     parameters = Parameters(
-        k, surveyed.depth_at(k), surveyed.coverage.places, surveyed.siblings, moves
+        k,
+        surveyed.depth_at(k),
+        surveyed.coverage.places,
+        surveyed.siblings,
+        moves,
+        junctions=contents.junctions,
     )
 
     need = need_at(surveyed, k)
@@ -119,7 +140,7 @@ def _build(job: Job, passes: Passes, budget: Budget) -> Index:
         contexts = round(len(orders) * (forks + sightings / max(parameters.depth, 1)) / 2)
         if context_plan := budget.plan(Need(4 * contexts, 3 * contexts // 2), held=held):
             parameters = replace(parameters, orders=orders)
-            index = Index(parameters, [kmers], {})
+            index = Index(parameters, [kmers], {}, contents)
             tables.append(passes.next_table(index, context_plan, "second look"))
             break
         orders = orders[::2] if len(orders) > 1 else []
@@ -127,7 +148,10 @@ def _build(job: Job, passes: Passes, budget: Budget) -> Index:
         warnings.append("for lack of memory, repeats got less of a second look")
     table_memory = replace(plan, lanes=0).peak
     return Index(
-        parameters, tables, findings(surveyed, parameters, job.reads.bases, table_memory, warnings)
+        parameters,
+        tables,
+        findings(surveyed, parameters, surveyed.bases, table_memory, warnings),
+        contents,
     )
 
 

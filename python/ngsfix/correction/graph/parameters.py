@@ -12,6 +12,7 @@ import numpy as np
 
 from ngsfix import _core
 from ngsfix.correction.graph.moves import Moves
+from ngsfix.survey.cycles import Junction
 from ngsfix.survey.error_model import SiblingModel, weight_of
 
 
@@ -28,6 +29,7 @@ class Parameters:
     siblings: SiblingModel
     moves: Moves
     orders: Sequence[tuple[int, float]] = ()
+    junctions: Sequence[Junction] = ()
 
     @cached_property
     def model(self) -> _core.GraphModel:
@@ -48,6 +50,7 @@ class Parameters:
             depth=self.depth,
             heterozygosity=siblings.heterozygosity,
             place_cost=math.log(2 * max(self.genome_size, 1)),
+            junctions=[junction.for_core() for junction in self.junctions],
             **self.moves.costs(),
         )
 

@@ -22,6 +22,8 @@ Adder: TypeAlias = Callable[[_core.SiblingCounter, _core.Chunk], None]
 
 
 class Passes(Protocol):
+    reads: ReadSet
+
     def next_table(self, index: Index, plan: Plan, label: str) -> Table:
         """The k-mers if `index` has no table yet, else the long contexts."""
 

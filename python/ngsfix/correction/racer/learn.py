@@ -9,9 +9,11 @@ from math import ceil
 from ngsfix import _core
 from ngsfix.correction.method import Job, Learned
 from ngsfix.correction.sequencing import Sequencing
+from ngsfix.correction.surveying import surveying
 from ngsfix.progress import progress_bar
 from ngsfix.stats.hitec import Experiment
 from ngsfix.survey.genome import NoFitError
+from ngsfix.survey.sample import Survey
 
 FEWEST_ROUNDS: int = 4
 MOST_ROUNDS: int = 8
@@ -23,9 +25,10 @@ HIGHEST_THRESHOLD: int = 100
 LONGEST_READ: int = 300
 
 
-def learn(job: Job) -> Learned:
+@surveying
+def learn(job: Job, found: Survey) -> Learned:
     try:
-        sequencing = Sequencing.of(job)
+        sequencing = Sequencing.of(job, found)
     except NoFitError as cause:
         return Learned.nothing(str(cause))
     length = min(round(sequencing.read_length), LONGEST_READ)

@@ -21,6 +21,7 @@ from ngsfix.parallel import thread_pool
 from ngsfix.passes.executor import Threads
 from ngsfix.spectra.result import kmer_letters
 from ngsfix.survey.genome import NoFitError
+from ngsfix.survey.sample import survey
 
 DIGITS: bytes = bytes.maketrans(b"ACGTU", b"01233")
 COMPLEMENT_DIGITS: bytes = bytes.maketrans(b"ACGTU", b"32100")
@@ -85,7 +86,8 @@ def kmer_attempts(
         open_reads(paths, threads=pool.threads, tmp_dir=tmp_dir, progress=progress) as reads,
     ):
         try:
-            found = estimate(Job(reads, pool, settings.options, executor=Threads(pool, tmp_dir)))
+            job = Job(reads, pool, settings.options, executor=Threads(pool, tmp_dir))
+            found = estimate(job, survey(reads, pool, settings.options.get("ploidy")))
         except NoFitError as cause:
             raise InputError(f"{', '.join(paths)}: no attempts can be estimated: {cause}") from None
         columns = found.attempts.kmers(), found.attempts.counts(), found.attempts.values()

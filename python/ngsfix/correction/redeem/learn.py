@@ -14,12 +14,14 @@ from ngsfix import _core
 from ngsfix.correction.method import Job, Learned
 from ngsfix.correction.redeem import K_RANGE
 from ngsfix.correction.sequencing import Sequencing
+from ngsfix.correction.surveying import surveying
 from ngsfix.errors import InputError
 from ngsfix.io.misreads import read_misread_matrices
 from ngsfix.progress import progress_bar
 from ngsfix.stats.attempts_mixture import Mixture, fit_mixture
 from ngsfix.stats.distributions import Floats
 from ngsfix.survey.genome import NoFitError
+from ngsfix.survey.sample import Survey
 
 # k is the least at which a k-mer has no more neighbours than this in the genome by chance.
 CHANCE_NEIGHBOURS: float = 0.1
@@ -46,9 +48,10 @@ class Estimate:
     threshold: float
 
 
-def learn(job: Job) -> Learned:
+@surveying
+def learn(job: Job, surveyed: Survey) -> Learned:
     try:
-        found = estimate(job)
+        found = estimate(job, surveyed)
     except NoFitError as cause:
         return Learned.nothing(str(cause))
     parameters = {
@@ -68,10 +71,10 @@ def learn(job: Job) -> Learned:
     return Learned(corrector, parameters, details, found.sequencing.warnings)
 
 
-def estimate(job: Job) -> Estimate:
+def estimate(job: Job, surveyed: Survey) -> Estimate:
     """Raises NoFitError if the reads cannot be learned from."""
     given = _given_matrices(job.options)
-    sequencing = Sequencing.of(job)
+    sequencing = Sequencing.of(job, surveyed)
     k = len(given) if given is not None else int(job.options.get("k") or _best_k(sequencing))
     distance = int(job.options.get("distance", 1))
     counter = _core.StrandCounter(k, sequencing.distinct_kmers(k))

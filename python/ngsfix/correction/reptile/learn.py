@@ -14,9 +14,11 @@ from ngsfix import _core
 from ngsfix.budget import MB
 from ngsfix.correction.method import Job, Learned
 from ngsfix.correction.sequencing import Sequencing
+from ngsfix.correction.surveying import surveying
 from ngsfix.parallel import ordered_map
 from ngsfix.stats.distributions import Floats
 from ngsfix.survey.genome import NoFitError
+from ngsfix.survey.sample import Survey
 
 USUAL_K: range = range(10, 17)
 COUNT_RATIO: float = 2.0
@@ -36,9 +38,10 @@ TABLE_BYTES_PER_BASE: int = 64
 LAST_COUNT: int = 1000
 
 
-def learn(job: Job) -> Learned:
+@surveying
+def learn(job: Job, found: Survey) -> Learned:
     try:
-        sequencing = Sequencing.of(job)
+        sequencing = Sequencing.of(job, found)
     except NoFitError as cause:
         return Learned.nothing(str(cause))
     k, length = _lengths(job, sequencing)

@@ -11,9 +11,10 @@ import numpy as np
 from ngsfix import _core
 from ngsfix.correction.method import Job, Learned
 from ngsfix.correction.spectral.copies import copy_numbers
+from ngsfix.correction.surveying import surveying
 from ngsfix.errors import ArgumentError
 from ngsfix.spectra.counting import count_kmers
-from ngsfix.survey.sample import survey
+from ngsfix.survey.sample import Survey
 
 COVERAGE_RATIO: float = 0.25
 # The most that a random tuple's chance to be in the genome may be (2.2).
@@ -27,11 +28,11 @@ FEWEST_REPEATED: float = 0.15
 LOWEST_ERROR_RATE: float = 1e-3
 
 
-def learn(job: Job) -> Learned:
+@surveying
+def learn(job: Job, found: Survey) -> Learned:
     greedy, split = job.options.get("greedy", False), job.options.get("split_chimeras", False)
     if split and not job.indels:
         raise ArgumentError("split_chimeras changes the lengths of reads, which no-indels forbids")
-    found = survey(job.reads, job.pool, job.options.get("ploidy"))
     if (repeated := _repeated_share(found.histogram)) < FEWEST_REPEATED:
         return Learned.nothing(
             f"too few k-mers are solid ({repeated:.0%} are seen twice), "

@@ -7,6 +7,7 @@ pub mod contexts;
 pub mod count;
 pub mod gather;
 pub mod history;
+pub mod junctions;
 pub mod model;
 pub mod odds;
 pub mod practice;

@@ -1,6 +1,7 @@
 //! The numbers that Python learned. All costs are in nats.
 
 use super::calibration::Calibration;
+use super::junctions::Junction;
 use super::odds::{LONGEST_RUN, Odds};
 
 #[derive(Clone)]
@@ -63,10 +64,12 @@ pub struct Moves {
     pub exit: [f32; 2],
     /// The codes with which common foreign ends (adapters, poly-G) begin, and the cost of each.
     pub tails: Vec<(Vec<u8>, f32)>,
+    pub junctions: Vec<Junction>,
 }
 
 impl Moves {
-    /// Whether many reads share an indel after a homopolymer of this length, so that it makes a fork.
+    /// Whether many reads share an indel after a homopolymer of this length, so that it makes a
+    /// fork.
     #[inline(always)]
     pub fn slips_after(&self, run: usize) -> bool {
         self.overcall[run].min(self.undercall[run]) < COMMON_SLIP

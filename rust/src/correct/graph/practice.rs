@@ -10,7 +10,6 @@ use super::search::{Care, Decoder, Exit, Move, screen_each};
 use super::survey::SampledRead;
 use super::table::MAX_DOUBT;
 use crate::error::Result;
-use crate::reads::Read;
 use crate::reads::bases::UNKNOWN;
 use crate::stop::Stop;
 
@@ -89,8 +88,11 @@ impl Practice {
                 Move::Substitute => {}
             }
         }
-        for &(position, is_backward, _) in
-            decoder.outcome.exits.iter().filter(|exit| exit.2 != Exit::Gap)
+        for &(position, is_backward, _) in decoder
+            .outcome
+            .exits
+            .iter()
+            .filter(|exit| !matches!(exit.2, Exit::Gap | Exit::Junction))
         {
             // Other DNA can be told from errors only if enough of it was read, and read well.
             let Some(start) = position.checked_sub(if is_backward { TAIL - 1 } else { 0 }) else {
@@ -113,7 +115,7 @@ pub fn practise(graph: &Graph, sample: &[SampledRead], stop: &Stop) -> Result<Pr
     let some = |reads: &[SampledRead]| {
         let (mut decoder, mut practice) =
             (Decoder::new(&lookups, Care::Edits), Practice::default());
-        let reads = reads.iter().map(|read| ((), Read::new(&read.bases, &read.qualities)));
+        let reads = reads.iter().map(|read| ((), read.as_read()));
         screen_each(&lookups, reads, |(), read, screened| {
             let length = screened.codes.len();
             practice.bases += length as u64;

@@ -43,6 +43,7 @@ static GRAPH: LazyLock<Arc<Graph>> = LazyLock::new(|| {
         undercall: indel,
         exit: [14.0; 2],
         tails: vec![],
+        junctions: vec![],
     };
     let calibration = Calibration::new(&[6.0; QUALITIES], &[0.0; POSITIONS]);
     let model =

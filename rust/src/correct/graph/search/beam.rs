@@ -304,6 +304,9 @@ impl Beam {
             }
         }
         if !is_top {
+            if let Some(cost) = walk.strand.junction_at(position) {
+                self.offer_escape(walk, &path, position, Exit::Junction, cost);
+            }
             if !fan.has(read) {
                 self.offer_escape(
                     walk,

@@ -10,6 +10,7 @@ use super::beam::Beam;
 use super::escape::{Exit, WELL_READ, off_graph};
 use super::event::{Event, Move};
 use super::fan::{Lookups, UNREAL};
+use super::other_dna::spare_other_dna;
 use super::outcome::Outcome;
 use super::path::Path;
 use super::screen::{Probe, Screened};
@@ -97,6 +98,8 @@ impl<'a> Decoder<'a> {
                 self.decode_once(read, screened);
             }
         }
+        let Outcome { events, exits, .. } = &mut self.outcome;
+        spare_other_dna(events, exits, &self.strands[0].doubts, &self.lookups.model.moves);
     }
 
     /// Whether the path leaves the graph, or differs from a base that was read well.
@@ -112,7 +115,7 @@ impl<'a> Decoder<'a> {
     fn decode_once(&mut self, read: &Read<'_>, screened: &Screened) {
         let model = self.lookups.model;
         let trusts_forks = self.care == Care::Draft && !model.moves.slips();
-        self.strands[0].set(read, screened, &model.calibration, model.k, trusts_forks);
+        self.strands[0].set(read, screened, model, trusts_forks);
         (self.has_reverse, self.beam.steps) = (false, 0);
         let Some(region) = self.attempt(screened, 0..0) else { return };
         if self.care == Care::Draft || !self.may_be_astray(&region, screened) {

@@ -18,6 +18,8 @@ pub enum Exit {
     Gap,
     /// Others go on differently: a chimera, an adapter or a burst of noise.
     Foreign,
+    /// At a cycle where many reads turn into other DNA.
+    Junction,
     /// One of the common foreign ends, by its number.
     Tail(usize),
 }

@@ -38,6 +38,11 @@ impl Event {
         self.over_read > 0.0
     }
 
+    /// Take note that the read as it is comes within `margin` of the edit.
+    pub fn limit(&mut self, margin: f32) {
+        (self.over_read, self.over_any) = (self.over_read.min(margin), self.over_any.min(margin));
+    }
+
     /// Take note of a rival path with `events` that is only this far `behind`.
     pub fn face(&mut self, events: impl Iterator<Item = Self>, behind: f32) {
         let (mut is_shared, mut is_edited) = (false, false);

@@ -8,6 +8,7 @@ mod escape;
 mod event;
 mod fan;
 mod lookahead;
+mod other_dna;
 mod outcome;
 mod path;
 mod pruning;

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::super::calibration::Calibration;
 use super::super::history::pack;
+use super::super::model::Model;
 use super::super::table::{End, MAX_DOUBT, TRUSTED_COUNT};
 use super::screen::Screened;
 use crate::reads::Read;
@@ -28,20 +28,20 @@ pub struct Strand {
     pub marks: Vec<u8>,
     /// The sampled k-mers that other reads have too, in order: each one's start, and how many.
     shared: Vec<(u32, u32)>,
+    /// The read's junctions: each one's position, whether it is met walking backward, and its cost.
+    junctions: Vec<(usize, bool, f32)>,
     pub has_unknown: bool,
     /// How far apart k-mers were sampled, where they were closest.
     pub stride: usize,
 }
 
 impl Strand {
-    pub fn set(
-        &mut self,
-        read: &Read<'_>,
-        screened: &Screened,
-        calibration: &Calibration,
-        k: usize,
-        trusts_forks: bool,
-    ) {
+    pub fn set(&mut self, read: &Read<'_>, screened: &Screened, model: &Model, trusts_forks: bool) {
+        let (calibration, k) = (&model.calibration, model.k);
+        self.junctions.clear();
+        self.junctions.extend(model.moves.junctions.iter().filter_map(|junction| {
+            Some((junction.position_in(read)?, junction.is_backward, junction.cost))
+        }));
         (self.has_unknown, self.stride) = (screened.has_unknown, screened.stride);
         self.codes.clone_from(&screened.codes);
         self.codes.extend_from_slice(&[0; 8]);
@@ -84,6 +84,11 @@ impl Strand {
     }
 
     pub fn set_reverse_of(&mut self, other: &Self, k: usize) {
+        let turned = |&(position, is_backward, cost): &(usize, bool, f32)| {
+            (other.len() - 1 - position, !is_backward, cost)
+        };
+        self.junctions.clear();
+        self.junctions.extend(other.junctions.iter().map(turned));
         self.shared.clear();
         self.shared.extend(
             other
@@ -106,6 +111,14 @@ impl Strand {
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.marks.len()
+    }
+
+    /// The cost of turning into other DNA at `position`, if many reads do so there.
+    #[inline]
+    pub fn junction_at(&self, position: usize) -> Option<f32> {
+        let here =
+            self.junctions.iter().filter(|&&(at, is_backward, _)| at == position && !is_backward);
+        here.map(|&(.., cost)| cost).reduce(f32::min)
     }
 
     /// The most other reads that share a sampled k-mer that starts within `starts`.

@@ -1,14 +1,19 @@
 //! The first pass: a sample of the k-mers, with every sighting of each, and a sample of the reads.
 
+mod beyond;
+mod cycles;
 mod sample;
 mod summary;
 
+use beyond::Beyond;
+pub use cycles::{CYCLES, Cycles, Track};
 use rayon::prelude::*;
 use sample::Sample;
 pub use summary::Summary;
 
 use super::calibration::{NO_QUALITY, POSITIONS};
 use super::count::stretches;
+use super::junctions::Junction;
 use super::odds::LONGEST_RUN;
 use super::table::{End, Hasher, Key};
 use crate::error::Result;
@@ -18,6 +23,9 @@ use crate::stop::Stop;
 
 const SIGHTINGS: usize = 1 << 20;
 const SAMPLED_BASES: usize = 1 << 21;
+/// Of the sampled reads, this many bases give all their k-mers to the tally of cycles. Amplicons
+/// have so few k-mers that a sample by hash may hold none of some cycle.
+const BASES_FOR_CYCLES: usize = 1 << 18;
 /// Of a longer read, the sample takes the start.
 const LONGEST_SAMPLED: usize = 20_000;
 
@@ -29,12 +37,34 @@ struct EndSeen {
     /// The homopolymer next to it, inwards.
     run_base: u8,
     run_length: u8,
+    beyond: Beyond,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Sighting {
     key: Key,
     ends: [EndSeen; 2],
+    track: Track,
+    /// The bases of its read before it and after it.
+    margins: [u16; 2],
+    /// Whether it is filed on the other strand than it was read on.
+    is_flipped: bool,
+}
+
+impl Sighting {
+    fn ends_at(&self, junction: &Junction, k: usize) -> bool {
+        let near = usize::from(self.margins[usize::from(junction.is_from_end)]);
+        self.track == junction.track && [near, near + k - 1].contains(&junction.cycle)
+    }
+}
+
+/// The k-mers of a family that have `other_base` at the other end, by their base at `end`.
+fn siblings_at<'a>(
+    by_ends: &[&'a [Sighting]; 16],
+    end: End,
+    other_base: usize,
+) -> [&'a [Sighting]; 4] {
+    [0, 1, 2, 3].map(|base: usize| by_ends[base << end.shift() | other_base << end.other().shift()])
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -43,6 +73,7 @@ pub struct SampledRead {
     pub bases: Vec<u8>,
     /// Phred+33.
     pub qualities: Vec<u8>,
+    pub track: Track,
 }
 
 impl sample::Item for Sighting {
@@ -97,7 +128,7 @@ impl Survey {
                         while sampled != 0 {
                             let offset = sampled.trailing_zeros() as usize;
                             let start = stretch.start + 64 * block + offset;
-                            sightings.push(self.sighting(keys[offset], &read, &codes, start));
+                            sightings.push(sighting(keys[offset], self.k, &read, &codes, start));
                             sampled &= sampled - 1;
                         }
                     }
@@ -112,27 +143,91 @@ impl Survey {
         })
     }
 
-    fn sighting(&self, key: Key, read: &Read<'_>, codes: &[u8], start: usize) -> Sighting {
-        let (last, middle) = (start + self.k - 1, &codes[start + 1..start + self.k - 1]);
-        let is_flipped = End::leading(codes[start + self.k / 2]) == End::First;
-        let seen = |position: usize, nearest: u8, run_length: u32| EndSeen {
-            quality: read.phred(position).map_or(NO_QUALITY, |phred| phred.min(MAX_PHRED)),
-            position: position.min(POSITIONS - 1) as u8,
-            run_base: if is_flipped { 3 - nearest } else { nearest },
-            run_length: run_length as u8 / 8,
+    pub fn finish(self) -> Sampled {
+        let (sightings, share) = self.sightings.into_sorted();
+        Sampled { k: self.k, sightings, share, reads: self.reads.into_sorted().0 }
+    }
+}
+
+pub fn track_of(read: &Read<'_>) -> Track {
+    (read.file as u16, read.segment)
+}
+
+fn sighting(key: Key, k: usize, read: &Read<'_>, codes: &[u8], start: usize) -> Sighting {
+    let (last, middle) = (start + k - 1, &codes[start + 1..start + k - 1]);
+    let is_flipped = End::leading(codes[start + k / 2]) == End::First;
+    let seen = |position: usize, nearest: u8, run_length: u32, beyond: Beyond| EndSeen {
+        quality: read.phred(position).map_or(NO_QUALITY, |phred| phred.min(MAX_PHRED)),
+        position: position.min(POSITIONS - 1) as u8,
+        run_base: if is_flipped { 3 - nearest } else { nearest },
+        run_length: run_length as u8 / 8,
+        beyond,
+    };
+    let differing = |eight: Option<&[u8; LONGEST_RUN]>, base: u8| {
+        u64::from_le_bytes(*eight.unwrap_or(&[0; 8])) ^ u64::from_le_bytes([base; 8])
+    };
+    let (left, right) = (codes[start + 1], codes[last - 1]);
+    let (before, after) = (
+        Beyond::of(codes[..start].iter().rev(), is_flipped),
+        Beyond::of(codes[last + 1..].iter(), is_flipped),
+    );
+    let first = seen(start, left, differing(middle.first_chunk(), left).trailing_zeros(), before);
+    let last = seen(last, right, differing(middle.last_chunk(), right).leading_zeros(), after);
+    let ends = if is_flipped { [last, first] } else { [first, last] };
+    let margins = [start, codes.len() - start - k].map(|bases| bases.min(CYCLES) as u16);
+    Sighting { key, ends, track: track_of(read), margins, is_flipped }
+}
+
+/// What the pass took.
+pub struct Sampled {
+    k: usize,
+    sightings: Vec<Sighting>,
+    share: f64,
+    pub reads: Vec<SampledRead>,
+}
+
+impl Sampled {
+    /// Bases at `junctions` are no evidence of how often the instrument errs.
+    pub fn summary(&self, junctions: &[Junction]) -> Summary {
+        let is_evidence = |sighting: &Sighting| {
+            !junctions.iter().any(|junction| sighting.ends_at(junction, self.k))
         };
-        let differing = |eight: Option<&[u8; LONGEST_RUN]>, base: u8| {
-            u64::from_le_bytes(*eight.unwrap_or(&[0; 8])) ^ u64::from_le_bytes([base; 8])
-        };
-        let (left, right) = (codes[start + 1], codes[last - 1]);
-        let first = seen(start, left, differing(middle.first_chunk(), left).trailing_zeros());
-        let last = seen(last, right, differing(middle.last_chunk(), right).leading_zeros());
-        Sighting { key, ends: if is_flipped { [last, first] } else { [first, last] } }
+        Summary::of(&self.sightings, self.share, &is_evidence)
     }
 
-    pub fn finish(self) -> (Summary, Vec<SampledRead>) {
-        let (sightings, share) = self.sightings.into_sorted();
-        (Summary::of(&sightings, share), self.reads.into_sorted().0)
+    pub fn cycles(&self) -> Cycles {
+        let (mut cycles, of_reads) = rayon::join(
+            || {
+                let mut cycles = Cycles::default();
+                cycles.add(&self.sightings, self.k);
+                cycles
+            },
+            || self.sightings_of_reads(),
+        );
+        cycles.add(&of_reads, self.k);
+        cycles
+    }
+
+    /// Those that the sample by hash lacks.
+    fn sightings_of_reads(&self) -> Vec<Sighting> {
+        let (mut hasher, mut codes, mut keys) = (Hasher::default(), vec![], vec![]);
+        let (mut sightings, mut bases) = (vec![], 0);
+        for read in self.reads.iter().filter(|read| read.bases.len() < LONGEST_SAMPLED) {
+            bases += read.bases.len();
+            if bases > BASES_FOR_CYCLES {
+                break;
+            }
+            encode(&read.bases, &mut codes);
+            for stretch in stretches(&codes, self.k) {
+                keys.clear();
+                hasher.append(&codes[stretch.clone()], &[], self.k, &mut keys);
+                let seen = |(&key, start)| sighting(key, self.k, &read.as_read(), &codes, start);
+                let is_new = |(key, _): &(&Key, usize)| key.0 as f64 > self.share * u64::MAX as f64;
+                sightings.extend(keys.iter().zip(stretch).filter(is_new).map(seen));
+            }
+        }
+        sightings.sort_unstable_by_key(|sighting| sighting.key);
+        sightings
     }
 }
 
@@ -154,7 +249,13 @@ impl SampledRead {
             hash,
             bases: read.bases[..read.bases.len().min(LONGEST_SAMPLED)].to_vec(),
             qualities,
+            track: track_of(read),
         }
+    }
+
+    pub fn as_read(&self) -> Read<'_> {
+        let (file, segment) = self.track;
+        Read { file: file.into(), segment, ..Read::new(&self.bases, &self.qualities) }
     }
 }
 

@@ -2,10 +2,33 @@
 
 use std::collections::BTreeMap;
 
-use super::Sighting;
+use super::cycles::CONFIDENT;
+use super::{EndSeen, Sighting, siblings_at};
 use crate::correct::graph::calibration::{POSITIONS, QUALITIES};
 use crate::correct::graph::odds::{BINS, CLASSES, Run, bin};
 use crate::correct::graph::table::End;
+use crate::reads::bases::mix;
+
+/// A lesser sibling with this many sightings of the top one to each of its own is no second copy.
+const RARE: usize = 8;
+
+/// Confident bases that were tried, and the borders of other DNA among them. Where a read ends too
+/// soon to tell, they are counted apart, with all their rare disagreements.
+#[derive(Default)]
+struct Borders {
+    trials: [u64; 2],
+    found: [u64; 2],
+    /// The rare disagreements after which the read goes on like the others.
+    misread: u64,
+}
+
+impl Borders {
+    /// Of the disagreements at reads' ends, if borders are as common there as elsewhere.
+    fn share_at_ends(&self) -> f64 {
+        let rate = |at: usize| self.found[at] as f64 / self.trials[at].max(1) as f64;
+        rate(0) / rate(1).max(f64::MIN_POSITIVE)
+    }
+}
 
 /// A context is the k-1 bases before an end. It is used if it was seen three times or more, twice
 /// with the same base after it.
@@ -16,16 +39,39 @@ pub struct Summary {
     pub histogram: BTreeMap<u64, u64>,
     /// The sightings after contexts, by quality and position.
     pub trials: Vec<u32>,
-    /// The bases other than the top one that could follow a context, by class and the context's bin.
+    /// The bases other than the top one that could follow a context, by class and the context's
+    /// bin.
     pub chances: Vec<u32>,
     /// Each that did: its class, the context's bin, the top one's count and its own.
     pub lessers: Vec<[u32; 4]>,
     /// Each sighting of those: its place in `lessers`, its quality and its position.
     pub disagreements: Vec<[u32; 3]>,
+    borders: Borders,
 }
 
 impl Summary {
-    pub(super) fn of(sorted: &[Sighting], share: f64) -> Self {
+    /// Where most confident disagreements are borders of other DNA, as in Hi-C or mate pairs, those
+    /// are left out. Where they are few, most are bursts of errors, which the model must know of.
+    pub(super) fn of(
+        sorted: &[Sighting],
+        share: f64,
+        is_evidence: &dyn Fn(&Sighting) -> bool,
+    ) -> Self {
+        let summary = Self::tried(sorted, share, is_evidence, None);
+        match summary.borders.found[0] > summary.borders.misread {
+            true => Self::tried(sorted, share, is_evidence, Some(summary.borders.share_at_ends())),
+            false => summary,
+        }
+    }
+
+    /// With `borders_at_ends`, borders are left out, and that share of the disagreements at reads'
+    /// ends.
+    fn tried(
+        sorted: &[Sighting],
+        share: f64,
+        is_evidence: &dyn Fn(&Sighting) -> bool,
+        borders_at_ends: Option<f64>,
+    ) -> Self {
         let mut summary = Self {
             share,
             histogram: BTreeMap::new(),
@@ -33,26 +79,32 @@ impl Summary {
             chances: vec![0; CLASSES * BINS],
             lessers: Vec::new(),
             disagreements: Vec::new(),
+            borders: Borders::default(),
         };
+        let mut evidence = Vec::new();
         for family in sorted.chunk_by(|a, b| a.key.middle() == b.key.middle()) {
-            let mut by_ends: [&[Sighting]; 16] = [&[]; 16];
             for kmer in family.chunk_by(|a, b| a.key == b.key) {
-                by_ends[kmer[0].key.ends() as usize] = kmer;
                 *summary.histogram.entry(kmer.len() as u64).or_default() += 1;
             }
-            for end in End::BOTH.into_iter().filter(|_| family.len() >= 3) {
-                for other in (0..4).map(|base: usize| base << end.other().shift()) {
-                    summary.add(
-                        [0, 1, 2, 3].map(|base: usize| by_ends[base << end.shift() | other]),
-                        end,
-                    );
-                }
+            if family.len() < 3 {
+                continue;
+            }
+            evidence.clear();
+            evidence.extend(family.iter().copied().filter(is_evidence));
+            let mut by_ends: [&[Sighting]; 16] = [&[]; 16];
+            for kmer in evidence.chunk_by(|a, b| a.key == b.key) {
+                by_ends[kmer[0].key.ends() as usize] = kmer;
+            }
+            for end in End::BOTH {
+                (0..4).for_each(|other| {
+                    summary.add(siblings_at(&by_ends, end, other), end, borders_at_ends)
+                });
             }
         }
         summary
     }
 
-    fn add(&mut self, by_base: [&[Sighting]; 4], end: End) {
+    fn add(&mut self, by_base: [&[Sighting]; 4], end: End, borders_at_ends: Option<f64>) {
         let counts = by_base.map(|sightings| sightings.len() as u32);
         let (total, top) =
             (counts.iter().sum(), (0..4).max_by_key(|&base| counts[base]).unwrap_or(0));
@@ -62,25 +114,51 @@ impl Summary {
         let seen = |sighting: &Sighting| sighting.ends[end as usize];
         let first = seen(&by_base[top][0]);
         let run = Run { base: first.run_base, length: first.run_length };
+        let onward = by_base[top]
+            .iter()
+            .map(|sighting| seen(sighting).beyond)
+            .find(|beyond| beyond.is_known());
         for (base, sightings) in by_base.into_iter().enumerate() {
-            for seen in sightings.iter().map(seen) {
-                self.trials[usize::from(seen.quality) * POSITIONS + usize::from(seen.position)] +=
-                    1;
-                if base != top {
-                    self.disagreements.push([
-                        self.lessers.len() as u32,
-                        seen.quality.into(),
-                        seen.position.into(),
-                    ]);
+            let is_rare = base != top && sightings.len() <= (by_base[top].len() / RARE).max(2);
+            let mut count = 0;
+            for (key, seen) in sightings.iter().map(|sighting| (sighting.key, seen(sighting))) {
+                if seen.quality >= CONFIDENT {
+                    let onward = onward.filter(|_| seen.beyond.is_known());
+                    let may_part = is_rare
+                        && onward.is_none_or(|onward| {
+                            seen.beyond.parts_from(base as u8, top as u8, onward)
+                        });
+                    self.borders.trials[usize::from(onward.is_none())] += 1;
+                    self.borders.found[usize::from(onward.is_none())] += u64::from(may_part);
+                    self.borders.misread += u64::from(is_rare && !may_part);
+                    let is_drawn = |share: f64| {
+                        onward.is_some() || (mix(key.0) as f64) < share * u64::MAX as f64
+                    };
+                    if may_part && borders_at_ends.is_some_and(is_drawn) {
+                        continue;
+                    }
                 }
+                self.add_trial(seen, base != top);
+                count += 1;
             }
             if base != top {
                 let class = run.class(base, top);
                 self.chances[class * BINS + bin(total)] += 1;
-                if counts[base] > 0 {
-                    self.lessers.push([class as u32, bin(total) as u32, counts[top], counts[base]]);
+                if count > 0 {
+                    self.lessers.push([class as u32, bin(total) as u32, counts[top], count]);
                 }
             }
+        }
+    }
+
+    fn add_trial(&mut self, seen: EndSeen, is_lesser: bool) {
+        self.trials[usize::from(seen.quality) * POSITIONS + usize::from(seen.position)] += 1;
+        if is_lesser {
+            self.disagreements.push([
+                self.lessers.len() as u32,
+                seen.quality.into(),
+                seen.position.into(),
+            ]);
         }
     }
 }
