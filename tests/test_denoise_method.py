@@ -118,6 +118,12 @@ def test_chimeras_of_unequal_parents_are_known_where_reads_stop_short(tmp_path, 
     assert len(result.chimeras) == 1
 
 
+def test_a_copy_that_primed_its_own_kind_elsewhere_is_a_chimera(tmp_path):
+    doubled = A[:160] + A[70:]
+    result = denoised(tmp_path, molecules_of(COUNTS | {doubled: 12}))
+    assert [(one.sequence, one.left == one.right) for one in result.chimeras] == [(doubled, True)]
+
+
 def test_an_unrelated_short_product_is_set_aside(tmp_path):
     stray = random_genome(110, "host")
     result = denoised(tmp_path, molecules_of(COUNTS | {stray: 50, stray[:20]: 30}))

@@ -18,6 +18,9 @@ const CHIMERIC_SHARE: f64 = 0.2;
 const SPREAD: f64 = 1.0;
 /// A parent has had at least one more cycle in which to double.
 const LEAST_SKEW: u64 = 2;
+/// An unfinished copy may also prime its own kind at another place. A sequence that repeats or skips
+/// this many bases of one parent is suspected of that; a shorter gap is left to `select`.
+const SHORTEST_JUMP: usize = 32;
 /// With both parents this many times as abundant, UCHIME3 calls a chimera without further
 /// question. Here the spread is then wider, so only an excess of thousandfold saves a sequence.
 const GREAT_SKEW: u64 = 16;
@@ -142,9 +145,13 @@ fn judge(
     lefts.retain(|&(_, bases)| bases + farthest_right >= length);
     rights.retain(|&(_, bases)| bases + farthest_left >= length);
 
+    let may_cross = |left: usize, right: usize| {
+        left != right || members[left].codes.len().abs_diff(length) >= SHORTEST_JUMP
+    };
     // The pair whose lesser parent is the most abundant.
     let pairs = lefts.iter().filter_map(|&(left, crossover)| {
-        let &(right, _) = rights.iter().find(|&&(r, n)| r != left && crossover + n >= length)?;
+        let &(right, _) =
+            rights.iter().find(|&&(r, n)| may_cross(left, r) && crossover + n >= length)?;
         Some(Parents { left, right, crossover, mismatches: left_errors + right_errors })
     });
     let parents = pairs.min_by_key(|pair| pair.left.max(pair.right))?;
