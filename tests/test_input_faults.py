@@ -53,7 +53,6 @@ def refusal(folder, content, **options):
         (b">p\nMKVLAAGIE\n", "'L' at position 4 is not a base; this looks like protein"),
         (b"@c\nT0123.01\n+\n!IIIIIII\n", "colour space"),
         (b">a\nAC--GT\n", "alignment gaps"),
-        (compress(b"BAM\1" + bytes(8), "bgz"), "BAM file; convert it with `samtools fastq`"),
         (b"@HD\tVN:1.6\n", "SAM file; convert it with `samtools fastq`"),
         (b"NCBI.sra" + bytes(400), "SRA archive; convert it with `fasterq-dump`"),
         (b"\x89HDF\r\n\x1a\n", "FAST5"),

@@ -46,7 +46,8 @@ fn reads(chunks: &[Chunk]) -> Vec<[&[u8]; 3]> {
 }
 
 fn check_edits(chunks: &[Chunk]) {
-    let output = Output { files: &[vec![]], qualities: Qualities::Keep, list_edits: true };
+    let output =
+        Output { files: &[vec![]], formats: &[], qualities: Qualities::Keep, list_edits: true };
     let blocks = chunks.iter().map(Block::of);
     let applied = blocks.flat_map(|block| apply(&Mangler, &block, &output, &Stop::default()));
     let applied = applied.flatten();

@@ -17,7 +17,7 @@ def _numbers(text: str) -> list[float]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    common.add_reads(parser, "a FASTQ or FASTA file for each sample")
+    common.add_reads(parser, "a FASTQ, FASTA or unaligned BAM file for each sample")
     parser.add_argument(
         "-o", "--output-dir", required=True, metavar="DIR", help="gets the tables and the reports"
     )

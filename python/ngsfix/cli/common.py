@@ -31,7 +31,9 @@ def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     return {key: value for key, value in vars(arguments).items() if key not in ("run", "quiet")}
 
 
-def add_reads(parser: argparse.ArgumentParser, about: str = "FASTQ or FASTA") -> None:
+def add_reads(
+    parser: argparse.ArgumentParser, about: str = "FASTQ, FASTA or unaligned BAM"
+) -> None:
     parser.usage = "%(prog)s READS [READS ...] -o DIR [options]"
     parser.add_argument(
         "inputs",

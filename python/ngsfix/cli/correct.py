@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output-files",
         nargs="+",
         metavar="FILE",
-        help="in place of -o: a file for each input; - is standard output",
+        help="in place of -o: a file for each input; - is standard output; a name such as "
+        "x.fq.gz converts from BAM, and x.bam to it",
     )
     parser.add_argument("--report-dir", metavar="DIR", help="where reports go (default: as -o)")
     parser.add_argument("--edits", metavar="FILE", help="list every edit as TSV")

@@ -9,7 +9,7 @@ from ngsfix.cli import common
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    common.add_reads(parser, "FASTQ or FASTA files whose names tell samples and mates")
+    common.add_reads(parser, "FASTQ, FASTA or BAM files whose names tell samples and mates")
     parser.add_argument(
         "-o", "--output-dir", required=True, metavar="DIR", help="gets the tables and the reports"
     )

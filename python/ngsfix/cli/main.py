@@ -20,7 +20,7 @@ from ngsfix.errors import ArgumentError, ClosedPipeError, NgsfixError, NgsfixWar
 
 # A command's words, joined by "_", name its module here, which has `add_arguments` and `run`.
 COMMANDS: dict[str, str] = {
-    "correct": "correct sequencing errors in FASTQ or FASTA files",
+    "correct": "correct sequencing errors in FASTQ, FASTA or BAM files",
     "spectrum": "count k-mers; estimate depth, genome size and error rate",
     "denoise": "find and count the exact sequence variants of an amplicon study",
     "cluster": "cluster metagenomic amplicon reads at several similarity thresholds",

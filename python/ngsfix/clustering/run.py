@@ -56,7 +56,7 @@ def cluster(
     """Cluster reads at several similarity thresholds at once; docs/clustering.md has the details.
 
     Args:
-        inputs: FASTQ or FASTA files, each a sample unless its reads name theirs by `;sample=`;
+        inputs: FASTQ, FASTA or BAM files, each a sample unless its reads name theirs by `;sample=`;
             "-" is standard input.
         output_dir: Gets the tables and the reports. Without it nothing is written.
         sequences: In place of `inputs`, reads held in memory. Each is named by its index.

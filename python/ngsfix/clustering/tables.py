@@ -29,7 +29,9 @@ TABLES_OF_A_LEVEL: str = "|".join(
 )
 BLOCK_ROWS: int = 1 << 15
 BLOCK_CELLS: int = 1 << 21
-ENDINGS: re.Pattern[str] = re.compile(r"(?i)(\.(fastq|fasta|fq|fa|fna|fas))?(\.(gz|bz2|xz|zst))?$")
+ENDINGS: re.Pattern[str] = re.compile(
+    r"(?i)(\.(fastq|fasta|fq|fa|fna|fas|bam))?(\.(gz|bz2|xz|zst))?$"
+)
 
 
 def table_paths(folder: PathLike | None, thresholds: Iterable[float]) -> dict[str, str]:

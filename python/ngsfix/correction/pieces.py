@@ -29,17 +29,22 @@ class _Rendering:
 
     labels: Sequence[bytes]
     compressions: Sequence[str | None]
+    formats: Sequence[str | None]
     qualities: QualityMode
     list_edits: bool
 
 
 def corrected_pieces(
-    job: Job, learned: Learned, compressions: Sequence[str | None], list_edits: bool
+    job: Job,
+    learned: Learned,
+    compressions: Sequence[str | None],
+    list_edits: bool,
+    formats: Sequence[str | None] = (),
 ) -> Generator[Piece]:
     """Each input's pieces come in order, but those of two mates' files take turns."""
     reads = job.reads.with_structures(learned.structures or job.reads.structures)
     labels = [_core.tsv_field(os.fsencode(file.source.label)) for file in reads.files]
-    rendering = _Rendering(labels, compressions, job.qualities, list_edits)
+    rendering = _Rendering(labels, compressions, formats, job.qualities, list_edits)
     corrector = job.executor.share(learned.corrector, learned.saving)
     blocks = job.executor.map_blocks(_correct, reads, "correcting", corrector, rendering)
     with closing(blocks):
@@ -50,7 +55,7 @@ def corrected_pieces(
 def _correct(
     pool: _core.Pool, block: _core.Block, corrector: _core.Corrector, how: _Rendering
 ) -> list[Piece]:
-    results = corrector.apply(pool, block, how.labels, how.qualities, how.list_edits)
+    results = corrector.apply(pool, block, how.labels, how.qualities, how.list_edits, how.formats)
     return [
         Piece(chunk.file, compress(text, how.compressions[chunk.file]), edits, notes, counts)
         for chunk, (text, edits, notes, counts) in zip(block.chunks, results, strict=True)

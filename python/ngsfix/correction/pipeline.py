@@ -18,6 +18,7 @@ from ngsfix.correction.settings import Settings
 from ngsfix.errors import NgsfixWarning
 from ngsfix.io.destinations import check_folder, check_outputs, is_stream_output, warn_of_leftovers
 from ngsfix.io.outputs import Output, Outputs
+from ngsfix.io.read_outputs import ReadOutput
 from ngsfix.io.reads import QualityOffset, check_quality_offset, checked_structures, open_reads
 from ngsfix.io.scratch import Spool, Stored
 from ngsfix.io.sources import STANDARD_STREAM, check_inputs, is_stream
@@ -54,7 +55,7 @@ def correct(
     progress: bool = False,
     **options: Unpack[MethodOptions],
 ) -> CorrectionReport:
-    """Correct the sequencing errors in FASTQ or FASTA files, learning from all of them together.
+    """Correct the sequencing errors in FASTQ, FASTA or unaligned BAM files, learning from all.
 
     Args:
         inputs: One path or several; "-" is standard input.
@@ -62,6 +63,7 @@ def correct(
         method: The corrector; docs/methods.md compares them.
         threads: Default: the CPUs that this process may use. The result does not depend on it.
         output_files: In place of `output_dir`, a path for each input; "-" is standard output.
+            A name such as x.fq.gz converts from BAM, and x.bam converts to it.
         report_dir: Where the reports go. Default: `output_dir`.
         edits: A TSV file that lists every edit.
         quality_mode: "update" gives corrected bases their posterior quality, "posterior" all.
@@ -70,7 +72,7 @@ def correct(
         read_structure: For each input, its layout as fgbio writes it, such as "12M+T". Only T
             segments are learned from or changed.
         pairs: True takes the inputs as mates, two by two, or a lone input as interleaved; False
-            takes all reads as single. Default: the reads' names decide.
+            takes all reads as single. Default: the reads' names decide, and in BAM their flags.
         tmp_dir: Where streams, compressed reads and tables are spooled. Default: the system's
             temporary folder.
         client: A Dask client, or a scheduler's address, whose workers do the counting and
@@ -120,7 +122,7 @@ def correct(
         ExitStack() as stack,
     ):
         files = [
-            outputs.create(target, bgzf=file.is_bgzf)
+            ReadOutput.create(outputs, target, file, may_convert=output_files is not None)
             for target, file in zip(targets, records.files, strict=True)
         ]
         waiting = stack.enter_context(closing(Spool(tmp_dir, WAITING_ROWS_MEMORY)))
@@ -137,12 +139,17 @@ def correct(
         # Methods start with the survey, whose import takes as long as reading a small input.
         with importing("ngsfix.survey.sample", pool.threads):
             reads = stack.enter_context(cut(records, executor, pairs)).with_structures(structures)
+        for file in files:
+            file.check()
         job, tally = settings.job(reads, pool, executor, tmp_dir), Tally()
         learned = settings.method.learn(job)
-        compressions = [file.compression for file in files]
-        with closing(corrected_pieces(job, learned, compressions, edits is not None)) as pieces:
+        for file in files:
+            file.write_header()
+        compressions, formats = [f.output.compression for f in files], [f.format for f in files]
+        pieces = corrected_pieces(job, learned, compressions, edits is not None, formats)
+        with closing(pieces):
             for piece in pieces:
-                files[piece.file].write_raw(piece.text)
+                files[piece.file].output.write_raw(piece.text)
                 edit_table.add(piece.file, piece.edit_rows)
                 note_table.add(piece.file, piece.note_rows)
                 tally.add(piece.counts)

@@ -14,6 +14,8 @@ from ngsfix.io.reads import ReadSet
 from ngsfix.report.page import notebook_html
 
 LETTERS: str = "ACGTN"
+# The core counts the reads that lost a BAM tag under this word and the tag's name.
+DROPPED: str = "dropped "
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,15 @@ class Tally:
     def _total(self, name: str) -> int:
         return sum(self._sums.get(name, ()))
 
+    def _tag_warnings(self) -> list[str]:
+        losses = ", ".join(
+            f"{name.removeprefix(DROPPED)} from {self._total(name):,}"
+            for name in sorted(self._sums)
+            if name.startswith(DROPPED)
+        )
+        cause = "BAM tags that do not fit the corrected bases were dropped"
+        return [f"{cause}: {losses} of the reads"] if losses else []
+
     def report(
         self, method: str, learned: Learned, reads: ReadSet, outputs: Sequence[str], seconds: float
     ) -> CorrectionReport:
@@ -89,7 +100,7 @@ class Tally:
             edits_by_quality=tuple(self._sums.get("by_quality", ())),
             substitutions={kind: count for kind, count in counts.items() if count},
             details=dict(learned.details),
-            warnings=(*learned.warnings, *reads.warnings()),
+            warnings=(*learned.warnings, *reads.warnings(), *self._tag_warnings()),
             seconds=round(seconds, 3),
             read_structures=tuple(learned.structures or reads.structures),
             quality_encodings=tuple(f.encoding if f.has_qualities else None for f in reads.files),

@@ -40,7 +40,7 @@ def denoise(
     """Find the exact sequences of an amplicon study and count them; see docs/denoising.md.
 
     Args:
-        inputs: FASTQ or FASTA files. Their names tell samples and mates; their order is no matter.
+        inputs: FASTQ, FASTA or unaligned BAM files, in any order. Names tell samples and mates.
         output_dir: Gets the tables and the reports. Without it nothing is written.
         primers: The forward and the reverse primer from 5' to 3', with IUPAC codes, as a pair or
             as "FWD,REV". They are removed, and reads that lack them are left out.

@@ -61,11 +61,14 @@ class StoredChunk:
     encoding: str
     first_index: int
     structure: str
+    is_bam: bool
 
     def load(self) -> _core.Chunk:
         part, stored = self.part, self.part.stored
         assert stored is not None
         scanner = _core.Scanner(self.encoding, self.first_index, part.file, self.structure)
+        if self.is_bam:
+            scanner.expect_bam()
         try:
             data = stored.read()
         except InputError as cause:
@@ -78,7 +81,8 @@ class StoredChunk:
             part.records,
             part.size,
         ):
-            fault = "its temporary copy was damaged" if part.is_packed else CHANGED
+            is_copy = part.is_packed or self.is_bam
+            fault = "its temporary copy was damaged" if is_copy else CHANGED
             raise InputError(f"{self.label}: {fault}")
         return chunk
 

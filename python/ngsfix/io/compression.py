@@ -88,8 +88,9 @@ def is_bgzf(raw: BinaryIO) -> bool:
 
 
 def lacks_end_block(raw: BinaryIO, size: int) -> bool:
-    raw.seek(max(size - len(BGZF_END), 0))
-    return raw.read() != BGZF_END
+    raw.seek(max(size - RAW_BLOCK, 0))
+    _, end, padding = raw.read().rpartition(BGZF_END)
+    return not end or any(padding)
 
 
 def _bgzf_runs(raw: BinaryIO, size: int) -> Iterator[list[bytes]]:

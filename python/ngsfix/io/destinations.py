@@ -17,7 +17,7 @@ from ngsfix.io.sources import STANDARD_STREAM, status_of
 DESCRIPTOR_PATHS: tuple[str, ...] = ("/dev/fd/", "/proc/self/fd/")
 # File systems allow 255 bytes, and the partial file's name adds to the output's.
 LONGEST_PLAIN_NAME: int = 200
-READS_SUFFIXES: tuple[str, ...] = (".fq", ".fastq", ".fa", ".fasta")
+READS_SUFFIXES: tuple[str, ...] = (".fq", ".fastq", ".fa", ".fasta", ".bam")
 
 
 def is_stream_output(path: str) -> bool:

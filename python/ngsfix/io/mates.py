@@ -14,7 +14,7 @@ from ngsfix.io.read_file import ReadFile
 class Group:
     """The numbers of two inputs that look like mates, or of one input.
 
-    `first_stranger` is the first record, from 0, whose name shows that they are not mates.
+    `first_stranger` is the first record, from 0, whose name or flags show that they are not mates.
     """
 
     files: tuple[int, ...]
@@ -38,7 +38,8 @@ class Group:
             cause = f"hold {one.reads:,} and {two.reads:,} reads; both were kept whole"
         elif self.first_stranger is not None:
             place = f"record {self.first_stranger + 1:,}"
-            cause = f"the names differ at {place}; all were corrected as single reads"
+            signs = "the names or flags" if one.is_bam or two.is_bam else "the names"
+            cause = f"{signs} differ at {place}; all were corrected as single reads"
         elif self.is_interleaved and (one.reads or 0) % 2:
             cause = "holds an odd number of reads; all were corrected as single reads"
         else:

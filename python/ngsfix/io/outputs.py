@@ -137,14 +137,15 @@ class Outputs:
                 with _signals_held():
                     self._discard()
 
-    def create(self, path: PathLike, *, compressed: bool = True, bgzf: bool = False) -> Output:
+    def create(
+        self, path: PathLike, *, compressed: bool = True, compression: str | None = None
+    ) -> Output:
         """`compressed=False` is for formats that are read in place, whatever their name.
 
-        With `bgzf`, a name that asks for gzip gets that kind of it.
+        A `compression` overrides the one that the name asks for.
         """
         path = os.fspath(path)
-        compression = compression_of(path) if compressed else None
-        compression = "bgz" if bgzf and compression == "gz" else compression
+        compression = (compression or compression_of(path)) if compressed else None
         if not is_stream_output(path):
             with _writing(path), _signals_held():
                 self._files.append(Output(path, self._open_partial(path), compression))

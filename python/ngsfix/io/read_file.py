@@ -1,4 +1,4 @@
-"""One input of FASTQ or FASTA: what its start tells, and its records in chunks."""
+"""One input of FASTQ, FASTA or unaligned BAM: what its start tells, and its records in chunks."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from itertools import chain
 
 from ngsfix import _core
 from ngsfix.errors import InputError, ResourceError
+from ngsfix.io.bam import MAGIC, BamHeader
 from ngsfix.io.compression import is_bgzf, is_compressed, lacks_end_block
 from ngsfix.io.quality_encoding import (
     BEST_OF_OFFSET_64,
@@ -30,7 +31,8 @@ HEAD_RECORDS: int = 4
 
 @dataclass(eq=False)
 class ReadFile:
-    """`head` has the first records. `lengths`, `reads` and `bases` are known after a whole pass.
+    """`head` has the first records. `lengths`, `reads` and `bases` are known after a whole pass,
+    and so is whether every read of a BAM file `has_qualities`.
 
     It `is_plain` if its bytes are its text, so that any part can be read on its own.
     """
@@ -39,7 +41,7 @@ class ReadFile:
     encoding: str = "phred33"
     has_qualities: bool = True
     head: _core.Chunk | None = None
-    form: TextForm | None = None
+    form: TextForm | BamHeader | None = None
     is_plain: bool = False
     is_bgzf: bool = False
     warnings: list[str] = field(default_factory=list)
@@ -55,10 +57,27 @@ class ReadFile:
         with source.open() as raw:
             file.is_plain = not is_compressed(raw) and file.form == TextForm()
             file.is_bgzf = is_bgzf(raw)
-            if file.is_bgzf and lacks_end_block(raw, source.size):
+            if file.is_bgzf and not file.is_bam and lacks_end_block(raw, source.size):
                 cause = "the BGZF end block is missing, so the file may be cut short"
                 file.warnings.append(f"{source.label}: {cause}")
         return file
+
+    @property
+    def is_bam(self) -> bool:
+        return isinstance(self.form, BamHeader)
+
+    def _recognised(self) -> TextForm | BamHeader:
+        if self.form is None:
+            blocks = self.source.blocks(PEEK_BYTES)
+            head = next(blocks, b"")
+            is_bam = head.startswith(MAGIC)
+            self.form = BamHeader.read(chain([head], blocks)) if is_bam else TextForm.of(head)
+        return self.form
+
+    def _told_of_format(self, scanner: _core.Scanner) -> _core.Scanner:
+        if isinstance(self._recognised(), BamHeader):
+            scanner.expect_bam()
+        return scanner
 
     def _peek(self, quality_offset: QualityOffset | None) -> None:
         label, lowest, highest, bases = self.source.label, 255, 0, 0
@@ -66,12 +85,11 @@ class ReadFile:
         for chunk in filter(len, self.scanned(self.texts(size=PEEK_BYTES), _core.Scanner())):
             if not chunks:
                 size = chunk.size(0, min(HEAD_RECORDS, len(chunk)))
-                # Longer records are no mates.
-                self.head = (
-                    _core.Scanner().whole(chunk.text()[:size]) if size <= PEEK_BYTES else None
-                )
+                if size <= PEEK_BYTES:  # Longer records are no mates.
+                    self.head = self._told_of_format(_core.Scanner()).whole(chunk.text()[:size])
+            if self.is_bam:
+                return  # Its qualities are numbers, with no offset to find.
             chunks.append(chunk)
-            self.has_qualities = chunk.has_qualities
             low, high = chunk.quality_range()
             lowest, highest, bases = min(lowest, low), max(highest, high), bases + chunk.bases
             is_settled = lowest < LOWEST_SOLEXA or highest >= BEST_OF_OFFSET_64.stop
@@ -100,18 +118,28 @@ class ReadFile:
         threads: int = 1,
     ) -> Iterator[bytes]:
         """The text in pieces, each a `share` of a block. An InputError holds only the cause."""
-        if self.form is None:
-            self.form = TextForm.of(next(self.source.blocks(PEEK_BYTES), b""))
-        size = size or -(-CHUNK_BYTES // share)
-        yield from self.form.ordinary(self.source.blocks(size, advance, threads))
+        form = self._recognised()
+        blocks = self.source.blocks(size or -(-CHUNK_BYTES // share), advance, threads)
+        if isinstance(form, TextForm):
+            yield from form.ordinary(blocks)
+            return
+        yield from form.records_in(blocks)
+        # Writers end BGZF blocks between records, so nothing else shows such a cut.
+        with self.source.open() as raw:
+            if is_bgzf(raw) and lacks_end_block(raw, self.source.size):
+                raise InputError("the BAM file's end block is missing; the file looks cut short")
 
     def chunks(self) -> Iterator[_core.Chunk]:
-        """Chunks whose texts join into the whole file. One may hold no read."""
+        """Chunks whose texts join into the file, less a BAM header. One may hold no read."""
         return self.scanned(self.texts(), _core.Scanner(self.encoding))
 
     def scanned(self, texts: Iterator[bytes], scanner: _core.Scanner) -> Iterator[_core.Chunk]:
         label, reads, lengths = self.source.label, 0, Counter[int]()
         texts = chain(texts, [b""])
+        try:
+            scanner = self._told_of_format(scanner)
+        except InputError as cause:
+            raise InputError(f"{label}, record 1 or later: {cause}") from None
         while True:
             try:
                 text = next(texts)
@@ -128,6 +156,7 @@ class ReadFile:
             if chunk is not None:
                 reads += chunk.records
                 lengths.update(chunk.lengths())
+                self.has_qualities &= chunk.has_qualities
                 yield chunk
         if self.reads not in (None, reads):
             raise InputError(f"{label}: the file changed during the run")

@@ -1,4 +1,4 @@
-"""The one reader of FASTQ and FASTA: any number of inputs, as chunks of whole records."""
+"""The one reader of FASTQ, FASTA and BAM: any number of inputs, as chunks of whole records."""
 
 from __future__ import annotations
 
@@ -121,7 +121,8 @@ class ReadSet:
         try:
             for part in parts if is_stored else with_texts(parts, file.texts()):
                 index = first + part.first_record * templates
-                yield StoredChunk(part, file.source.label, file.encoding, index, structure)
+                label = file.source.label
+                yield StoredChunk(part, label, file.encoding, index, structure, file.is_bam)
         except InputError as cause:
             raise InputError(f"{file.source.label}: {cause}") from None
 

@@ -45,7 +45,7 @@ def spectrum(
     force: bool = False,
     progress: bool = False,
 ) -> Spectrum:
-    """Count the k-mers of FASTQ or FASTA files, and estimate depth, genome size and error rate.
+    """Count the k-mers of FASTQ, FASTA or BAM files; estimate depth, genome size and error rate.
 
     Args:
         inputs: One path or several; "-" is standard input.

@@ -7,10 +7,11 @@ use rayon::prelude::*;
 
 use super::rewrite::{Revised, styled};
 use super::templates::joined;
+use super::transcribe::Transcriber;
 use super::{Change, Correction, Corrector, Tally};
 use crate::error::{Result, reserve};
 use crate::reads::bases::{UNKNOWN, code};
-use crate::reads::{Block, Chunk, Read};
+use crate::reads::{Block, Chunk, Format, Read};
 use crate::stop::Stop;
 use crate::tsv::write_field;
 
@@ -25,8 +26,21 @@ pub enum Qualities {
 pub struct Output<'a> {
     /// By the number of the input: the first column of its table rows, already quoted.
     pub files: &'a [Vec<u8>],
+    /// By the number of the input: what to write, if that is BAM or comes from BAM.
+    pub formats: &'a [Option<Format>],
     pub qualities: Qualities,
     pub list_edits: bool,
+}
+
+impl Output<'_> {
+    fn format_of(&self, chunk: &Chunk) -> Format {
+        self.formats.get(chunk.file as usize).copied().flatten().unwrap_or(chunk.format)
+    }
+
+    /// Whether the chunk's text goes out with only its corrected letters replaced.
+    fn is_patched(&self, chunk: &Chunk) -> bool {
+        chunk.format != Format::Bam && self.format_of(chunk) != Format::Bam
+    }
 }
 
 /// What a batch of records became.
@@ -46,7 +60,10 @@ pub fn apply(
     stop: &Stop,
 ) -> Result<Vec<Vec<Applied>>> {
     if block.chunks[0].records.is_empty() {
-        let padding = |chunk: &&Chunk| Applied { text: chunk.text.clone(), ..Applied::default() };
+        let padding = |chunk: &&Chunk| {
+            let text = if output.is_patched(chunk) { chunk.text.clone() } else { Vec::new() };
+            Applied { text, ..Applied::default() }
+        };
         return Ok(block.chunks.iter().map(|chunk| vec![padding(chunk)]).collect());
     }
     let batches = block.batches().into_par_iter().with_max_len(1);
@@ -72,7 +89,7 @@ fn apply_to_batch(
 
     // The corrections come record by record, and within a record chunk by chunk.
     let (stride, mut first) = (reads.len() / batch.len(), 0);
-    let render = |chunk: &&Chunk| {
+    let render = |(side, chunk): (usize, &&Chunk)| {
         let own = first..first + chunk.templates();
         first = own.end;
         let of_record = |number: usize| {
@@ -82,17 +99,23 @@ fn apply_to_batch(
                 Some(structure) => joined(structure, chunk.records[number].length(), own),
             }
         };
-        render(chunk, batch.clone(), of_record, output)
+        render(block, side, batch.clone(), of_record, output)
     };
-    block.chunks.iter().map(render).collect()
+    block.chunks.iter().enumerate().map(render).collect()
 }
 
 fn render(
-    chunk: &Chunk,
+    block: &Block<'_>,
+    side: usize,
     batch: Range<usize>,
     mut correction_of: impl FnMut(usize) -> Correction,
     output: &Output<'_>,
 ) -> Result<Applied> {
+    let chunk = block.chunks[side];
+    let mut transcriber = (!output.is_patched(chunk)).then(|| {
+        let label = &output.files[chunk.file as usize];
+        Transcriber::new(block, side, output.format_of(chunk), output.qualities, label)
+    });
     let (mut copied, end) = (chunk.border(batch.start), chunk.border(batch.end));
     let (mut applied, mut revised) = (Applied::default(), Revised::default());
     reserve(&mut applied.text, (end - copied) * 33 / 32, "corrected reads")?;
@@ -102,16 +125,18 @@ fn render(
         correction.edits.retain(|edit| is_allowed(read, edit.position as usize, edit.change));
         applied.tally.count(read, correction);
         write_rows(read, correction, output, &mut applied);
-        if !(correction.edits.is_empty()
-            && correction.posteriors.is_empty()
-            && correction.cuts.is_empty())
-        {
+        if let Some(transcriber) = &mut transcriber {
+            let dropped = &mut applied.tally.dropped_tags;
+            transcriber.write(number, correction, dropped, &mut applied.text)?;
+        } else if !correction.changes_nothing() {
             revised.set(read, correction, output.qualities);
             applied.text.extend_from_slice(&chunk.text[copied..record.title.start as usize]);
             copied = revised.write(&chunk.text, record, chunk.format, &mut applied.text);
         }
     }
-    applied.text.extend_from_slice(&chunk.text[copied..end]);
+    if transcriber.is_none() {
+        applied.text.extend_from_slice(&chunk.text[copied..end]);
+    }
     Ok(applied)
 }
 
@@ -176,7 +201,7 @@ mod tests {
     }
 
     fn run(text: &str, correction: &Correction, qualities: Qualities) -> (String, String) {
-        let output = Output { files: &[b"f".to_vec()], qualities, list_edits: true };
+        let output = Output { files: &[b"f".to_vec()], formats: &[], qualities, list_edits: true };
         let chunks = Scanner::scan(text.as_bytes(), 1000).unwrap();
         let applied = apply(correction, &Block::of(&chunks[0]), &output, &Stop::default());
         let applied = applied.unwrap().remove(0).remove(0);

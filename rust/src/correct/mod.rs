@@ -10,6 +10,7 @@ mod rewrite;
 pub mod spectral;
 mod tally;
 mod templates;
+mod transcribe;
 
 pub use apply::{Applied, Output, Qualities, apply};
 pub use tally::Tally;
@@ -57,6 +58,10 @@ pub struct Correction {
 }
 
 impl Correction {
+    fn changes_nothing(&self) -> bool {
+        self.edits.is_empty() && self.posteriors.is_empty() && self.cuts.is_empty()
+    }
+
     /// The substitutions that turn `old` codes into `new`, from a method that has no confidences.
     pub fn substitute(&mut self, old: &[u8], new: &[u8]) {
         if old == new {

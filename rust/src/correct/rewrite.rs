@@ -1,5 +1,7 @@
 //! Writes a corrected read into its record, in the record's own form.
 
+use std::ops::Range;
+
 use super::templates::AS_READ;
 use super::{Change, Correction, Qualities};
 use crate::reads::{Format, Read, Record, Span};
@@ -72,7 +74,7 @@ impl Revised {
         }));
     }
 
-    fn copy(&mut self, read: &Read<'_>, posteriors: &[u8], range: std::ops::Range<usize>) {
+    fn copy(&mut self, read: &Read<'_>, posteriors: &[u8], range: Range<usize>) {
         self.bases.extend_from_slice(&read.bases[range.clone()]);
         match (read.qualities.get(range.clone()), posteriors.get(range)) {
             (Some(bytes), Some(phreds)) => {
@@ -85,14 +87,25 @@ impl Revised {
         }
     }
 
+    /// The whole read, or each part that it is split into.
+    pub fn parts(&self) -> impl Iterator<Item = Range<usize>> {
+        let ends = self.cuts.iter().copied().chain([self.bases.len()]);
+        ends.scan(0, |start, end| Some(std::mem::replace(start, end)..end))
+    }
+
+    /// The bases of a part, and its qualities if it has any.
+    pub fn letters(&self, part: Range<usize>) -> (&[u8], &[u8]) {
+        (&self.bases[part.clone()], self.qualities.get(part).unwrap_or_default())
+    }
+
     /// Write the record from its title to its last letter; return where that ends in `text`.
     pub fn write(&self, text: &[u8], record: &Record, format: Format, out: &mut Vec<u8>) -> usize {
         let between = |from: u32, to: u32| &text[Span { start: from, end: to }.range()];
         let title = &text[record.title.range()];
         let after_title = between(record.title.end, record.bases.start);
         let line_break: &[u8] = if after_title.ends_with(b"\r\n") { b"\r\n" } else { b"\n" };
-        let mut start = 0;
-        for (piece, &end) in self.cuts.iter().chain([&self.bases.len()]).enumerate() {
+        for (piece, part) in self.parts().enumerate() {
+            let (bases, qualities) = self.letters(part);
             if piece > 0 {
                 out.extend_from_slice(line_break);
                 out.push(text[record.title.start as usize - 1]);
@@ -108,7 +121,7 @@ impl Revised {
                 );
             }
             out.extend_from_slice(after_title);
-            write_like(&text[record.bases.range()], &self.bases[start..end], line_break, out);
+            write_like(&text[record.bases.range()], bases, line_break, out);
             if format == Format::Fastq {
                 match self.cuts.is_empty() {
                     true => {
@@ -116,14 +129,8 @@ impl Revised {
                     }
                     false => out.extend_from_slice(&[line_break, b"+", line_break].concat()),
                 }
-                write_like(
-                    &text[record.qualities.range()],
-                    &self.qualities[start..end],
-                    line_break,
-                    out,
-                );
+                write_like(&text[record.qualities.range()], qualities, line_break, out);
             }
-            start = end;
         }
         record.bases.end.max(record.qualities.end) as usize
     }

@@ -1,6 +1,7 @@
 //! Counts of what was done, for the report.
 
 use super::{Change, Correction};
+use crate::reads::bam::Dropped;
 use crate::reads::bases::{UNKNOWN, code};
 use crate::reads::{MAX_PHRED, Read};
 
@@ -18,6 +19,7 @@ pub struct Tally {
     pub substitutions: [[u64; UNKNOWN as usize + 1]; UNKNOWN as usize + 1],
     pub by_position: Vec<u64>,
     pub by_quality: Vec<u64>,
+    pub dropped_tags: Dropped,
 }
 
 fn add_at(counts: &mut Vec<u64>, index: usize, amount: u64) {
@@ -58,6 +60,9 @@ impl Tally {
         self.notes += other.notes;
         self.insertions += other.insertions;
         self.deletions += other.deletions;
+        for (&tag, records) in &other.dropped_tags {
+            *self.dropped_tags.entry(tag).or_default() += records;
+        }
         let cells = self.substitutions.as_flattened_mut().iter_mut();
         cells.zip(other.substitutions.as_flattened()).for_each(|(sum, count)| *sum += count);
         for (sums, counts) in

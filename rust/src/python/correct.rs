@@ -9,6 +9,7 @@ use super::pool::Pool;
 use super::reads::Block;
 use crate::correct::{self, Applied, Output, Qualities, Tally, Unchanged};
 use crate::error::Error;
+use crate::reads::Format;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Corrector>()
@@ -28,6 +29,8 @@ impl Corrector {
     }
 
     /// For each chunk: the corrected text, the rows of edits and of notes, and the tally.
+    #[pyo3(signature = (pool, block, files, qualities, list_edits, formats = Vec::new()))]
+    #[expect(clippy::too_many_arguments)]
     fn apply<'py>(
         &self,
         py: Python<'py>,
@@ -36,6 +39,7 @@ impl Corrector {
         files: Vec<Vec<u8>>,
         qualities: &str,
         list_edits: bool,
+        formats: Vec<Option<String>>,
     ) -> PyResult<Vec<Rendered<'py>>> {
         let qualities = match qualities {
             "keep" => Qualities::Keep,
@@ -47,7 +51,9 @@ impl Corrector {
         if block.chunks.iter().any(|chunk| chunk.file as usize >= files.len()) {
             return Err(Error::Argument("each input needs a label".into()).into());
         }
-        let output = Output { files: &files, qualities, list_edits };
+        let formats = formats.iter().map(|name| name.as_deref().map(format_named).transpose());
+        let formats = formats.collect::<PyResult<Vec<_>>>()?;
+        let output = Output { files: &files, formats: &formats, qualities, list_edits };
         let chunks = pool.run(py, |stop| correct::apply(&*self.0, &block, &output, stop))?;
         let rendered = |batches: Vec<Applied>| {
             let mut tally = Tally::default();
@@ -60,6 +66,15 @@ impl Corrector {
             ))
         };
         chunks.into_iter().map(rendered).collect()
+    }
+}
+
+fn format_named(name: &str) -> PyResult<Format> {
+    match name {
+        "bam" => Ok(Format::Bam),
+        "fasta" => Ok(Format::Fasta),
+        "fastq" => Ok(Format::Fastq),
+        _ => Err(Error::Argument(format!("unknown format {name}")).into()),
     }
 }
 
@@ -90,5 +105,8 @@ fn as_dict(py: Python<'_>, tally: Tally) -> PyResult<Bound<'_, PyDict>> {
     dict.set_item("substitutions", tally.substitutions.as_flattened())?;
     dict.set_item("by_position", tally.by_position)?;
     dict.set_item("by_quality", tally.by_quality)?;
+    for (tag, records) in tally.dropped_tags {
+        dict.set_item(format!("dropped {}", tag.escape_ascii()), [records])?;
+    }
     Ok(dict)
 }

@@ -7,7 +7,7 @@ use pyo3::types::{PyBytes, PyList, PyString};
 
 use crate::error::{Error, Result};
 use crate::reads::disagreement::disagreement;
-use crate::reads::{self, Encoding, Format, Read, Record, Structure, are_mates};
+use crate::reads::{self, Encoding, Read, Record, Structure};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Chunk>()?;
@@ -74,8 +74,8 @@ impl Chunk {
         })
     }
 
-    /// Of `count` records from `start`, each `step` after the last: how many in a row are named as
-    /// the mates of as many of `other`.
+    /// Of `count` records from `start`, each `step` after the last: how many in a row are the
+    /// first mates of as many of `other`.
     fn mates(
         &self,
         py: Python<'_>,
@@ -86,9 +86,7 @@ impl Chunk {
         step: usize,
     ) -> usize {
         let agree = |&number: &usize| {
-            let one = self.0.whole_record(start + number * step);
-            let two = other.0.whole_record(other_start + number * step);
-            are_mates(one.name(), two.name())
+            self.0.is_first_mate(start + number * step, &other.0, other_start + number * step)
         };
         py.detach(|| (0..count).take_while(agree).count())
     }
@@ -105,7 +103,7 @@ impl Chunk {
 
     #[getter]
     fn has_qualities(&self) -> bool {
-        self.0.format == Format::Fastq
+        self.0.has_qualities()
     }
 
     fn text(&self) -> &[u8] {
@@ -204,6 +202,10 @@ impl Scanner {
         };
         let scanner = reads::Scanner::new(encoding, first_index);
         Ok(Self(scanner.of_file(file, structure.parse()?, is_interleaved)))
+    }
+
+    fn expect_bam(&mut self) {
+        self.0.expect_bam();
     }
 
     fn unpack(&mut self, py: Python<'_>, packed: &[u8]) -> PyResult<Chunk> {

@@ -50,6 +50,22 @@ impl<'a> Block<'a> {
         }
         reads
     }
+
+    /// For record `number` of chunk `side`: its name without an ending such as `/1`, and which mate
+    /// it is. A read that shares no name with its mate counts as single.
+    pub fn fragment_name(&self, side: usize, number: usize) -> (&'a [u8], Mate) {
+        let name = |side: usize, number| self.chunks[side].whole_record(number).name();
+        let (names, own) = match (self.is_paired, self.chunks.len()) {
+            (false, _) => return (name(side, number), Mate::Single),
+            (true, 1) => ([name(0, number & !1), name(0, number | 1)], number % 2),
+            (true, _) => ([name(0, number), name(1, number)], side),
+        };
+        if !are_mates(names[0], names[1]) {
+            return (names[own], Mate::Single);
+        }
+        let ending = if names[0] == names[1] { 0 } else { "/1".len() };
+        (&names[own][..names[own].len() - ending], [Mate::First, Mate::Second][own])
+    }
 }
 
 /// The reads of a batch by fragment: two mates, or a single read.

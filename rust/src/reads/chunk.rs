@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Encoding, Structure};
+use super::{Encoding, Structure, are_mates, bam};
 use crate::prefetch::prefetch;
 
 const LOOK_AHEAD: usize = 1024;
@@ -11,6 +11,14 @@ const LOOK_AHEAD: usize = 1024;
 pub enum Format {
     Fasta,
     Fastq,
+    Bam,
+}
+
+impl Format {
+    /// Where a record starts: at its `@` or `>`, or at BAM's fields of fixed width.
+    pub(super) fn start_of(self, record: &Record) -> usize {
+        record.title.start as usize - if self == Self::Bam { bam::HEAD_BYTES } else { 1 }
+    }
 }
 
 /// A range of a chunk's bytes.
@@ -34,11 +42,12 @@ impl Span {
 /// Where a record's parts lie in the text. A span of wrapped lines includes the breaks inside it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Record {
-    /// The title line, without its `@` or `>`.
+    /// The title line, without its `@` or `>`; in BAM, the name.
     pub title: Span,
     pub bases: Span,
+    /// Empty if it has none.
     pub qualities: Span,
-    /// For a wrapped record: its bases in `Chunk::unwrapped`, followed there by its qualities.
+    /// For a wrapped or BAM record: its letters in `Chunk::unwrapped`, and then its qualities.
     pub unwrapped: Option<Span>,
 }
 
@@ -67,7 +76,7 @@ pub struct Read<'a> {
     pub title: &'a [u8],
     /// Letters as in the file: see `bases::encode`.
     pub bases: &'a [u8],
-    /// Bytes as in the file, or none for FASTA: see `Read::phred`.
+    /// Bytes as in the file, or none for FASTA and for some BAM records: see `Read::phred`.
     pub qualities: &'a [u8],
     pub encoding: Encoding,
     /// The number of its input, from 0.
@@ -144,11 +153,31 @@ impl Chunk {
         self.len() == 0
     }
 
+    /// Whether every base has a quality.
+    pub fn has_qualities(&self) -> bool {
+        let is_scored = |record: &Record| record.qualities.range().len() == record.length();
+        match self.format {
+            Format::Bam => self.records.iter().all(is_scored),
+            format => format == Format::Fastq,
+        }
+    }
+
+    /// Whether record `number` is the first mate of record `other_number` of `other`: their names
+    /// must agree, and in BAM their flags must say so.
+    pub fn is_first_mate(&self, number: usize, other: &Self, other_number: usize) -> bool {
+        let may_be = |chunk: &Self, number, mate| {
+            chunk.format != Format::Bam || bam::Checked::of(chunk, number).mate() == mate
+        };
+        are_mates(self.whole_record(number).name(), other.whole_record(other_number).name())
+            && may_be(self, number, Mate::First)
+            && may_be(other, other_number, Mate::Second)
+    }
+
     /// Where the text is cut to part it before record `number`, or after the last.
     pub fn border(&self, number: usize) -> usize {
         match self.records.get(number) {
             Some(_) if number == 0 => 0,
-            Some(record) => record.title.start as usize - 1,
+            Some(record) => self.format.start_of(record),
             None => self.text.len(),
         }
     }
@@ -173,7 +202,7 @@ impl Chunk {
             Some(span) => {
                 let (bases, rest) =
                     self.unwrapped[span.start as usize..].split_at(span.range().len());
-                (bases, &rest[..if self.format == Format::Fastq { bases.len() } else { 0 }])
+                (bases, &rest[..if record.qualities.range().is_empty() { 0 } else { bases.len() }])
             }
         };
         let (index, title) = (self.first_index + number as u64, &self.text[record.title.range()]);

@@ -2,9 +2,11 @@
 
 use crate::error::grouped;
 
-const SIGNATURES: [(&[u8], &str); 12] = [
-    (b"BAM\x01", "this is a BAM file; convert it with `samtools fastq`"),
-    (b"CRAM", "this is a CRAM file; convert it with `samtools fastq`"),
+const SIGNATURES: [(&[u8], &str); 11] = [
+    (
+        b"CRAM",
+        "this is a CRAM file; convert it with `samtools fastq`, or `samtools reset -o reads.bam`",
+    ),
     (b"@HD\tVN:", "this is a SAM file; convert it with `samtools fastq`"),
     (b"@SQ\tSN:", "this is a SAM file; convert it with `samtools fastq`"),
     (b"NCBI.sra", "this is an SRA archive; convert it with `fasterq-dump`"),

@@ -1,5 +1,6 @@
 //! Records in a chunk of bytes, and their bases as 2-bit codes and k-mers.
 
+pub mod bam;
 pub mod bases;
 mod block;
 mod chunk;

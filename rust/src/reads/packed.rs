@@ -19,7 +19,7 @@ const SAMPLED: usize = 2048;
 /// A listed symbol takes two or three bytes, so a palette may miss one symbol in this many.
 const SYMBOLS_PER_MISS: usize = 32;
 
-/// The records of `range` with the text around them, or `None` if any is wrapped.
+/// The records of `range` with the text around them, or `None` if any is wrapped or is BAM.
 pub fn pack(chunk: &Chunk, range: Range<usize>) -> Option<Vec<u8>> {
     let (mut done, end) = (chunk.border(range.start), chunk.border(range.end));
     let size = end - done;

@@ -25,7 +25,7 @@ pub enum Halt {
     Failed(Error),
 }
 
-fn malformed<T>(cause: impl Into<String>) -> Result<T, Halt> {
+pub fn malformed<T>(cause: impl Into<String>) -> Result<T, Halt> {
     Err(Halt::Malformed(cause.into()))
 }
 
@@ -76,8 +76,8 @@ impl Parser<'_> {
         let title = self.title(format)?;
         let bases = self.bases(format)?;
         let qualities = match format {
-            Format::Fasta => Lines::default(),
             Format::Fastq => self.qualities(title, bases.letters)?,
+            _ => Lines::default(),
         };
         let mut record =
             Record { title, bases: bases.span, qualities: qualities.span, unwrapped: None };

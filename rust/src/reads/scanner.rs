@@ -4,7 +4,7 @@ use super::diagnose::{SIGNATURE_BYTES, foreign_format};
 use super::packed::unpack;
 use super::parse::{Halt, Parser};
 use super::plain::plain_record;
-use super::{Chunk, Encoding, Format, Record, Structure};
+use super::{Chunk, Encoding, Format, Record, Structure, bam};
 use crate::error::{Error, Result, reserve};
 
 /// The most text that one record may take. It bounds what an endless line can make us hold.
@@ -36,6 +36,11 @@ impl Scanner {
     pub fn of_file(self, file: u32, structure: Structure, is_interleaved: bool) -> Self {
         let structure = (!structure.is_whole()).then_some(structure);
         Self { file, structure, is_interleaved, ..self }
+    }
+
+    /// What is fed will be BAM records, without the file's header.
+    pub fn expect_bam(&mut self) {
+        self.format = Some(Format::Bam);
     }
 
     /// Take the next block; an empty one marks the end of the file.
@@ -111,7 +116,9 @@ impl Scanner {
 
     fn take_whole_records(&mut self, at_end: bool) -> Result<Option<Chunk>> {
         let mut parser = Parser { text: &self.pending, position: 0, at_end };
-        parser.skip_padding();
+        if self.format != Some(Format::Bam) {
+            parser.skip_padding();
+        }
         if self.format.is_none() {
             let head = &self.pending[parser.position..];
             if head.len() < SIGNATURE_BYTES && !at_end {
@@ -126,13 +133,16 @@ impl Scanner {
         let (mut records, mut unwrapped) = (Vec::<Record>::new(), Vec::new());
         let mut whole = parser.position;
         while whole < self.pending.len() {
-            let plain =
-                if format == Format::Fastq { plain_record(parser.text, whole) } else { None };
-            let parsed = match plain {
-                Some((record, end)) => {
+            let found = match format {
+                Format::Fastq => plain_record(parser.text, whole).map(Ok),
+                Format::Fasta => None,
+                Format::Bam => Some(bam::record_at(parser.text, whole, at_end, &mut unwrapped)),
+            };
+            let parsed = match found {
+                Some(found) => found.map(|(record, end)| {
                     parser.position = end;
-                    Ok(record)
-                }
+                    record
+                }),
                 None => parser.record(format, &mut unwrapped),
             };
             match parsed {
@@ -144,11 +154,13 @@ impl Scanner {
                 Err(Halt::Failed(error)) => return Err(error),
                 Err(Halt::Malformed(cause)) => return Err(self.fault(records.len(), cause)),
             }
-            parser.skip_padding();
+            if format != Format::Bam {
+                parser.skip_padding();
+            }
             whole = parser.position;
         }
         if self.is_interleaved && !at_end && records.len() % 2 == 1 {
-            whole = records.pop().map_or(whole, |first_mate| first_mate.title.start as usize - 1);
+            whole = records.pop().map_or(whole, |first_mate| format.start_of(&first_mate));
         }
         if whole == 0 {
             return Ok(None);
