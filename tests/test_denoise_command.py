@@ -78,7 +78,8 @@ def test_biom_format_accepts_the_table(study):
 def test_poor_samples_keep_their_row_and_are_warned_of(study):
     header, *samples = rows(study[1] / "samples.tsv")
     assert header[:4] == ["sample-id", "reads", "with_primers", "long_enough"]
-    assert samples[2:] == [["blank", *"000000"], ["dimers", "35", "35", *"5555"]]
+    assert samples[2] == ["blank", *"000000", "low read count"]
+    assert samples[3] == ["dimers", "35", "35", *"5555", ""]
     assert "sample blank has no reads" in study[2]
     assert "sample dimers keeps 5 of 35 reads: 30 are too short" in study[2]
 
@@ -89,8 +90,9 @@ def test_the_reports(study):
         assert f"<h2>{title}</h2>" in page
     assert '<b>"' not in page
     assert "=1+1 &lt;b&gt;" in page
-    (row,) = json.loads((study[1] / "ngsfix_mqc.json").read_text())["data"].values()
-    assert (row["variants"], row["warnings"]) == (3, 2)
+    multiqc = json.loads((study[1] / "ngsfix_mqc.json").read_text())["data"]
+    assert [row["variants"] for row in multiqc.values()] == [2, 2, 0, 1]
+    assert multiqc["dimers"]["reads"] == 35
     report = json.loads((study[1] / "report.json").read_text())
     assert report["samples"][1]["rarefaction"]["variants"][:2] == [0, pytest.approx(1.2, abs=0.02)]
 

@@ -76,7 +76,8 @@ def test_a_stored_report_makes_a_small_page_that_needs_nothing_else(tmp_path, co
     content = sample(command)
     page, multiqc = rendered(tmp_path, content)
     assert content["format"] == 1
-    assert figures(page) == FIGURES[command]
+    # The stored correction is from before cycles were looked at.
+    assert figures(page) == [name for name in FIGURES[command] if name != "What each cycle holds"]
     assert facts(page)["Reads"] == f"{content['reads']:,}"
     assert len(page) < 30_000
     assert not re.search(r"<script|<link|src=|href=|url\(|\bnan\b", page)

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ngsfix.errors import NgsfixWarning as NgsfixWarning
     from ngsfix.errors import OutputError as OutputError
     from ngsfix.errors import ResourceError as ResourceError
+    from ngsfix.errors import SampleError as SampleError
     from ngsfix.evaluation.calls import CallScores as CallScores
     from ngsfix.evaluation.calls import evaluate_calls as evaluate_calls
     from ngsfix.evaluation.clusters import ClusterScores as ClusterScores
@@ -63,6 +64,7 @@ _HOMES: dict[str, str] = {
     "OutputError": "errors",
     "ReadScores": "evaluation.reads",
     "ResourceError": "errors",
+    "SampleError": "errors",
     "SimulatedGenome": "simulation.genome",
     "SimulatedIntensities": "simulation.intensities",
     "SimulatedReads": "simulation.reads",

@@ -1,5 +1,8 @@
 """What can go wrong. Each message is one line that names the file, the place and the cause."""
 
+from collections.abc import Mapping
+from typing import Any
+
 
 class NgsfixError(Exception):
     """The base of every error that ngsfix raises on purpose."""
@@ -35,6 +38,25 @@ class ResourceError(NgsfixError):
     """Memory, threads or workers were not to be had."""
 
     exit_code: int = 5
+
+
+class SampleError(NgsfixError):
+    """Some samples of a sheet failed, and the others were finished and written.
+
+    `failures` has each one's error by its name, and `result` what the call would have returned.
+    """
+
+    exit_code: int = 6
+
+    def __init__(self, failures: Mapping[str, NgsfixError], samples: int, result: object) -> None:
+        super().__init__(failures, samples, result)
+        self.failures: Mapping[str, NgsfixError] = failures
+        self.result: Any = result
+        self._samples: int = samples
+
+    def __str__(self) -> str:
+        names = ", ".join(self.failures)
+        return f"{len(self.failures):,} of {self._samples:,} samples failed: {names}"
 
 
 class NgsfixWarning(UserWarning):

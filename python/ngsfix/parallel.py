@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from typing import TypeVar
 
@@ -18,12 +20,43 @@ U = TypeVar("U")
 MOST_IN_FLIGHT: int = 16
 
 
+class _Brake:
+    """Stops the pools of calls that run on other threads than the one that Ctrl-C reaches."""
+
+    def __init__(self) -> None:
+        self._pools: set[_core.Pool] = set()
+        self._is_pulled: bool = False
+        self._lock: threading.Lock = threading.Lock()
+
+    @contextmanager
+    def holding(self, pool: _core.Pool) -> Iterator[None]:
+        with self._lock:
+            self._pools.add(pool)
+            if self._is_pulled:
+                pool.stop()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._pools.remove(pool)
+
+    def pull(self) -> None:
+        with self._lock:
+            self._is_pulled = True
+            for pool in self._pools:
+                pool.stop()
+
+
+_brake: ContextVar[_Brake] = ContextVar("brake")
+
+
 @contextmanager
 def thread_pool(threads: int | None) -> Iterator[_core.Pool]:
     """The pool for one call. Leaving it stops whatever still runs on it."""
     pool = _core.Pool(threads or _core.available_cpus())
     try:
-        yield pool
+        with _brake.get(_Brake()).holding(pool):
+            yield pool
     except MemoryError as error:
         raise ResourceError(f"out of memory: {str(error) or 'a buffer could not be had'}") from None
     finally:
@@ -60,6 +93,22 @@ def read_ahead(items: Iterator[T]) -> Generator[T]:
             yield item
     finally:
         executor.shutdown(wait=False, cancel_futures=True)
+
+
+def side_by_side(call: Callable[[T], U], items: Iterable[T], at_once: int) -> Generator[U]:
+    """The results of whole calls, each with a `thread_pool` of its own, as they finish.
+
+    Leaving early stops the calls that run, and waits while they remove their partial outputs.
+    """
+    brake = _Brake()
+    executor = ThreadPoolExecutor(at_once, initializer=_brake.set, initargs=(brake,))
+    try:
+        for future in as_completed([_submit(executor, call, item) for item in items]):
+            yield future.result()
+    finally:
+        executor.shutdown(wait=False, cancel_futures=True)
+        brake.pull()
+        executor.shutdown()
 
 
 def ordered_map(work: Callable[[T], U], items: Iterable[T], threads: int) -> Generator[U]:

@@ -43,6 +43,21 @@ def add_reads(
     )
 
 
+def add_samples(parser: argparse.ArgumentParser) -> None:
+    """After `add_reads`, whose files a sheet can stand in for."""
+    parser.usage = f"{parser.usage}\n       %(prog)s --samples SHEET -o DIR [options]"
+    reads = next(action for action in parser._actions if action.dest == "inputs")
+    reads.nargs, reads.required = "*", False
+    parser.add_argument(
+        "--samples",
+        metavar="SHEET",
+        help="in place of READS: an nf-core sample sheet, a QIIME 2 manifest or a folder of reads",
+    )
+    parser.add_argument(
+        "--resume", action="store_true", help="with --samples, skip what is finished and unchanged"
+    )
+
+
 def add_threads(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-t", "--threads", type=int, metavar="N", help="default: the CPUs that ngsfix may use"

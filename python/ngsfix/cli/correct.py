@@ -4,22 +4,54 @@ from __future__ import annotations
 
 import argparse
 from collections import defaultdict
+from textwrap import wrap
 from typing import TYPE_CHECKING, Any
 
 import ngsfix
+from ngsfix.arguments import Faults
 from ngsfix.budget import format_size
 from ngsfix.cli import common
 from ngsfix.correction.method import Option
 from ngsfix.correction.methods import METHODS
+from ngsfix.report.samples import marks_in_words
 
 if TYPE_CHECKING:
     from ngsfix.correction.result import CorrectionReport
+
+# With the examples, this must fit a terminal of 24 lines by 80 columns.
+SHORT_HELP: str = """\
+usage: ngsfix correct READS [READS ...] -o DIR [options]
+       ngsfix correct --samples SHEET -o DIR [options]
+
+Correct sequencing errors. All settings are learned from the reads.
+
+  READS                 one sample's files of reads, plain or compressed
+  -o DIR                gets each input under its own name, and report.html
+  --samples SHEET       many samples: a sample sheet, or a folder of reads
+  --resume              with --samples, skip what is finished and unchanged
+  -t N                  threads (default: the CPUs that ngsfix may use)
+  --memory SIZE         a budget such as 32G (default: most of what there is)
+  --edits FILE          list every edit as TSV
+  --method NAME         a published method; with -h, show its own flags too
+  --force               replace outputs that exist
+  --help                show all flags and methods"""
+EXAMPLES: str = """\
+examples:
+  ngsfix correct R1.fq.gz R2.fq.gz -o out
+  ngsfix correct --samples samplesheet.csv -o out --resume
+  ngsfix correct reads.fq -o out --method racer"""
+HELP_INDENT: int = 24
+HELP_WIDTH: int = 79
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_reads(parser)
     parser.add_argument(
         "-o", "--output-dir", metavar="DIR", help="gets each input under its own name, and reports"
+    )
+    common.add_samples(parser)
+    parser.add_argument(
+        "--sample-name", metavar="NAME", help="names a single sample in its reports and for MultiQC"
     )
     parser.add_argument(
         "--output-files",
@@ -32,9 +64,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--edits", metavar="FILE", help="list every edit as TSV")
     parser.add_argument(
         "--method",
-        default="graph",
+        default=argparse.SUPPRESS,
         metavar="NAME",
-        help="one of the methods listed below (default: %(default)s)",
+        help="one of the methods listed below (default: graph)",
     )
     parser.add_argument(
         "--qualities",
@@ -66,10 +98,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_scheduler(parser)
     common.add_force_and_quiet(parser)
     _add_method_options(parser)
-    parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    parser.epilog = "methods:" + "".join(
-        f"\n  {name:10}{method.summary}" for name, method in METHODS.items()
+    parser.add_argument(
+        "-h",
+        dest="help",
+        action="store_true",
+        default=argparse.SUPPRESS,
+        help="show only the flags that most runs need, and those of the --method given",
     )
+    parser.add_argument("--help", action="help", help="show this list of all flags")
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    methods = "".join(f"\n  {name:10}{method.summary}" for name, method in METHODS.items())
+    parser.epilog = f"methods:{methods}\n\n{EXAMPLES}"
 
 
 def _add_method_options(parser: argparse.ArgumentParser) -> None:
@@ -78,32 +117,62 @@ def _add_method_options(parser: argparse.ArgumentParser) -> None:
     for method in METHODS.values():
         for option in method.options:
             uses[option.name][method.name] = option
-    for name, by_method in uses.items():
+    for by_method in uses.values():
         option = next(iter(by_method.values()))
-        metavar = {int: "N", float: "X"}.get(option.kind, "FILE")
-        if option.choices:
-            metavar = f"{{{','.join(option.choices)}}}"
         helps: dict[str, list[str]] = defaultdict(list)
         for method_name, use in by_method.items():
             helps[use.help].append(method_name)
-        value: dict[str, Any] = {"type": option.kind, "metavar": option.metavar or metavar}
+        value: dict[str, Any] = {"type": option.kind, "metavar": _placeholder(option)}
         group.add_argument(
-            f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}",
+            _flag(option),
             help="; ".join(f"{', '.join(names)}: {text}" for text, names in helps.items()),
             **({"action": "store_true", "default": None} if option.kind is bool else value),
         )
 
 
+def _flag(option: Option) -> str:
+    return f"-{option.name}" if len(option.name) == 1 else f"--{option.name.replace('_', '-')}"
+
+
+def _placeholder(option: Option) -> str:
+    if option.choices:
+        return option.metavar or f"{{{','.join(option.choices)}}}"
+    return option.metavar or {int: "N", float: "X", bool: ""}.get(option.kind, "FILE")
+
+
+def _short_help(method_name: str | None) -> str:
+    sections = [SHORT_HELP]
+    if method_name is not None:
+        with Faults() as faults:
+            faults.one_of("method", method_name, METHODS)
+        lines = [f"flags of --method {method_name} (default: chosen from the data):"]
+        for option in METHODS[method_name].options:
+            start = f"  {_flag(option)} {_placeholder(option)}  ".ljust(HELP_INDENT)
+            rest = " " * HELP_INDENT
+            lines += wrap(option.help, HELP_WIDTH, initial_indent=start, subsequent_indent=rest)
+        sections.append("\n".join(lines))
+    return "\n\n".join([*sections, EXAMPLES]) + "\n"
+
+
 def run(arguments: argparse.Namespace) -> None:
+    if "help" in arguments:
+        common.show(_short_help(getattr(arguments, "method", None)).encode())
+        return
     report = ngsfix.correct(**common.keywords(arguments), progress=not arguments.quiet)
-    if not arguments.quiet:
-        for finding in report.details.get("cycles", {}).get("findings", ()):
-            common.tell(finding)
-        common.tell(_summary(report))
+    if arguments.quiet:
+        return
+    for finding in report.details.get("cycles", {}).get("findings", ()):
+        common.tell(finding)
+    for row in report.details.get("samples", ()):
+        if row["outlier"]:
+            common.tell(f"sample {row['name']} stands out: {marks_in_words(row['outlier'])}")
+    common.tell(_summary(report))
 
 
 def _summary(report: CorrectionReport) -> str:
     facts = [report.method]
+    if report.samples:
+        facts.insert(0, f"{len(report.samples):,} samples")
     if k := report.parameters.get("k"):
         facts.append(f"k {k}")
     if depth := report.parameters.get("depth"):

@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output-dir", required=True, metavar="DIR", help="gets the tables and the reports"
     )
+    common.add_samples(parser)
     parser.add_argument(
         "--primers",
         metavar="FWD,REV",

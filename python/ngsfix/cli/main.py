@@ -15,8 +15,15 @@ from types import FrameType
 from typing import NoReturn
 
 from ngsfix._core import __version__
-from ngsfix.cli.common import tell
-from ngsfix.errors import ArgumentError, ClosedPipeError, NgsfixError, NgsfixWarning, ResourceError
+from ngsfix.cli.common import show, tell
+from ngsfix.errors import (
+    ArgumentError,
+    ClosedPipeError,
+    NgsfixError,
+    NgsfixWarning,
+    ResourceError,
+    SampleError,
+)
 
 # A command's words, joined by "_", name its module here, which has `add_arguments` and `run`.
 COMMANDS: dict[str, str] = {
@@ -36,7 +43,9 @@ GROUPS: dict[str, str] = {
     "simulate": "make data with known truth",
     "evaluate": "score results against the truth",
 }
-
+# These have too many flags for one screen, so their -h and --help differ.
+WITH_OWN_HELP: tuple[str, ...] = ("correct",)
+SHELLS: tuple[str, ...] = ("bash", "zsh", "fish", "tcsh")
 
 # A word with an underscore that stands alone, and so is not part of a path.
 KEYWORD: str = r"(?<!\S)[a-z]+(_[a-z]+)+(?![^\s,;])"
@@ -45,6 +54,20 @@ KEYWORD: str = r"(?<!\S)[a-z]+(_[a-z]+)+(?![^\s,;])"
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ArgumentError(f"{message} (see {self.prog} --help)")
+
+
+class _Completion(argparse.Action):
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        _arguments: object,
+        shell: object,
+        _flag: object = None,
+    ) -> NoReturn:
+        from ngsfix.cli.completion import script
+
+        show(script(build_parser(), str(shell)).encode() + b"\n")
+        parser.exit()
 
 
 class _Terminated(BaseException):
@@ -84,6 +107,13 @@ def build_parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"ngsfix {__version__}")
+    parser.add_argument(
+        "--completion",
+        action=_Completion,
+        choices=SHELLS,
+        default=argparse.SUPPRESS,
+        help="print a script with which this shell completes commands and flags",
+    )
     levels = {"": parser.add_subparsers(metavar="COMMAND", required=True)}
     for command, summary in COMMANDS.items():
         group, _, name = command.rpartition(" ")
@@ -91,7 +121,11 @@ def build_parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
             parent = levels[""].add_parser(group, help=GROUPS[group], description=GROUPS[group])
             levels[group] = parent.add_subparsers(metavar="WHAT", required=True)
         subparser = levels[group].add_parser(
-            name, help=summary, description=summary, allow_abbrev=False
+            name,
+            help=summary,
+            description=summary,
+            allow_abbrev=False,
+            add_help=command not in WITH_OWN_HELP,
         )
         if words is None or list(words[: len(command.split())]) == command.split():
             module = import_module(f"ngsfix.cli.{command.replace(' ', '_')}")
@@ -118,6 +152,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ClosedPipeError, BrokenPipeError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python complains as it exits.
         return ClosedPipeError.exit_code
+    except SampleError as error:
+        for name, cause in error.failures.items():
+            tell(f"ngsfix: sample {name}: {cause}")
+        tell(f"ngsfix: {error}")
+        return error.exit_code
     except NgsfixError as error:
         tell(f"ngsfix: {error}")
         return error.exit_code

@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
@@ -21,6 +22,7 @@ from ngsfix.io.outputs import Output, Outputs
 from ngsfix.io.read_outputs import ReadOutput
 from ngsfix.io.reads import QualityOffset, check_quality_offset, checked_structures, open_reads
 from ngsfix.io.scratch import Spool, Stored
+from ngsfix.io.sheets import name_fault
 from ngsfix.io.sources import STANDARD_STREAM, check_inputs, is_stream
 from ngsfix.parallel import importing, thread_pool
 from ngsfix.passes.cutting import cut
@@ -36,9 +38,12 @@ NOTE_TABLES: str = r"(chimeras|heterozygous)\.tsv"
 
 
 def correct(
-    inputs: Paths,
+    inputs: Paths = (),
     output_dir: PathLike | None = None,
     *,
+    samples: PathLike | None = None,
+    resume: bool = False,
+    sample_name: str | None = None,
     method: str = "graph",
     threads: int | None = None,
     output_files: Paths | None = None,
@@ -60,6 +65,10 @@ def correct(
     Args:
         inputs: One path or several; "-" is standard input.
         output_dir: Gets each input under its own name, and the reports.
+        samples: In place of `inputs`, a sample sheet or a folder: see docs/samples.md. Each sample
+            is corrected alone, into a folder of its name in `output_dir`.
+        resume: With `samples`, skip those that are finished and unchanged, and redo the others.
+        sample_name: Names the sample in its reports, and the file for MultiQC.
         method: The corrector; docs/methods.md compares them.
         threads: Default: the CPUs that this process may use. The result does not depend on it.
         output_files: In place of `output_dir`, a path for each input; "-" is standard output.
@@ -83,8 +92,14 @@ def correct(
             The default method also takes `memory`, `save_index` and `index`: see docs/scaling.md.
 
     Raises:
+        SampleError: If some of the `samples` failed, once the others are written.
         NgsfixError: With nothing written.
     """
+    if samples is not None:
+        arguments = dict(locals())
+        from ngsfix.correction.samples.run import correct_samples
+
+        return correct_samples(arguments)
     start = time.perf_counter()
     paths = path_list(inputs)
     output_dir, report_dir, edits = map(optional_path, (output_dir, report_dir, edits))
@@ -97,6 +112,9 @@ def correct(
         check_inputs(paths, tmp_dir, faults)
         _check_pairs(pairs, len(paths), faults)
         _check_client(client, settings.method, faults)
+        reports = _report_paths(report_dir, sample_name, faults)
+        if resume:
+            faults.add("resume goes with samples; a single run leaves nothing to resume")
         check_folder(output_dir, faults)
         check_folder(report_dir, faults)
         targets = _targets(paths, output_dir, output_files, faults)
@@ -104,7 +122,7 @@ def correct(
         notes = os.path.join(report_dir, table.file_name) if table and report_dir else None
         extras = [path for path in (edits, notes, *settings.output_files) if path is not None]
         protected = [*paths, *settings.input_files]
-        check_outputs([*targets, *extras, *report_paths(report_dir)], protected, force, faults)
+        check_outputs([*targets, *extras, *reports], protected, force, faults)
     if table and table.is_asked_for and not notes:
         message = f"{table.file_name} is not written, since there is no folder for the reports"
         warnings.warn(message, NgsfixWarning, stacklevel=2)
@@ -156,10 +174,20 @@ def correct(
         edit_table.finish()
         note_table.finish()
         report = tally.report(method, learned, reads, targets, time.perf_counter() - start)
-        write_reports(outputs, report_dir, "correct", as_content(report))
+        report = replace(report, sample_name=sample_name)
+        write_reports(outputs, report_dir, "correct", as_content(report), sample_name)
     raise_warnings(report)
     warn_of_leftovers(report_dir, NOTE_TABLES, extras)
     return report
+
+
+def _report_paths(folder: PathLike | None, sample_name: str | None, faults: Faults) -> list[str]:
+    if sample_name is not None:
+        cause = name_fault(sample_name) if isinstance(sample_name, str) else "must be text"
+        if cause:
+            faults.add(f"sample_name {cause}")
+            return []
+    return report_paths(folder, sample_name)
 
 
 def _check_pairs(pairs: bool | None, inputs: int, faults: Faults) -> None:

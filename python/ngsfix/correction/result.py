@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -20,7 +20,10 @@ DROPPED: str = "dropped "
 
 @dataclass(frozen=True)
 class CorrectionReport:
-    """The content of `report.json`; docs/reports.md describes each field."""
+    """The content of `report.json`; docs/reports.md describes each field.
+
+    That of many samples holds their totals, and in `samples` the report of each by its name.
+    """
 
     method: str
     inputs: tuple[str, ...]
@@ -41,13 +44,28 @@ class CorrectionReport:
     read_structures: tuple[str, ...] = ()
     quality_encodings: tuple[str | None, ...] = ()
     mates: tuple[tuple[str, ...], ...] = ()
+    sample_name: str | None = None
+    samples: Mapping[str, CorrectionReport] = field(default_factory=dict, repr=False)
 
     def _repr_html_(self) -> str:
         return notebook_html("correct", as_content(self))
 
 
 def as_content(report: CorrectionReport) -> dict[str, Any]:
-    return asdict(report)
+    """The reports of `samples` are left out, since each is a file of its own."""
+    content = asdict(replace(report, samples={}))
+    del content["samples"]
+    return content
+
+
+def from_content(content: Mapping[str, Any]) -> CorrectionReport:
+    """The report that a report.json was written from."""
+
+    def frozen(value: Any) -> Any:  # noqa: ANN401
+        return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+    names = content.keys() & {each.name for each in fields(CorrectionReport)}
+    return CorrectionReport(**{name: frozen(content[name]) for name in names})
 
 
 class Tally:

@@ -13,6 +13,8 @@ from ngsfix import _core
 from ngsfix.denoising.primers import primer_warnings
 from ngsfix.denoising.result import Denoised
 from ngsfix.io.samples import Sample
+from ngsfix.report.summary import share
+from ngsfix.stats.outliers import outliers
 
 BASES: str = "ACGT"
 # The shares of a sample's reads at which its rarefaction curve has a point.
@@ -30,18 +32,25 @@ CAUSES: dict[str, str] = {
 }
 
 
+def outliers_of(result: Denoised) -> list[dict[str, str]]:
+    counts = zip(result.funnel["reads"], result.funnel["kept"], strict=True)
+    return outliers([{"reads": reads, "share_kept": share(kept, reads)} for reads, kept in counts])
+
+
 def content_of(
     study: _core.AmpliconStudy, result: Denoised, samples: Sequence[Sample], paired: Sequence[bool]
 ) -> dict[str, object]:
     """`paired` says of each sample whether its reads have mates."""
+    marks = outliers_of(result)
     rows = [
         {
             "name": sample.name,
-            "files": [path for part in sample.parts for path in part],
+            "files": list(sample.paths),
             "mates": ("joined" if is_joined else "merged") if paired[column] else None,
             "overlapping": long_enough - apart if paired[column] else None,
             "funnel": {step: reads[column] for step, reads in result.funnel.items()},
             "variants": int(np.count_nonzero(result.counts[:, column])),
+            "outlier": marks[column],
             "rarefaction": _rarefaction(result.counts[:, column]),
         }
         for column, (sample, (_, _, long_enough, apart, is_joined)) in enumerate(

@@ -10,8 +10,10 @@ from typing import NamedTuple, TypeAlias
 from ngsfix import _core
 from ngsfix.errors import InputError
 from ngsfix.io.mates import groups_of
-from ngsfix.io.reads import ReadFile, ReadSet
+from ngsfix.io.reads import QualityOffset, ReadFile, ReadSet, open_reads
+from ngsfix.io.samples import Sample
 from ngsfix.parallel import ordered_map
+from ngsfix.passes.cutting import in_step
 from ngsfix.progress import progress_bar
 
 Advance: TypeAlias = Callable[[int], object]
@@ -38,14 +40,26 @@ def collect(
         with progress_bar(reads.progress, "reading", total) as advance:
             for sample, lanes in enumerate(samples):
                 for files in lanes:
-                    found = (_side_by_side if len(files) == 2 else _alone)(files, advance)
-                    yield from ((sample, fragments) for fragments in found)
+                    yield from ((sample, fragments) for fragments in _lane(files, advance))
 
     def add(batch: tuple[int, _Fragments]) -> None:
         amplicons.add(pool, batch[0], *batch[1])
 
     with closing(ordered_map(add, batches(), pool.threads)) as results:
         deque(results, maxlen=0)
+
+
+def faults_of(samples: Sequence[Sample], offset: QualityOffset | None) -> dict[str, InputError]:
+    """Read each sample alone, and say by its name what is wrong with any."""
+    faults = {}
+    for sample in samples:
+        try:
+            for paths in sample.parts:
+                with open_reads(paths, quality_offset=offset) as reads:
+                    deque(_lane(reads.files, lambda _: None), maxlen=0)
+        except InputError as error:
+            faults[sample.name] = InputError(*error.args)
+    return faults
 
 
 def has_mates(files: Sequence[ReadFile]) -> bool:
@@ -55,6 +69,10 @@ def has_mates(files: Sequence[ReadFile]) -> bool:
 def _chunks(file: ReadFile, advance: Advance, *, in_pairs: bool = False) -> Iterator[_core.Chunk]:
     scanner = _core.Scanner(file.encoding, is_interleaved=in_pairs)
     return filter(len, file.scanned(file.texts(advance), scanner))
+
+
+def _lane(files: Sequence[ReadFile], advance: Advance) -> Iterator[_Fragments]:
+    return (_mates if len(files) == 2 else _alone)(files, advance)
 
 
 def _alone(files: Sequence[ReadFile], advance: Advance) -> Iterator[_Fragments]:
@@ -70,25 +88,19 @@ def _alone(files: Sequence[ReadFile], advance: Advance) -> Iterator[_Fragments]:
             raise InputError(f"{place}: the file holds interleaved mates, but this read has none")
 
 
-def _side_by_side(files: Sequence[ReadFile], advance: Advance) -> Iterator[_Fragments]:
+def _mates(files: Sequence[ReadFile], advance: Advance) -> Iterator[_Fragments]:
     one, two = files
     both = f"{one.source.label} and {two.source.label}"
-    firsts, seconds = _chunks(one, advance), _chunks(two, advance)
-    first, second, ours, theirs = next(firsts, None), next(seconds, None), 0, 0
     stranger = None
-    while first and second:
-        count = min(len(first) - ours, len(second) - theirs)
+    for slices in in_step([_chunks(one, advance), _chunks(two, advance)]):
+        # After a fault both files are read on, since their counts may explain it.
+        if stranger or len(slices) == 1:
+            continue
+        (first, ours, count), (second, theirs, _) = slices
         if (mates := first.mates(ours, second, theirs, count, 1)) < count:
             stranger = first.first_index + ours + mates + 1
-            break
-        yield _Fragments([(first, ours), (second, theirs)], count)
-        ours, theirs = ours + count, theirs + count
-        if ours == len(first):
-            first, ours = next(firsts, None), 0
-        if theirs == len(second):
-            second, theirs = next(seconds, None), 0
-    for rest in (firsts, seconds):
-        deque(rest, maxlen=0)
+        else:
+            yield _Fragments([(first, ours), (second, theirs)], count)
     if one.reads != two.reads:
         raise InputError(f"{both} are mates, but hold {one.reads:,} and {two.reads:,} reads")
     if stranger:

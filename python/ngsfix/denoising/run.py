@@ -5,20 +5,22 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
 from ngsfix.denoising.findings import content_of, warnings_of
-from ngsfix.denoising.reading import collect, has_mates
+from ngsfix.denoising.reading import collect, faults_of, has_mates
 from ngsfix.denoising.result import Denoised, result_of
-from ngsfix.denoising.tables import TABLES
-from ngsfix.errors import ArgumentError, NgsfixWarning
+from ngsfix.denoising.tables import TABLES, result_in
+from ngsfix.errors import ArgumentError, InputError, NgsfixWarning, SampleError
 from ngsfix.io.destinations import check_folder, check_outputs
 from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import QualityOffset, check_quality_offset, open_reads
-from ngsfix.io.samples import group_samples
-from ngsfix.io.sources import check_inputs
+from ngsfix.io.receipts import Receipt
+from ngsfix.io.samples import Sample, group_samples
+from ngsfix.io.sheets import read_samples
+from ngsfix.io.sources import check_inputs, check_tmp_dir
 from ngsfix.parallel import thread_pool
 from ngsfix.report.files import report_paths, write_reports
 
@@ -26,9 +28,11 @@ MOST_MIN_READS: int = 1 << 32
 
 
 def denoise(
-    inputs: Paths,
+    inputs: Paths = (),
     output_dir: PathLike | None = None,
     *,
+    samples: PathLike | None = None,
+    resume: bool = False,
     primers: str | Sequence[str] | None = None,
     min_reads: int = 4,
     quality_offset: QualityOffset | None = None,
@@ -42,6 +46,8 @@ def denoise(
     Args:
         inputs: FASTQ, FASTA or unaligned BAM files, in any order. Names tell samples and mates.
         output_dir: Gets the tables and the reports. Without it nothing is written.
+        samples: In place of `inputs`, a sample sheet or a folder: see docs/samples.md.
+        resume: With `samples`, do nothing if the outputs are finished and nothing has changed.
         primers: The forward and the reverse primer from 5' to 3', with IUPAC codes, as a pair or
             as "FWD,REV". They are removed, and reads that lack them are left out.
         min_reads: The fewest reads, in all samples together, that a variant must have.
@@ -52,44 +58,102 @@ def denoise(
         progress: Draw a bar if standard error is a terminal.
 
     Raises:
+        SampleError: If some of the `samples` cannot be read, once the others are written.
         NgsfixError: With nothing written.
     """
-    paths, output_dir = path_list(inputs), optional_path(output_dir)
+    paths, output_dir, sheet = path_list(inputs), optional_path(output_dir), optional_path(samples)
     tables = {} if output_dir is None else {os.path.join(output_dir, n): n for n in TABLES}
+    written = [*tables, *report_paths(output_dir)]
     with Faults() as faults:
-        check_inputs(paths, tmp_dir, faults)
-        samples = group_samples(paths, faults)
+        listed = _checked_samples(paths, sheet, tmp_dir, faults)
+        paths = [*paths, *(path for sample in listed for path in sample.paths if sheet)]
         pair = _checked_primers(primers, faults)
         faults.whole("min_reads", min_reads or 0, 2, MOST_MIN_READS)
         check_quality_offset(quality_offset, faults)
         faults.threads(threads)
+        if resume and (force or not (sheet and output_dir)):
+            faults.add("resume goes with samples and an output folder, and not with force")
         check_folder(output_dir, faults)
-        check_outputs([*tables, *report_paths(output_dir)], paths, force, faults)
+        check_outputs(written, [*paths, *filter(None, [sheet])], force or resume, faults)
 
+    job = _Job(pair, int(min_reads), quality_offset, tmp_dir, progress)
+    receipt = None
+    if sheet and output_dir:
+        lanes = {sample.name: list(map(len, sample.parts)) for sample in listed}
+        settings = {"lanes": lanes, "quality_offset": quality_offset, **job.parameters}
+        receipt = Receipt.of(output_dir, paths, written, settings)
+        if resume and receipt.is_met():
+            return result_in(output_dir)
+
+    failures: dict[str, InputError] = {}
     with Outputs(tmp_dir) as outputs, thread_pool(threads) as pool:
         files = {name: outputs.create(path) for path, name in tables.items()}
-        amplicons = _core.Amplicons(len(samples), pair)
+        try:
+            result, concerns = job.run(listed, pool)
+        except InputError:
+            # A bad sample's first reads are among the others by now, so those start again.
+            if not (sheet and (failures := faults_of(listed, quality_offset))):
+                raise
+            if not (sound := [sample for sample in listed if sample.name not in failures]):
+                raise SampleError(failures, len(listed), None) from None
+            result, concerns = job.run(sound, pool)
+        left_out = (
+            f"sample {name} failed and is left out: {why}" for name, why in failures.items()
+        )
+        result = replace(result, report={**result.report, "warnings": [*left_out, *concerns]})
+        for name, file in files.items():
+            file.write(b"".join(TABLES[name](result)))
+        write_reports(outputs, output_dir, "denoise", result.report)
+    for concern in concerns:
+        warnings.warn(concern, NgsfixWarning, stacklevel=2)
+    if failures:
+        raise SampleError(failures, len(listed), result)
+    if receipt:
+        receipt.write()
+    return result
+
+
+@dataclass(frozen=True)
+class _Job:
+    primers: tuple[str, str] | None
+    min_reads: int
+    quality_offset: QualityOffset | None
+    tmp_dir: PathLike | None
+    progress: bool
+
+    @property
+    def parameters(self) -> dict[str, object]:
+        return {"primers": self.primers and list(self.primers), "min_reads": self.min_reads}
+
+    def run(self, samples: Sequence[Sample], pool: _core.Pool) -> tuple[Denoised, list[str]]:
+        """The result, and the warnings that its report still lacks."""
+        paths = sorted(path for sample in samples for path in sample.paths)
+        amplicons = _core.Amplicons(len(samples), self.primers)
         with open_reads(
-            paths, tmp_dir=tmp_dir, quality_offset=quality_offset, progress=progress
+            paths, tmp_dir=self.tmp_dir, quality_offset=self.quality_offset, progress=self.progress
         ) as reads:
             opened = dict(zip(paths, reads.files, strict=True))
             lanes = [[[opened[path] for path in part] for part in s.parts] for s in samples]
             collect(reads, lanes, amplicons, pool)
-        study = amplicons.denoise(pool, min_reads)
+        study = amplicons.denoise(pool, self.min_reads)
         result = result_of(study, [sample.name for sample in samples])
-        concerns = [warning for path in sorted(paths) for warning in opened[path].warnings]
-        concerns += warnings_of(study, result, has_primers=pair is not None)
-        content = {
-            "parameters": {"primers": pair and list(pair), "min_reads": int(min_reads)},
-            **content_of(study, result, samples, [any(map(has_mates, each)) for each in lanes]),
-            "warnings": concerns,
-        }
-        for name, file in files.items():
-            file.write(b"".join(TABLES[name](result)))
-        write_reports(outputs, output_dir, "denoise", content)
-    for concern in concerns:
-        warnings.warn(concern, NgsfixWarning, stacklevel=2)
-    return replace(result, report=content)
+        concerns = [warning for file in opened.values() for warning in file.warnings]
+        concerns += warnings_of(study, result, has_primers=self.primers is not None)
+        content = content_of(study, result, samples, [any(map(has_mates, each)) for each in lanes])
+        return replace(result, report={"parameters": self.parameters, **content}), concerns
+
+
+def _checked_samples(
+    paths: Sequence[str], sheet: str | None, tmp_dir: PathLike | None, faults: Faults
+) -> list[Sample]:
+    """In order of name, so that a sheet gives the bytes that its files would."""
+    if sheet is None:
+        check_inputs(paths, tmp_dir, faults)
+        return group_samples(paths, faults)
+    if paths:
+        faults.add("give reads or samples, not both")
+    check_tmp_dir(tmp_dir, faults)
+    return sorted(read_samples(sheet, faults), key=lambda sample: sample.name)
 
 
 def _checked_primers(primers: object, faults: Faults) -> tuple[str, str] | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -9,14 +10,13 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from ngsfix import _core
-from ngsfix.denoising.result import Denoised, variant_id
+from ngsfix.denoising.findings import outliers_of
+from ngsfix.denoising.result import Chimera, Denoised, variant_id
+from ngsfix.io.tables import tsv_row
+from ngsfix.report.samples import marks_in_words
 
 # The format demands a date. A fixed one keeps the bytes the same from run to run.
 BIOM_DATE: str = "1970-01-01T00:00:00"
-
-
-def _row(*fields: object) -> bytes:
-    return b"\t".join(_core.tsv_field(os.fsencode(str(field))) for field in fields) + b"\n"
 
 
 def _fasta(records: Iterable[tuple[str, int]]) -> Iterator[bytes]:
@@ -32,7 +32,7 @@ def _off_target(result: Denoised) -> Iterator[bytes]:
 
 
 def _table(result: Denoised) -> Iterator[bytes]:
-    yield _row("#OTU ID", *result.samples)
+    yield tsv_row("#OTU ID", *result.samples)
     for name, counts in zip(result.ids, result.counts, strict=True):
         yield ("\t".join([name, *map(str, counts.tolist())]) + "\n").encode()
 
@@ -57,15 +57,18 @@ def _biom(result: Denoised) -> Iterator[bytes]:
 
 
 def _samples(result: Denoised) -> Iterator[bytes]:
-    yield _row("sample-id", *result.funnel)
-    yield from (_row(*row) for row in zip(result.samples, *result.funnel.values(), strict=True))
+    marks = map(marks_in_words, outliers_of(result))
+    yield tsv_row("sample-id", *result.funnel, "outlier")
+    yield from (
+        tsv_row(*row) for row in zip(result.samples, *result.funnel.values(), marks, strict=True)
+    )
 
 
 def _chimeras(result: Denoised) -> Iterator[bytes]:
     columns = ("id", "reads", "left", "right", "crossover", "mismatches", "sequence")
-    yield _row(*columns)
+    yield tsv_row(*columns)
     for chimera in result.chimeras:
-        yield _row(*(getattr(chimera, column) for column in columns))
+        yield tsv_row(*(getattr(chimera, column) for column in columns))
 
 
 # The lines of each file, by its name.
@@ -77,3 +80,37 @@ TABLES: dict[str, Callable[[Denoised], Iterator[bytes]]] = {
     "chimeras.tsv": _chimeras,
     "off-target.fasta": _off_target,
 }
+
+
+def result_in(folder: str) -> Denoised:
+    """What the run returned that wrote these tables."""
+
+    def text(name: str) -> str:
+        with open(os.path.join(folder, name)) as file:
+            return file.read()
+
+    def records(name: str) -> dict[str, int]:
+        lines = text(name).splitlines()
+        sizes = (int(header.rpartition("=")[2]) for header in lines[::2])
+        return dict(zip(lines[1::2], sizes, strict=True))
+
+    report, table = json.loads(text("report.json")), json.loads(text("table.biom"))
+    counts = np.zeros(table["shape"], np.uint64)
+    for row, column, reads in table["data"]:
+        counts[row, column] = reads
+    _, *rows = csv.reader(text("chimeras.tsv").splitlines(), delimiter="\t")
+    chimeras = [
+        Chimera(name, bases, int(reads), left, right, int(crossover), int(mismatches))
+        for name, reads, left, right, crossover, mismatches, bases in rows
+    ]
+    sequences, samples = list(records("variants.fasta")), report["samples"]
+    return Denoised(
+        [sample["name"] for sample in samples],
+        list(map(variant_id, sequences)),
+        sequences,
+        counts,
+        chimeras,
+        records("off-target.fasta"),
+        {step: [sample["funnel"][step] for sample in samples] for step in report["funnel"]},
+        {key: report[key] for key in report if key not in ("format", "version", "command")},
+    )

@@ -6,7 +6,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ngsfix.arguments import Faults
 from ngsfix.io.sources import STANDARD_STREAM
@@ -32,10 +32,18 @@ INDEX_READS: re.Pattern[str] = re.compile(r"_I[12]_\d{3}$")
 
 @dataclass(frozen=True)
 class Sample:
-    """`parts` has an item for each lane: a file of single reads, or two files of mates."""
+    """`parts` has an item for each lane: a file of single reads, or two files of mates.
+
+    `place` is where a sheet first lists it, for messages.
+    """
 
     name: str
     parts: tuple[tuple[str, ...], ...]
+    place: str = field(default="", compare=False)
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        return tuple(path for part in self.parts for path in part)
 
 
 @dataclass(frozen=True)
@@ -74,7 +82,7 @@ def group_samples(paths: Sequence[str], faults: Faults) -> list[Sample]:
     return sorted(samples, key=lambda sample: sample.name)
 
 
-def _stem(path: str) -> str:
+def stem_of(path: str) -> str:
     name = "stdin" if path == STANDARD_STREAM else os.path.basename(path)
     return ENDINGS.sub("", name, count=1) or name
 
@@ -82,9 +90,9 @@ def _stem(path: str) -> str:
 def _parts(paths: Sequence[str], faults: Faults) -> list[_Part]:
     places: dict[tuple[str, str], str] = {}
     for path in paths:
-        if INDEX_READS.search(_stem(path)):
+        if INDEX_READS.search(stem_of(path)):
             faults.unusable_input(path, "holds index reads, by its name; leave it out")
-        other = places.setdefault((os.path.dirname(path), _stem(path)), path)
+        other = places.setdefault((os.path.dirname(path), stem_of(path)), path)
         if other != path:
             faults.add(f"{other} and {path} have one name but for their endings; give only one")
 

@@ -77,12 +77,16 @@ def is_stream(path: str) -> bool:
     return path == STANDARD_STREAM or (os.path.exists(path) and not os.path.isfile(path))
 
 
+def check_tmp_dir(tmp_dir: PathLike | None, faults: Faults) -> None:
+    if tmp_dir is not None and not (os.path.isdir(tmp_dir) and os.access(tmp_dir, os.W_OK)):
+        faults.add(f"{os.fspath(tmp_dir)}: the temporary folder is missing or not writable")
+
+
 def check_inputs(paths: Sequence[str], tmp_dir: PathLike | None, faults: Faults) -> None:
     """Note every input that cannot be used, without opening any."""
     if not paths:
         faults.add("no input was given")
-    if tmp_dir is not None and not (os.path.isdir(tmp_dir) and os.access(tmp_dir, os.W_OK)):
-        faults.add(f"{os.fspath(tmp_dir)}: the temporary folder is missing or not writable")
+    check_tmp_dir(tmp_dir, faults)
     seen: dict[tuple[int, int], str] = {}
     for path in paths:
         try:

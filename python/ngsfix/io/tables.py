@@ -1,16 +1,19 @@
-"""The one reader of tables that people type or save from a spreadsheet."""
+"""The one reader of tables that people type or save from a spreadsheet, and rows to write."""
 
 from __future__ import annotations
 
 import codecs
 import csv
 import io
+import os
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from ngsfix import _core
+from ngsfix.arguments import Faults
 from ngsfix.errors import InputError
 from ngsfix.io.sources import Source
 
@@ -41,24 +44,34 @@ class Table:
     lines: Sequence[int]
 
     def records(
-        self, columns: Mapping[str, Collection[str]], optional: Collection[str] = ()
+        self,
+        columns: Mapping[str, Collection[str]],
+        optional: Collection[str] = (),
+        faults: Faults | None = None,
     ) -> list[Record]:
         """The rows under the header, which is the first row to name all columns not `optional`.
 
         `columns` gives each column's other names. Case, spaces and punctuation do not count, and
         other columns are ignored. A missing cell is "". Rows that start with # are comments.
+        With `faults`, a bad row is noted there and left out.
         """
         header, places = self._header(columns, optional)
         records = []
         for row, line in islice(zip(self.rows, self.lines, strict=True), header + 1, None):
             if row[0].startswith("#"):
                 continue
-            self._check_width(row, line, len(self.rows[header]))
             cells = dict.fromkeys(columns, "")
             cells.update((name, row[place]) for name, place in places.items() if place < len(row))
-            if any(map(UNDECODED.search, cells.values())):
-                raise InputError(f"{self.label}, line {line:,}: not UTF-8; save the table as that")
-            records.append(Record(f"{self.label}, line {line:,}", cells))
+            record = Record(f"{self.label}, line {line:,}", cells)
+            try:
+                self._check_width(row, line, len(self.rows[header]))
+                if any(map(UNDECODED.search, cells.values())):
+                    raise InputError(f"{record.place}: not UTF-8; save the table as that")
+                records.append(record)
+            except InputError as error:
+                if faults is None:
+                    raise
+                faults.add(str(error), InputError)
         return records
 
     def columns(self) -> list[list[str]]:
@@ -120,6 +133,11 @@ def read_table(source: Source) -> Table:
     except csv.Error as cause:
         raise InputError(f"{source.label}, line {reader.line_num:,}: {cause}") from None
     return Table(source.label, rows, lines)
+
+
+def tsv_row(*fields: object) -> bytes:
+    """A line in which users' text stays text, even in a spreadsheet."""
+    return b"\t".join(_core.tsv_field(os.fsencode(str(field))) for field in fields) + b"\n"
 
 
 def plain_heading(heading: str) -> str:

@@ -86,7 +86,7 @@ class _Cutter:
         blocks, positions = [], dict.fromkeys(group.files, 0)
         streams = [self._chunks(number, group) for number in group.files]
         threads = self.reads.threads if self.spool else 1
-        with closing(ordered_map(self._parts, _side_by_side(streams), threads)) as results:
+        with closing(ordered_map(self._parts, in_step(streams), threads)) as results:
             for parts, stranger in results:
                 if self.stopped.is_set():
                     break
@@ -132,7 +132,7 @@ class _Cutter:
         return part
 
 
-def _side_by_side(streams: list[Iterator[_core.Chunk]]) -> Iterator[list[Slice]]:
+def in_step(streams: list[Iterator[_core.Chunk]]) -> Iterator[list[Slice]]:
     """As many records of each file at a time; and alone, what one has more than the other."""
     rests = {
         stream: Slice(c, 0, c.records)

@@ -96,12 +96,17 @@ def _mark(style: str, colour: str, points: Sequence[tuple[float, float]]) -> str
     return marks
 
 
+class Marked(str):
+    """The text of a cell that should catch the eye."""
+
+
+def _cell(value: object) -> str:
+    return f"<td{' class=marked' * isinstance(value, Marked)}>{escape(value)}</td>"
+
+
 def table(rows: Iterable[Sequence[object]], columns: Sequence[str] = ()) -> str:
     """The first cell of each row is its heading."""
-    body = (
-        f"<th>{escape(name)}</th>" + "".join(f"<td>{escape(cell)}</td>" for cell in cells)
-        for name, *cells in rows
-    )
+    body = (f"<th>{escape(name)}</th>" + "".join(map(_cell, cells)) for name, *cells in rows)
     return _table(columns, body)
 
 

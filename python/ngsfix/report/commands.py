@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from ngsfix.report.axes import Axis
 from ngsfix.report.charts import Series, chart, heat_table, table
 from ngsfix.report.denoise import summarise_denoise
+from ngsfix.report.samples import correction_facts, summarise_samples
 from ngsfix.report.summary import Content, Fact, Figure, Summary, picked, share
 
 BASES: str = "ACGT"
@@ -86,6 +87,8 @@ def _cycles_figure(cycles: Content) -> Figure:
 
 
 def _correct(content: Content) -> Summary:
+    if "samples" in content["details"]:
+        return summarise_samples(content)
     parameters, details, figures = content["parameters"], content["details"], []
     if spectrum := details.get("spectrum"):
         fit = Series("fitted genome", spectrum["count"], spectrum["fit"], "dashed")
@@ -96,15 +99,8 @@ def _correct(content: Content) -> Summary:
         figures.append(_cycles_figure(details["cycles"]))
     if content["bases_changed"]:
         figures += _edit_figures(content)
-    facts = [
-        Fact("Reads", content["reads"]),
-        Fact("Reads changed", share(content["reads_changed"], content["reads"]), 1, "%"),
-        Fact("Edits", content["bases_changed"]),
-        Fact("Bases changed", share(content["bases_changed"], content["bases"]), 3, "%"),
-        Fact("Depth", parameters.get("depth"), 1, "x"),
-        Fact("Genome size", parameters.get("genome_size")),
-    ]
-    names = ("outputs", "method", "bases", "reads_given_up", "seconds")
+    facts = correction_facts(content, parameters)
+    names = ("sample_name", "outputs", "method", "bases", "reads_given_up", "seconds")
     settings = {**picked(content, *names), **picked(parameters, *parameters)}
     return Summary("correct", content["inputs"], facts, figures, content["warnings"], settings)
 

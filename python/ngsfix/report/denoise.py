@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ngsfix.report.axes import Axis
-from ngsfix.report.charts import COLOURS, Series, chart, heat_table, table
+from ngsfix.report.charts import COLOURS, Marked, Series, chart, heat_table, table
+from ngsfix.report.samples import OUTLIER_CAPTION
 from ngsfix.report.summary import Content, Fact, Figure, Summary, picked, share
 
 BASES: str = "ACGT"
@@ -24,21 +25,32 @@ def _funnel(content: Content) -> Figure:
     )
 
 
-def _samples(samples: Sequence[Content]) -> Figure:
-    rows = [
-        [
-            sample["name"],
-            f"{sample['funnel']['reads']:,}",
-            f"{share(sample['funnel']['kept'], sample['funnel']['reads']) or 0:.1%}",
-            f"{sample['variants']:,}",
-            sample["mates"] or "none",
-        ]
-        for sample in samples
+def _sample_facts(sample: Content) -> list[Fact]:
+    funnel = sample["funnel"]
+    return [
+        Fact("Reads", funnel["reads"]),
+        Fact("Reads kept", share(funnel["kept"], funnel["reads"]), 1, "%"),
+        Fact("Variants", sample["variants"]),
     ]
+
+
+def _samples(samples: Sequence[Content]) -> Figure:
+    def cells(sample: Content) -> list[str]:
+        funnel, marks = sample["funnel"], sample.get("outlier", {})
+        texts = {
+            "reads": f"{funnel['reads']:,}",
+            "share_kept": f"{share(funnel['kept'], funnel['reads']) or 0:.1%}",
+            "variants": f"{sample['variants']:,}",
+        }
+        values = (Marked(text) if key in marks else text for key, text in texts.items())
+        return [sample["name"], *values, sample["mates"] or "none"]
+
     return Figure(
         "Samples",
-        "Mates are merged where they overlap, or joined by N. samples.tsv has every step.",
-        table(rows, ["sample", "reads", "kept", "variants", "mates"]),
+        "Mates are merged where they overlap, or joined by N. samples.tsv has every step. "
+        + OUTLIER_CAPTION,
+        table(map(cells, samples), ["sample", "reads", "kept", "variants", "mates"]),
+        is_wide=True,
     )
 
 
@@ -114,4 +126,5 @@ def summarise_denoise(content: Content) -> Summary:
         **picked(content, "distinct_sequences", "off_target", "spread"),
     }
     names = [sample["name"] for sample in samples]
-    return Summary("denoise", names, facts, figures, content["warnings"], settings)
+    by_sample = {sample["name"]: _sample_facts(sample) for sample in samples}
+    return Summary("denoise", names, facts, figures, content["warnings"], settings, by_sample)

@@ -18,21 +18,29 @@ REPORT_FORMAT: int = 1
 FILE_NAMES: tuple[str, ...] = ("report.html", "ngsfix_mqc.json", "report.json")
 
 
-def report_paths(folder: PathLike | None) -> list[str]:
+def report_paths(folder: PathLike | None, sample_name: str | None = None) -> list[str]:
     """The files that `write_reports` will make, for `check_outputs`."""
-    return [] if folder is None else [os.path.join(folder, name) for name in FILE_NAMES]
+    html, multiqc, content = FILE_NAMES
+    # Workflows gather the files for MultiQC in one folder, where their names must differ.
+    names = html, f"{sample_name}_{multiqc}" if sample_name else multiqc, content
+    return [] if folder is None else [os.path.join(folder, name) for name in names]
 
 
 def write_reports(
-    outputs: Outputs, folder: PathLike | None, command: str, content: Mapping[str, object]
+    outputs: Outputs,
+    folder: PathLike | None,
+    command: str,
+    content: Mapping[str, object],
+    sample_name: str | None = None,
 ) -> None:
     """`content` holds only what JSON can; the format, version and command go in front of it."""
     if folder is None:
         return
     report = {"format": REPORT_FORMAT, "version": __version__, "command": command, **content}
     summary = SUMMARIES[command](content)
-    texts = (page(summary), _json(custom_content(summary, os.fspath(folder))), _json(report))
-    for path, text in zip(report_paths(folder), texts, strict=True):
+    multiqc = custom_content(summary, os.fspath(folder), sample_name)
+    texts = (page(summary), _json(multiqc), _json(report))
+    for path, text in zip(report_paths(folder, sample_name), texts, strict=True):
         outputs.create(path).write(text.encode())
 
 

@@ -28,6 +28,8 @@ margin:1em 0}
 .ngsfix .figures{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(22em,100%),1fr));
 gap:1.8em 3em;margin:1.6em 0}
 .ngsfix figure{margin:0;min-width:0;break-inside:avoid}
+.ngsfix .wide{grid-column:1/-1}
+.ngsfix .marked{background:#e69f0044;font-weight:600}
 .ngsfix svg{width:100%;height:auto;display:block;margin-bottom:.4em}
 .ngsfix text{font-size:11px;fill:currentColor;text-anchor:middle}
 .ngsfix .end{text-anchor:end}
@@ -70,7 +72,7 @@ def _tile(fact: Fact) -> str:
 def _fragment(summary: Summary) -> str:
     warnings = (f'<p class="warning"><b>Warning:</b> {escape(w)}.</p>' for w in summary.warnings)
     figures = (
-        f"<figure><h2>{escape(figure.title)}</h2>{figure.markup}"
+        f"<figure{' class=wide' * figure.is_wide}><h2>{escape(figure.title)}</h2>{figure.markup}"
         f"<figcaption>{escape(figure.caption)}</figcaption></figure>\n"
         for figure in summary.figures
     )

@@ -30,16 +30,20 @@ class Figure:
     title: str
     caption: str
     markup: str
+    is_wide: bool = False
 
 
 @dataclass(frozen=True)
 class Summary:
+    """A run of several samples gives MultiQC each one's facts, `by_sample`, and not its own."""
+
     command: str
     inputs: Sequence[str]
     facts: Sequence[Fact]
     figures: Sequence[Figure]
     warnings: Sequence[str]
     settings: Content
+    by_sample: Mapping[str, Sequence[Fact]] | None = None
 
     @property
     def known_facts(self) -> list[Fact]:
