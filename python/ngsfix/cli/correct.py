@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method",
         default=argparse.SUPPRESS,
         metavar="NAME",
-        help="one of the methods listed below (default: graph)",
+        help="one of the methods listed below (default: long for long reads, else graph)",
     )
     parser.add_argument(
         "--qualities",
@@ -182,7 +182,8 @@ def _summary(report: CorrectionReport) -> str:
     if ploidy := report.parameters.get("ploidy"):
         facts.append(f"ploidy {ploidy}")
     if memory := report.parameters.get("table_memory"):
-        facts.append(f"{format_size(memory)} of memory to count k-mers")
+        task = "hold the reads" if report.method == "long" else "count k-mers"
+        facts.append(f"{format_size(memory)} of memory to {task}")
     return (
         f"{report.reads:,} reads; {report.bases_changed:,} bases changed in "
         f"{report.reads_changed:,} of them ({', '.join(facts)}, {report.seconds:.1f} s)"

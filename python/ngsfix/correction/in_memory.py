@@ -37,7 +37,7 @@ def correct_reads(
     sequences: Iterable[AnyStr],
     qualities: Iterable[AnyStr] | None = None,
     *,
-    method: str = "graph",
+    method: str = "auto",
     threads: int | None = None,
     quality_mode: QualityMode = "keep",
     indels: bool = True,
@@ -77,6 +77,7 @@ def correct_reads(
             Threads(pool),
         )
         reads = stack.enter_context(cut(records, executor, bool(pairs))).with_structures(structures)
+        settings = settings.for_reads(reads)
         job, tally = settings.job(reads, pool, executor, None), Tally()
         learned = settings.method.learn(job)
         with closing(corrected_pieces(job, learned, [None], list_edits=False)) as pieces:
@@ -85,7 +86,7 @@ def correct_reads(
                 *whole, unfinished = (unfinished + piece.text).split(b"\n")
                 lines += whole
                 tally.add(piece.counts)
-    report = tally.report(method, learned, reads, (), time.perf_counter() - start)
+    report = tally.report(settings.method.name, learned, reads, (), time.perf_counter() - start)
     raise_warnings(report)
     if scores is None:
         return CorrectedReads(_typed_like(bases, lines[1::2]), None, report)

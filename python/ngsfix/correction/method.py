@@ -47,6 +47,21 @@ class Option:
             faults.number(self.name, value, self.low, self.high)
 
 
+# Of the methods that keep a memory budget, and whose tables can be saved.
+INDEX_OPTIONS: tuple[Option, ...] = (
+    Option(
+        "memory",
+        str,
+        "a budget such as 700M or 32G (default: most of what there is)",
+        metavar="SIZE",
+    ),
+    Option("save_index", str, "keep what is learned in this file", is_output_file=True),
+    Option(
+        "index", str, "skip learning, and use a file that --save-index made", is_input_file=True
+    ),
+)
+
+
 @dataclass(frozen=True)
 class Job:
     """What a method learns from. `options` holds only those that the user set.

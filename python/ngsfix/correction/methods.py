@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from ngsfix.correction import echo, graph, racer, redeem, reptile, spectral
+from ngsfix.correction import echo, graph, long, racer, redeem, reptile, spectral
 from ngsfix.correction.method import Method
 
 METHODS: dict[str, Method] = {
     method.name: method
     for method in (
         graph.METHOD,
+        long.METHOD,
         racer.METHOD,
         reptile.METHOD,
         redeem.METHOD,
@@ -20,6 +21,7 @@ METHODS: dict[str, Method] = {
 
 class MethodOptions(
     graph.Options,
+    long.Options,
     racer.Options,
     reptile.Options,
     redeem.Options,

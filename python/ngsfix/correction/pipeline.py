@@ -44,7 +44,7 @@ def correct(
     samples: PathLike | None = None,
     resume: bool = False,
     sample_name: str | None = None,
-    method: str = "graph",
+    method: str = "auto",
     threads: int | None = None,
     output_files: Paths | None = None,
     report_dir: PathLike | None = None,
@@ -69,7 +69,8 @@ def correct(
             is corrected alone, into a folder of its name in `output_dir`.
         resume: With `samples`, skip those that are finished and unchanged, and redo the others.
         sample_name: Names the sample in its reports, and the file for MultiQC.
-        method: The corrector; docs/methods.md compares them.
+        method: The corrector; docs/methods.md compares them. "auto" takes "long" for long reads
+            and "graph" for the rest.
         threads: Default: the CPUs that this process may use. The result does not depend on it.
         output_files: In place of `output_dir`, a path for each input; "-" is standard output.
             A name such as x.fq.gz converts from BAM, and x.bam converts to it.
@@ -159,6 +160,7 @@ def correct(
             reads = stack.enter_context(cut(records, executor, pairs)).with_structures(structures)
         for file in files:
             file.check()
+        settings = settings.for_reads(reads)
         job, tally = settings.job(reads, pool, executor, tmp_dir), Tally()
         learned = settings.method.learn(job)
         for file in files:
@@ -173,7 +175,9 @@ def correct(
                 tally.add(piece.counts)
         edit_table.finish()
         note_table.finish()
-        report = tally.report(method, learned, reads, targets, time.perf_counter() - start)
+        report = tally.report(
+            settings.method.name, learned, reads, targets, time.perf_counter() - start
+        )
         report = replace(report, sample_name=sample_name)
         write_reports(outputs, report_dir, "correct", as_content(report), sample_name)
     raise_warnings(report)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike
+from ngsfix.correction.choice import AUTOMATIC, chosen_method
 from ngsfix.correction.method import Job, Method, Option, QualityMode
 from ngsfix.correction.methods import METHODS
 from ngsfix.io.reads import ReadSet
@@ -21,12 +22,16 @@ class Settings:
     options: Mapping[str, Any]
     qualities: QualityMode
     indels: bool
+    # The method is graph until the reads have been seen.
+    is_automatic: bool = False
 
     @staticmethod
     def checked(
         name: str, given: Mapping[str, Any], qualities: QualityMode, indels: bool, faults: Faults
     ) -> Settings:
-        faults.one_of("method", name, METHODS)
+        is_automatic = name == AUTOMATIC
+        name = "graph" if is_automatic else name
+        faults.one_of("method", name, [*METHODS, AUTOMATIC])
         faults.one_of("quality_mode (--qualities)", qualities, get_args(QualityMode))
         faults.one_of("indels", indels, (True, False))
         if name not in list(METHODS):
@@ -38,16 +43,24 @@ class Settings:
             if key in known:
                 known[key].check(value, faults)
             elif key == "memory":
-                faults.add(f"the {name} method cannot keep a memory budget; only graph can")
+                faults.add(
+                    f"the {name} method cannot keep a memory budget; only graph and long can"
+                )
             elif owners := _methods_with(key):
                 faults.add(f"{key} is not an option of the {name} method, only of {owners}")
             else:
                 faults.add(f"there is no option {key}")
         method.check(options, faults)
         if qualities != "keep" and not method.gives_posteriors:
-            able = " and ".join(key for key, other in METHODS.items() if other.gives_posteriors)
+            able = ", ".join(key for key, other in METHODS.items() if other.gives_posteriors)
             faults.add(f"the {name} method gives no qualities, only {able} do")
-        return Settings(method, options, qualities, bool(indels))
+        return Settings(method, options, qualities, bool(indels), is_automatic)
+
+    def for_reads(self, reads: ReadSet) -> Settings:
+        """With the method that suits reads that have been cut, if none was named."""
+        if not self.is_automatic:
+            return self
+        return replace(self, method=METHODS[chosen_method(reads, self.options)])
 
     @property
     def input_files(self) -> list[str]:

@@ -18,6 +18,7 @@ from ngsfix.io.sources import check_inputs
 from ngsfix.progress import progress_bar
 from ngsfix.simulation.bases import Integers, decode
 from ngsfix.simulation.library import Genome
+from ngsfix.simulation.platforms import PLATFORMS
 from ngsfix.simulation.sequencer import HIGHEST_RATE, Batch, Sequencer, rates_along_read
 
 BATCH_BASES: int = 1 << 20
@@ -41,15 +42,16 @@ def simulate_reads(
     output_dir: PathLike,
     *,
     depth: float = 30.0,
-    length: int = 150,
-    length_spread: float = 0.0,
+    platform: str = "illumina",
+    length: int | None = None,
+    length_spread: float | None = None,
     pairs: bool = False,
     insert_size: int | None = None,
-    error_rate: float = 0.005,
-    error_ramp: float = 4.0,
-    quality_spread: float = 8.0,
-    indel_rate: float = 0.0,
-    homopolymer_rate: float = 0.0,
+    error_rate: float | None = None,
+    error_ramp: float | None = None,
+    quality_spread: float | None = None,
+    indel_rate: float | None = None,
+    homopolymer_rate: float | None = None,
     chimera_rate: float = 0.0,
     format: str = "fastq",
     seed: int = 0,
@@ -62,6 +64,8 @@ def simulate_reads(
         genome: A FASTA file of any number of records.
         output_dir: Gets the files.
         depth: Bases read for each base of the file; each haplotype of a diploid gets this much.
+        platform: "illumina", "hifi" or "r10". It sets the lengths and rates that are not given;
+            docs/simulation.md lists them.
         length: The mean length of the true reads.
         length_spread: The standard deviation of lengths, as a share of the mean.
         pairs: Read both ends of each fragment, the second into reads_2.fq and truth_2.fa.
@@ -86,6 +90,7 @@ def simulate_reads(
     files = [os.path.join(output_dir, f"reads_{n}.{'fa' if fasta else 'fq'}") for n in mates]
     truth_files = [os.path.join(output_dir, f"truth_{n}.fa") for n in mates]
     with Faults() as faults:
+        faults.one_of("platform", platform, PLATFORMS)
         faults.number("depth", depth, 0, 1e6)
         faults.whole("length", length, 1, LONGEST)
         faults.number("length_spread", length_spread, 0, 1)
@@ -103,14 +108,24 @@ def simulate_reads(
             faults.add("insert_size needs pairs")
         check_inputs([source], None, faults)
         check_outputs([*files, *truth_files], [source], force, faults)
-    rates = rates_along_read(error_rate, error_ramp)
+    profile = PLATFORMS[platform].with_given(
+        length=length,
+        length_spread=length_spread,
+        error_rate=error_rate,
+        error_ramp=error_ramp,
+        quality_spread=quality_spread,
+        indel_rate=indel_rate,
+        homopolymer_rate=homopolymer_rate,
+    )
+    length, length_spread = profile.length, profile.length_spread
+    rates = rates_along_read(profile.error_rate, profile.error_ramp)
     with Faults() as faults:
         if rates.max() > HIGHEST_RATE:
             faults.add(f"error_rate and error_ramp make {rates.max():.0%} of a read's end wrong")
 
     with open_reads([source]) as records:
         reference = Genome(records.files[0])
-    sequencer = Sequencer(rates, quality_spread, indel_rate, homopolymer_rate)
+    sequencer = Sequencer(rates, profile)
     rng = np.random.default_rng(seed)
     total, step = round(depth * reference.size / length / len(mates)), -(-BATCH_BASES // length)
     bases = errors = 0

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ngsfix.simulation import bases
 from ngsfix.simulation.bases import Codes, Integers
+from ngsfix.simulation.platforms import Profile
 
 STRETCHES: int = 256
 LEVELS: int = 256
@@ -17,6 +18,8 @@ LOWEST_PHRED: int = 2
 USUAL_BEST_PHRED: int = 41
 HIGHEST_PHRED: int = 93
 HIGHEST_RATE: float = 0.6
+# However long its run, no base is lost or doubled more often than this.
+HIGHEST_SLIP: float = 0.1
 
 
 @dataclass(frozen=True)
@@ -54,14 +57,13 @@ def _phred_table(rates: NDArray[np.float64], spread: float) -> NDArray[np.uint8]
 
 
 class Sequencer:
-    def __init__(
-        self, rates: NDArray[np.float64], spread: float, indel_rate: float, homopolymer_rate: float
-    ) -> None:
-        self._phreds: NDArray[np.uint8] = _phred_table(rates, spread).ravel()
+    def __init__(self, rates: NDArray[np.float64], profile: Profile) -> None:
+        self._phreds: NDArray[np.uint8] = _phred_table(rates, profile.quality_spread).ravel()
         chances = 10 ** (self._phreds / -10) * rates.any()
         self._limits: NDArray[np.uint32] = (chances * 2**32).astype(np.uint32)
-        self._indel_rate: float = indel_rate
-        self._homopolymer_rate: float = homopolymer_rate
+        self._indel_rate: float = profile.indel_rate
+        self._homopolymer_rate: float = profile.homopolymer_rate
+        self._slips_grow: bool = profile.slips_grow
 
     def read(self, rng: np.random.Generator, truth: Batch) -> tuple[Batch, bytes, int]:
         """The reads, their Phred+33 qualities and the number of errors made."""
@@ -75,9 +77,7 @@ class Sequencer:
             return Batch(codes, truth.ends), qualities.tobytes(), int(np.count_nonzero(changed))
 
         anywhere = bases.random_places(rng, size, self._indel_rate)
-        in_runs = np.setdiff1d(
-            bases.random_places(rng, size, self._homopolymer_rate), truth.ends - lengths
-        )
+        in_runs = np.setdiff1d(self._slips(rng, truth.codes), truth.ends - lengths)
         in_runs = in_runs[truth.codes[in_runs] == truth.codes[in_runs - 1]]
         places = np.union1d(anywhere, in_runs)
         is_insertion = rng.random(len(places)) < 0.5
@@ -89,6 +89,15 @@ class Sequencer:
         ends = truth.ends + np.searchsorted(added, truth.ends) - np.searchsorted(lost, truth.ends)
         changed[lost] = True
         return Batch(codes, ends), qualities.tobytes(), int(np.count_nonzero(changed)) + len(added)
+
+    def _slips(self, rng: np.random.Generator, codes: Codes) -> Integers:
+        """The bases that are lost or doubled, if they repeat the one before."""
+        if not self._slips_grow:
+            return bases.random_places(rng, len(codes), self._homopolymer_rate)
+        places = np.arange(len(codes))
+        run_starts = np.maximum.accumulate(places * (codes != np.roll(codes, 1)))
+        chances = np.minimum(self._homopolymer_rate * (places - run_starts), HIGHEST_SLIP)
+        return np.flatnonzero(rng.random(len(codes)) < chances)
 
 
 def _stretches(lengths: Integers) -> NDArray[np.uint16]:

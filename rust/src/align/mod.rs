@@ -2,7 +2,9 @@
 
 pub mod banded;
 pub mod batch;
+pub mod chain;
 pub mod differences;
 pub mod mates;
 pub mod placement;
 pub mod ungapped;
+pub mod wavefront;

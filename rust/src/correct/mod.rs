@@ -3,6 +3,7 @@
 mod apply;
 pub mod echo;
 pub mod graph;
+pub mod long;
 pub mod racer;
 pub mod redeem;
 pub mod reptile;

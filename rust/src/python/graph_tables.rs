@@ -101,7 +101,7 @@ impl SiblingCounter {
 }
 
 /// Memory that Python owns, such as a mapped file.
-struct Borrowed(PyBuffer<u8>);
+pub struct Borrowed(pub PyBuffer<u8>);
 
 impl AsRef<[u8]> for Borrowed {
     fn as_ref(&self) -> &[u8] {

@@ -11,6 +11,7 @@ mod evaluate;
 mod graph;
 mod graph_tables;
 mod kmers;
+mod long;
 mod pool;
 mod racer;
 mod reads;
@@ -34,6 +35,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     graph::register(module)?;
     graph_tables::register(module)?;
     kmers::register(module)?;
+    long::register(module)?;
     racer::register(module)?;
     echo::register(module)?;
     reads::register(module)?;

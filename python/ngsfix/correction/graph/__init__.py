@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 from ngsfix.arguments import Faults, PathLike
 from ngsfix.budget import Size, check_memory
 from ngsfix.correction.kmer_options import PLOIDY
-from ngsfix.correction.method import Job, Learned, Method, Option
+from ngsfix.correction.method import INDEX_OPTIONS, Job, Learned, Method, Option
 
 
 class Options(TypedDict, total=False):
@@ -40,16 +40,7 @@ METHOD: Method = Method(
     learn=_learn,
     options=(
         Option("k", int, "k-mer length, odd, 11 to 31", low=11, high=31),
-        Option(
-            "memory",
-            str,
-            "a budget such as 700M or 32G (default: most of what there is)",
-            metavar="SIZE",
-        ),
-        Option("save_index", str, "keep what is learned in this file", is_output_file=True),
-        Option(
-            "index", str, "skip learning, and use a file that --save-index made", is_input_file=True
-        ),
+        *INDEX_OPTIONS,
         PLOIDY,
     ),
     gives_posteriors=True,

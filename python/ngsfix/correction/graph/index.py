@@ -70,6 +70,8 @@ class Index:
     @staticmethod
     def load(path: str, *, verify: bool = True) -> Index:
         header, sections = map_index(path, verify=verify)
+        if header.get("method") == "long":
+            raise InputError(f"{path}: the index is of the long method, not of the graph method")
         try:
             tables = [
                 Table(

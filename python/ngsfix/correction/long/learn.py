@@ -1,0 +1,120 @@
+"""Learning: pack and index all reads, then correct a sample to find how they are misread."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+from ngsfix import _core
+from ngsfix.budget import MB, format_size, require
+from ngsfix.correction.long.index import Index
+from ngsfix.correction.method import Job, Learned, QualityMode
+from ngsfix.io.outputs import Outputs
+from ngsfix.parallel import MOST_IN_FLIGHT
+from ngsfix.passes.executor import Saving
+from ngsfix.progress import announce
+
+# The bases of each round's sample. The first only has to come near; the second holds some hundreds
+# of the long runs whose errors matter most.
+SAMPLE_BASES: tuple[int, ...] = (300_000, 1_000_000)
+# Past this many errors a base, errors that reads share pass for haplotypes.
+MOST_ERRORS: float = 0.08
+# With less of the sample covered by other reads, the overlaps that were found may be repeats.
+LEAST_COVERED: float = 0.02
+# Beside the tables: the interpreter, a block on its way through, and one thread's pile of reads.
+BASE_BYTES: int = 40 * MB
+BLOCK_BYTES: int = 8 * MB
+THREAD_BYTES: int = 20 * MB
+NOTABLE_BYTES: int = 1 << 30
+
+
+def learn(job: Job) -> Learned:
+    if (path := job.options.get("index")) is not None:
+        index = Index.load(os.fspath(path))
+        _require(job, sum(index.sizes), f"for the index {os.fspath(path)}")
+    else:
+        index = _surveyed(_tables(job), job.pool)
+    if (path := job.options.get("save_index")) is not None:
+        # On its own, and now: it is what a run resumes from after a crash.
+        with Outputs(job.tmp_dir) as outputs:
+            index.save(outputs.create(path, compressed=False).write_raw)
+    return Learned(
+        index.corrector(job.qualities, job.indels),
+        index.findings["parameters"],
+        index.findings["details"],
+        tuple(index.findings["warnings"]),
+        saving=Saving(index.save, partial(_load_corrector, job.qualities, job.indels)),
+    )
+
+
+def _load_corrector(
+    qualities: QualityMode, indels: bool, path: str, _pool: _core.Pool
+) -> _core.Corrector:
+    return Index.load(path, verify=False).corrector(qualities, indels)
+
+
+def _require(job: Job, tables: int, task: str) -> int:
+    """The peak memory of a run with tables of so many bytes, unless the budget is less."""
+    threads = job.pool.threads
+    blocks = 1 if threads == 1 else min(threads, MOST_IN_FLIGHT) + 2
+    peak = tables + BASE_BYTES + BLOCK_BYTES * blocks + THREAD_BYTES * threads
+    require(peak, job.options.get("memory"), task)
+    return peak
+
+
+def _tables(job: Job) -> _core.LongTables:
+    size = _core.LongReads.table_size(job.reads.reads, job.reads.bases)
+    peak = _require(job, size, "to hold these long reads")
+    if job.reads.progress:
+        line = f"indexing {job.reads.bases:,} bases of long reads in {format_size(peak)} of memory"
+        announce(line, in_logs="memory" in job.options or peak >= NOTABLE_BYTES)
+    reads = _core.LongReads()
+    with closing(job.executor.map_blocks(_pack, job.reads, "packing")) as blocks:
+        for block in blocks:
+            for groups, ends in block:
+                reads.add(groups, ends)
+    return reads.index(job.pool)
+
+
+def _pack(_pool: _core.Pool, block: _core.Block) -> list[tuple[bytes, list[int]]]:
+    return [_core.LongReads.pack(chunk) for chunk in block.chunks]
+
+
+def _surveyed(tables: _core.LongTables, pool: _core.Pool) -> Index:
+    counts: Sequence[int] = []
+    for bases in SAMPLE_BASES:
+        found = tables.survey(pool, counts, bases)
+        counts = found["counts"]
+    error_rate = found["edits"] / found["sure_bases"] if found["sure_bases"] else None
+    parameters = {
+        "k": tables.k,
+        "depth": _depth(found["depths"]),
+        "genome_size": None,
+        "error_rate": error_rate and float(f"{error_rate:.3g}"),
+        "table_memory": sum(tables.sizes),
+    }
+    findings = {"parameters": parameters, "details": _details(found["runs"]), "warnings": []}
+    if sum(found["depths"][1:]) <= LEAST_COVERED * sum(found["depths"]):
+        cause = "hardly any of them overlap, so they are too few or too noisy to learn from"
+    elif error_rate and error_rate > MOST_ERRORS:
+        cause = f"with about {error_rate:.0%} of their bases wrong they are too noisy to learn from"
+    else:
+        return Index(tables, counts, findings)
+    return Index(None, [], {**findings, "warnings": Learned.nothing(cause).warnings})
+
+
+def _depth(bases_by_neighbours: Sequence[int]) -> int | None:
+    """The median, unless it is so high that not all neighbours were aligned."""
+    half = sum(bases_by_neighbours) / 2
+    neighbours = next(n for n, bases in enumerate(accumulate(bases_by_neighbours)) if bases >= half)
+    return neighbours + 1 if neighbours < _core.LONG_FULL_DEPTH else None
+
+
+def _details(runs: Sequence[tuple[int, int]]) -> Mapping[str, Any]:
+    seen, misread = zip(*runs, strict=True)
+    lengths = list(range(1, len(runs) + 1))
+    return {"runs": {"length": lengths, "seen": list(seen), "misread": list(misread)}}
