@@ -134,7 +134,7 @@ def test_a_read_decoded_in_pieces_is_mended_though_one_piece_is_clean():
     genome = random_genome(70_000)
     reads = misread([genome] * 8 + [with_variants(genome, [60_000])] * 8, phreds=(40,))
     reads += Reads([with_variants(genome, [50_000])], ["5" * 70_000], [genome])
-    result = ngsfix.correct_reads(reads.bases, reads.qualities)
+    result = ngsfix.correct_reads(reads.bases, reads.qualities, method="graph")
     assert result.report.parameters["contexts"]
     assert result.sequences[-1] == genome
 
@@ -217,13 +217,14 @@ def test_homopolymer_slips_are_mended_even_where_many_reads_share_them():
 def test_accurate_long_reads_are_mended():
     truth = sample_reads(random_genome(100_000), 15, length=20_000).truth
     bases = slipped(misread(truth, phreds=(27,)).bases, lambda run: 0.003 * run)
-    assert distance(ngsfix.correct_reads(bases).sequences, truth) <= 0.1 * distance(bases, truth)
+    sequences = ngsfix.correct_reads(bases, method="graph").sequences
+    assert distance(sequences, truth) <= 0.1 * distance(bases, truth)
 
 
 def test_noisy_long_reads_are_left_with_a_warning():
     reads = sample_reads(random_genome(30_000), 20, length=5000, phreds=(9,))
     with pytest.warns(ngsfix.NgsfixWarning, match="too few k-mers are solid"):
-        assert fixed(reads) == reads.bases
+        assert fixed(reads, method="graph") == reads.bases
 
 
 def test_a_hopeless_read_is_left_and_counted():

@@ -3,14 +3,16 @@
 import gzip
 import re
 import struct
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
 
 import ngsfix
-from ngsfix.budget import MB
-from ngsfix.correction.graph.plan import Budget, Need
-from support import SAMPLES, assert_refused, random_genome, run, sample_reads
+from ngsfix.io.scratch import Spool
+from ngsfix.passes.bins import Binning
+from support import COMMAND, SAMPLES, assert_refused, random_genome, run, sample_reads
 
 
 def diploid_reads(length):
@@ -50,13 +52,17 @@ def test_an_index_gives_the_same_bytes_for_all_reads_or_some(plain, tmp_path):
     )
 
 
-def test_the_sample_of_format_1_still_corrects(tmp_path):
-    """It was saved from `diploid_reads(1500)`."""
+@pytest.mark.parametrize("number", [1, 2])
+def test_the_sample_of_each_format_still_corrects(tmp_path, number):
+    """Each was saved from `diploid_reads(1500)`."""
     index, reads = tmp_path / "index", diploid_reads(1500)
-    index.write_bytes(gzip.decompress((SAMPLES / "index-1.gz").read_bytes()))
+    index.write_bytes(gzip.decompress((SAMPLES / f"index-{number}.gz").read_bytes()))
     result = ngsfix.correct_reads(reads.bases, reads.qualities, index=index)
     assert reads.gain(result.sequences) >= 0.97
     assert result.report.parameters["contexts"]
+    ngsfix.correct_reads(reads.bases, reads.qualities, index=index, save_index=tmp_path / "again")
+    again = ngsfix.correct_reads(reads.bases, reads.qualities, index=tmp_path / "again")
+    assert again.sequences == result.sequences
 
 
 @pytest.mark.parametrize(
@@ -66,7 +72,7 @@ def test_the_sample_of_format_1_still_corrects(tmp_path):
         (lambda data: data[:20], "cut short"),
         (lambda data: data + b"\n", "corrupt"),
         (lambda data: data[:-999] + bytes([data[-999] ^ 1]) + data[-998:], "checksum"),
-        (lambda data: data[:16] + struct.pack("<I", 2) + data[20:], "upgrade ngsfix"),
+        (lambda data: data[:16] + struct.pack("<I", 3) + data[20:], "upgrade ngsfix"),
         (lambda _: b"@r\nACGT\n+\nIIII\n", "not an ngsfix index"),
         (lambda _: b"", "not an ngsfix index"),
     ],
@@ -83,27 +89,45 @@ def test_an_index_of_another_k_is_refused(plain, tmp_path):
     assert_refused(done, "the index has k", "not 31")
 
 
-@pytest.mark.parametrize("spills", [False, True])
-def test_passes_and_spills_change_no_byte(plain, tmp_path, monkeypatch, spills):
-    plan = Budget.plan
-
-    def tight(*arguments, **keywords):
-        return replace(plan(*arguments, **keywords), passes=5, spills=spills, load=0.86, lanes=1)
-
-    monkeypatch.setattr(Budget, "plan", tight)
-    ngsfix.correct(plain / "reads.fq", tmp_path)
+@pytest.mark.parametrize("room", [None, 300_000])
+def test_spills_tiny_tasks_and_a_small_disk_change_no_byte(plain, tmp_path, monkeypatch, room):
+    """Bins are then read a run at a time, and counted a range of them at a time."""
+    planned = Binning.of
+    monkeypatch.setattr(Binning, "of", lambda *given: replace(planned(*given), task_bytes=1))
+    monkeypatch.setattr("ngsfix.passes.bins.HELD_BYTES", 0)
+    monkeypatch.setattr("ngsfix.passes.bins.GROUP_BYTES", 100_000)
+    monkeypatch.setattr("ngsfix.io.read_file.CHUNK_BYTES", 100_000)
+    if room:
+        monkeypatch.setattr(Spool, "has_room", lambda _, size: size <= room)
+    ngsfix.correct(plain / "reads.fq", tmp_path, save_index=tmp_path / "index")
     assert is_plain(plain, tmp_path / "reads.fq")
 
 
-def test_a_smaller_budget_takes_more_passes_and_is_kept():
-    need, passes = Need(distinct=120_000_000, repeated=45_000_000), []
-    for megabytes in (4000, 900, 700, 600):
-        budget = Budget(megabytes * MB, threads=2)
-        plan = budget.required_plan(need, keeps_singles=False)
-        assert budget.overhead + plan.peak + plan.spare * budget.threads <= megabytes * MB
-        passes.append(plan.passes)
-    assert passes == sorted(passes)
-    assert passes[0] < passes[2]
+# A process of its own starts the command, since a child inherits its parent's peak.
+PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems count the peak otherwise")
+def test_a_budget_is_really_kept_with_any_threads_and_a_flood_of_poly_a(tmp_path):
+    ngsfix.simulate_genome(tmp_path / "genome.fa", length=1_000_000)
+    ngsfix.simulate_reads(tmp_path / "genome.fa", tmp_path, depth=25)
+    reads, outputs = tmp_path / "reads_1.fq", []
+    with reads.open("ab") as file:
+        file.write(b"@flood\n%s\n+\n%s\n" % (b"A" * 150, b"I" * 150) * 100_000)
+    for threads in (1, 16):
+        words = ["correct", reads, "-o", tmp_path / str(threads), "-t", threads, "--memory", "150M"]
+        done = subprocess.run(
+            [sys.executable, "-c", PEAK, *COMMAND, *map(str, words)],
+            capture_output=True,
+            check=True,
+        )
+        assert int(done.stdout) <= 150
+        outputs.append((tmp_path / str(threads) / reads.name).read_bytes())
+    assert outputs[0] == outputs[1] != reads.read_bytes()
 
 
 def test_a_budget_that_cannot_work_is_refused_with_one_that_does(plain, tmp_path):
@@ -111,8 +135,13 @@ def test_a_budget_that_cannot_work_is_refused_with_one_that_does(plain, tmp_path
     assert_refused(done, "memory 10M is too little")
     enough = re.search(r"(\w+) would do", done.stderr)[1]
     with pytest.warns(ngsfix.NgsfixWarning, match="for lack of memory"):
-        report = ngsfix.correct(plain / "reads.fq", tmp_path, memory=enough)
-    assert report.bases_changed > 4000
+        one, many = (
+            ngsfix.correct(plain / "reads.fq", tmp_path / str(count), memory=enough, threads=count)
+            for count in (1, 8)
+        )
+    assert one.bases_changed > 4000
+    assert one.warnings == many.warnings
+    assert (tmp_path / "1/reads.fq").read_bytes() == (tmp_path / "8/reads.fq").read_bytes()
 
 
 def test_workers_write_the_same_bytes(dask_cluster, plain, tmp_path):

@@ -39,6 +39,7 @@ def filled(rng, start):
 
 
 CODES = [dna(random.Random(number), 8) for number in range(24)]
+LINKER = "CTGTCTCTTATACACATCT"
 # Each with the read structure that must be found, if the layout is the same in all reads.
 LAYOUTS = {
     "barcode": (lambda rng: filled(rng, "TGACCA"), "6S+T"),
@@ -61,6 +62,8 @@ LAYOUTS = {
         lambda rng: piece(rng, 147) + "ACG" if rng.random() < 0.2 else piece(rng, 150),
         None,
     ),
+    "linker anywhere": (lambda rng: around(rng, LINKER, rng.randrange(132)), None),
+    "seam anywhere": (lambda rng: around(rng, "", rng.randrange(40, 110)), None),
 }
 
 
@@ -81,6 +84,7 @@ def left_and_introduced(reads, sequences):
     return left, made
 
 
+@pytest.mark.filterwarnings("ignore:about .* an adapter")
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_what_is_not_genome_comes_out_as_read(name):
     make, structure = LAYOUTS[name]
@@ -89,10 +93,11 @@ def test_what_is_not_genome_comes_out_as_read(name):
     errors = reads.errors_in(reads.bases)
     left, introduced = left_and_introduced(reads, result.sequences)
     assert introduced <= MOST_INTRODUCED * errors
-    assert left <= MOST_LEFT * errors
+    # Beside a joint that no other read has, errors are as little known as in the linker itself.
+    assert left <= MOST_LEFT * errors * (2 if name == "linker anywhere" else 1)
     assert structure in (None, *result.report.read_structures)
     assert not any("overstated" in warning for warning in result.report.warnings)
-    assert result.report.details["cycles"]["findings"]
+    assert bool(result.report.details["cycles"]["findings"]) == ("anywhere" not in name)
 
 
 def test_plain_reads_hold_nothing_else():

@@ -5,14 +5,18 @@ from __future__ import annotations
 import os
 import re
 import resource
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
 from typing import TypeAlias
 
+from ngsfix import _core
 from ngsfix.arguments import Faults
 from ngsfix.errors import ResourceError
+from ngsfix.parallel import MOST_IN_FLIGHT
 
 Size: TypeAlias = int | str
 
@@ -21,6 +25,15 @@ DEFAULT_SHARE: float = 0.8
 LARGEST: int = 1 << 62
 CGROUPS: Path = Path("/sys/fs/cgroup")
 OWN_CGROUPS: Path = Path("/proc/self/cgroup")
+# The interpreter with NumPy, and what the survey leaves behind.
+BASE_BYTES: int = 64 * MB
+# A block on its way through, as text and as records or output; and a thread's own buffers.
+TASK_BYTES: int = 12 * MB
+THREAD_BYTES: int = 4 * MB
+# Of a budget, this much is set aside for threads, however many there are. What the tables may
+# take, and so the result, then does not depend on their number.
+THREADS_SHARE: float = 0.2
+MOST_PLANNED_THREADS: int = 256
 
 
 def parse_size(size: object) -> int | None:
@@ -59,6 +72,59 @@ def require(needed: int, memory: Size | None, task: str) -> int:
         given = "the memory that this process may use" if memory is None else f"memory {memory}"
         raise ResourceError(f"{given} is too little {task}; {format_size(needed)} would do")
     return budget
+
+
+def _bytes_of_threads(threads: int) -> int:
+    tasks = 1 if threads == 1 else min(threads, MOST_IN_FLIGHT) + 2
+    return TASK_BYTES * tasks + THREAD_BYTES * threads
+
+
+def _set_aside(budget: int) -> int:
+    share = min(int(THREADS_SHARE * budget), _bytes_of_threads(MOST_PLANNED_THREADS))
+    return max(share, _bytes_of_threads(1))
+
+
+def threads_within(memory: Size | None, threads: int | None) -> int:
+    """As many of the threads asked for, by default all CPUs, as a budget has room for."""
+    wanted, room = threads or _core.available_cpus(), _set_aside(budget_of(memory))
+    if room >= _bytes_of_threads(MOST_PLANNED_THREADS):
+        return wanted
+    return max(n for n in range(1, wanted + 1) if _bytes_of_threads(n) <= room)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """`task_limit` is what a task may use on a worker that has a limit of its own."""
+
+    memory: Size | None
+    threads: int
+    task_limit: int | None = None
+
+    @property
+    def overhead(self) -> int:
+        return BASE_BYTES + _bytes_of_threads(self.threads)
+
+    @property
+    def tables(self) -> int:
+        """What a method's tables may take."""
+        return _room_for_tables(budget_of(self.memory))
+
+    def spare_per_task(self, tables: int) -> int:
+        """What each task in flight may add to its `TASK_BYTES` beside `tables` bytes."""
+        if self.task_limit is not None:
+            return self.task_limit - TASK_BYTES
+        return (self.tables - tables) // (min(self.threads, MOST_IN_FLIGHT) + 2)
+
+    def require(self, tables: int, task: str) -> None:
+        """Raises ResourceError, with a budget that would do, unless the tables fit."""
+        megabytes = range(1, LARGEST // MB)
+        place = bisect_left(megabytes, tables, key=lambda count: _room_for_tables(count * MB))
+        if tables > self.tables:
+            require(megabytes[place] * MB, self.memory, task)
+
+
+def _room_for_tables(budget: int) -> int:
+    return budget - BASE_BYTES - _set_aside(budget)
 
 
 def default_budget() -> int:

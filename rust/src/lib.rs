@@ -7,6 +7,7 @@ pub mod correct;
 pub mod denoise;
 pub mod error;
 pub mod evaluate;
+pub mod graph;
 pub mod kmers;
 pub mod pages;
 pub mod prefetch;

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import AnyStr, Generic, Unpack, cast
 
 from ngsfix.arguments import Faults
+from ngsfix.budget import threads_within
 from ngsfix.correction.method import QualityMode
 from ngsfix.correction.methods import MethodOptions
 from ngsfix.correction.pieces import corrected_pieces
@@ -71,7 +72,10 @@ def correct_reads(
             faults.add(f"{len(bases):,} sequences but {len(scores):,} qualities")
 
     lines: list[bytes] = []
-    with thread_pool(threads) as pool, ExitStack() as stack:
+    with (
+        thread_pool(threads_within(settings.options.get("memory"), threads)) as pool,
+        ExitStack() as stack,
+    ):
         records, executor = (
             reads_in_memory(bases, scores, pool.threads, quality_offset),
             Threads(pool),

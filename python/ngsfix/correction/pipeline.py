@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
+from ngsfix.budget import threads_within
 from ngsfix.correction.method import Method, QualityMode
 from ngsfix.correction.methods import METHODS, MethodOptions
 from ngsfix.correction.pieces import corrected_pieces
@@ -130,7 +131,7 @@ def correct(
 
     with (
         Outputs(tmp_dir) as outputs,
-        thread_pool(threads) as pool,
+        thread_pool(threads_within(settings.options.get("memory"), threads)) as pool,
         open_reads(
             paths,
             threads=pool.threads,

@@ -6,16 +6,16 @@ import json
 import mmap
 import os
 import struct
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import accumulate, chain, pairwise
-from typing import Any, BinaryIO
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import accumulate, chain
+from typing import Any, BinaryIO, Protocol
 
 from isal.isal_zlib import crc32
 
 from ngsfix.errors import InputError
 
 MAGIC: bytes = b"\x89ngsfix-index\r\n\x1a"
-FORMAT: int = 1
+FORMAT: int = 2
 # The magic, the format, the length of the header and the length of the file.
 PREFIX: struct.Struct = struct.Struct("<16sIIQ")
 CHECKSUM: struct.Struct = struct.Struct("<I")
@@ -23,16 +23,30 @@ ALIGNMENT: int = 64
 BLOCK: int = 4 << 20
 
 
+class Section(Protocol):
+    """An array of a table, which is copied out a block at a time."""
+
+    @property
+    def size(self) -> int: ...
+    def read(self, start: int, size: int) -> bytes: ...
+
+
+def _padded(size: int) -> int:
+    return size + -size % ALIGNMENT
+
+
+def _blocks(section: Section) -> Iterator[bytes]:
+    yield from (section.read(start, BLOCK) for start in range(0, section.size, BLOCK))
+    yield bytes(_padded(section.size) - section.size)
+
+
 def write_index(
-    write: Callable[[bytes], object],
-    header: Mapping[str, Any],
-    sizes: Sequence[int],
-    blocks: Iterable[bytes],
+    write: Callable[[bytes], object], header: Mapping[str, Any], sections: Sequence[Section]
 ) -> None:
-    """`blocks` join into sections of `sizes`, each a multiple of `ALIGNMENT`."""
-    text = json.dumps({**header, "sections": list(sizes)}).encode()
+    sizes, blocks = [section.size for section in sections], chain(*map(_blocks, sections))
+    text = json.dumps({**header, "sections": sizes}).encode()
     text += b" " * (-(PREFIX.size + len(text)) % ALIGNMENT)
-    length = PREFIX.size + len(text) + sum(sizes) + CHECKSUM.size
+    length = PREFIX.size + len(text) + sum(map(_padded, sizes)) + CHECKSUM.size
     checksum = 0
     for block in chain([PREFIX.pack(MAGIC, FORMAT, len(text), length), text], blocks):
         checksum = crc32(block, checksum)
@@ -49,14 +63,15 @@ def map_index(path: str, *, verify: bool = True) -> tuple[dict[str, Any], list[m
                 _check_sum(file, length)
             memory = memoryview(mmap.mmap(file.fileno(), length, access=mmap.ACCESS_READ))
         header = json.loads(bytes(memory[PREFIX.size :][:header_size]))
-        borders = list(accumulate(header["sections"], initial=PREFIX.size + header_size))
+        sizes = header["sections"]
+        starts = list(accumulate(map(_padded, sizes), initial=PREFIX.size + header_size))
     except OSError as error:
         raise InputError(f"{path}: the index cannot be read: {error.strerror}") from None
     except InputError as cause:
         raise InputError(f"{path}: {cause}") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: the index is corrupt: its header cannot be read") from None
-    return header, [memory[start:end] for start, end in pairwise(borders)]
+    return header, [memory[start:][:size] for start, size in zip(starts, sizes, strict=False)]
 
 
 def _check_prefix(file: BinaryIO) -> tuple[int, int]:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import fcntl
-import mmap
 import os
 import shutil
 import socket
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import accumulate
@@ -19,7 +18,7 @@ from typing import BinaryIO, Protocol
 
 from ngsfix.arguments import PathLike
 from ngsfix.budget import default_budget
-from ngsfix.errors import OutputError, ResourceError
+from ngsfix.errors import OutputError
 from ngsfix.io.sources import temporary_space, write_all
 
 PREFIX: str = ".ngsfix-scratch-"
@@ -38,9 +37,15 @@ class Stored(Protocol):
     def read(self) -> bytes: ...
 
 
+class Kept(Stored, Protocol):
+    """Bytes in a store, of which a part can be read alone."""
+
+    def read_part(self, start: int, size: int) -> bytes: ...
+
+
 class Store(Protocol):
     def has_room(self, size: int) -> bool: ...
-    def keep(self, pieces: Sequence[bytes]) -> Sequence[Stored]: ...
+    def keep(self, pieces: Sequence[bytes]) -> Sequence[Kept]: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +59,9 @@ class Held:
     def read(self) -> bytes:
         return self.data
 
+    def read_part(self, start: int, size: int) -> bytes:
+        return self.data[start : start + size]
+
 
 @dataclass(frozen=True, slots=True)
 class Extent:
@@ -65,14 +73,21 @@ class Extent:
     descriptor: int | None = None
 
     def read(self) -> bytes:
-        with temporary_space(os.path.dirname(self.path)):
+        return self.read_part(0, self.size)
+
+    def read_part(self, start: int, size: int) -> bytes:
+        try:
             if self.descriptor is not None:
-                data = os.pread(self.descriptor, self.size, self.start)
+                data = os.pread(self.descriptor, size, self.start + start)
             else:
                 with open(self.path, "rb") as file:
-                    file.seek(self.start)
-                    data = file.read(self.size)
-        if len(data) != self.size:
+                    file.seek(self.start + start)
+                    data = file.read(size)
+        except OSError:
+            # Entered only now, as counting reads thousands of small parts.
+            with temporary_space(os.path.dirname(self.path)):
+                raise
+        if len(data) != size:
             raise OutputError(f"{self.path}: a temporary file was cut short during the run")
         return data
 
@@ -124,7 +139,7 @@ class Spool:
         except FileNotFoundError:  # No folder can be written to.
             return False
 
-    def keep(self, pieces: Sequence[bytes]) -> Sequence[Stored]:
+    def keep(self, pieces: Sequence[bytes]) -> Sequence[Kept]:
         with self._lock, temporary_space(self._tmp_dir):
             # After an error, work that is still running must not open another file.
             if (size := sum(map(len, pieces))) <= self._memory or self._is_closed:
@@ -151,7 +166,7 @@ class Folder:
     def has_room(self, size: int) -> bool:
         return size <= _free_bytes(self.path)
 
-    def keep(self, pieces: Sequence[bytes]) -> Sequence[Stored]:
+    def keep(self, pieces: Sequence[bytes]) -> Sequence[Kept]:
         with self.new_file() as (path, write):
             write(b"".join(pieces))
         return _extents(path, 0, pieces, None)
@@ -200,45 +215,3 @@ def _is_abandoned(folder: Path) -> bool:
             fcntl.flock(owner, fcntl.LOCK_EX | fcntl.LOCK_NB)
             return True
     return False
-
-
-class Spill:
-    """Sections that wait in a nameless file, which not even SIGKILL leaves behind."""
-
-    def __init__(self, descriptor: int, tmp_dir: PathLike | None) -> None:
-        self._descriptor: int = descriptor
-        self._tmp_dir: PathLike | None = tmp_dir
-        self._sizes: list[int] = []
-
-    def add(self, size: int, blocks: Iterable[bytes]) -> None:
-        with temporary_space(self._tmp_dir):
-            for block in blocks:
-                write_all(self._descriptor, block)
-        self._sizes.append(size)
-
-    def read_back(self) -> Sequence[memoryview]:
-        """Into memory of its own, which unlike a mapped file can have huge pages."""
-        sections, position = [], 0
-        for size in self._sizes:
-            try:
-                memory = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
-            except OSError:
-                raise ResourceError(
-                    f"out of memory: the k-mer table needed {size >> 20:,} MB more"
-                ) from None
-            with suppress(AttributeError, OSError):
-                memory.madvise(mmap.MADV_HUGEPAGE)
-            rest = memoryview(memory)
-            with temporary_space(self._tmp_dir):
-                while rest and (count := os.preadv(self._descriptor, [rest[: 64 << 20]], position)):
-                    rest, position = rest[count:], position + count
-            sections.append(memoryview(memory).toreadonly())
-        return sections
-
-
-@contextmanager
-def spill(tmp_dir: PathLike | None) -> Iterator[Spill]:
-    with temporary_space(tmp_dir):
-        file = tempfile.TemporaryFile(dir=tmp_dir, buffering=0)  # noqa: SIM115
-    with file:
-        yield Spill(file.fileno(), tmp_dir)

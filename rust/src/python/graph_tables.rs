@@ -1,103 +1,24 @@
-//! The default method's tables: counting, freezing, and passing them between processes.
+//! The default method's tables: put together from bins, saved, and mapped again.
 
-use std::sync::Arc;
+use std::sync::{Mutex, PoisonError};
 
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
-use super::graph::{CleanReads, Graph, GraphModel, orders_of};
+use super::graph_model::GraphModel;
 use super::pool::Pool;
-use super::reads::Chunk;
-use crate::correct::graph::count::count;
-use crate::correct::graph::gather::gather;
-use crate::correct::graph::table::{self, Counter, Freezing, Geometry, SHARDS, freeze};
-use crate::error::{Error, Result};
+use crate::error::Error;
+use crate::graph::hashed::{self, Geometry, Part, SHARDS};
+use crate::graph::{self, BEST_WEIGHT, NATS_PER_LEVEL, Shape, THIN_COUNT};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("SHARDS", SHARDS)?;
-    module.add_class::<SiblingCounter>()?;
-    module.add_class::<TablePart>()
-}
-
-#[pyclass(frozen, module = "ngsfix._core")]
-struct SiblingCounter(Counter);
-
-#[pymethods]
-impl SiblingCounter {
-    /// Counts the shards from `first` to before `end`; all shards would hold `expected` k-mers.
-    /// Each thread may take `spare` more bytes to be quicker.
-    #[new]
-    fn new(
-        extra_bits: u32,
-        first: usize,
-        end: usize,
-        expected: u64,
-        spare: usize,
-    ) -> PyResult<Self> {
-        let counter = Counter::new(Geometry::new(extra_bits), first..end.min(SHARDS), expected)?;
-        Ok(Self(counter.with_spare(spare)))
-    }
-
-    #[staticmethod]
-    fn extra_bits_for(entries: u64) -> u32 {
-        Geometry::for_entries(entries).extra_bits()
-    }
-
-    fn add_kmers(
-        &self,
-        py: Python<'_>,
-        pool: &Pool,
-        model: &GraphModel,
-        chunk: &Chunk,
-    ) -> PyResult<()> {
-        pool.run(py, |stop| count(&self.0, &chunk.0, model.0.k, &model.0.calibration, stop))
-    }
-
-    fn add_contexts(
-        &self,
-        py: Python<'_>,
-        pool: &Pool,
-        graph: &Graph,
-        orders: Vec<(usize, f32)>,
-        clean: &CleanReads,
-        chunk: &Chunk,
-    ) -> PyResult<()> {
-        let orders = orders_of(orders)?;
-        pool.run(py, |stop| gather(&graph.0, &orders, &self.0, &clean.0, &chunk.0, stop))
-    }
-
-    /// Take a shard out, as bytes that another counter can absorb.
-    fn take<'py>(
-        &self,
-        py: Python<'py>,
-        pool: &Pool,
-        shard: usize,
-    ) -> PyResult<Bound<'py, PyBytes>> {
-        pool.run(py, |_| self.0.flush())?;
-        let taken = self.0.lock(shard % SHARDS).take();
-        Ok(PyBytes::new(py, &taken.map(|shard| shard.to_bytes()).unwrap_or_default()))
-    }
-
-    fn absorb(&self, py: Python<'_>, pool: &Pool, shard: usize, bytes: &[u8]) -> PyResult<()> {
-        pool.run(py, |_| {
-            self.0.lock(shard % SHARDS).as_mut().map_or(Ok(()), |shard| shard.absorb(bytes))
-        })
-    }
-
-    /// With a `model`, the k-mers that have rivals are marked.
-    fn freeze(
-        &self,
-        py: Python<'_>,
-        pool: &Pool,
-        min_count: u64,
-        load: f64,
-        lanes: usize,
-        model: Option<&GraphModel>,
-    ) -> PyResult<TablePart> {
-        let how = Freezing { min_count, load, lanes, odds: model.map(|model| &model.0.odds) };
-        Ok(TablePart(Arc::new(pool.run(py, |stop| freeze(&self.0, &how, stop))?)))
-    }
+    module.add("THIN_COUNT", THIN_COUNT)?;
+    module.add_class::<Section>()?;
+    module.add_class::<Pieces>()?;
+    module.add_class::<Unitigs>()?;
+    module.add_class::<HashedTable>()
 }
 
 /// Memory that Python owns, such as a mapped file.
@@ -105,30 +26,31 @@ pub struct Borrowed(pub PyBuffer<u8>);
 
 impl AsRef<[u8]> for Borrowed {
     fn as_ref(&self) -> &[u8] {
-        // SAFETY: the buffer is contiguous, read-only and not empty, and stays exported while it is held.
+        // SAFETY: the buffer is contiguous, read-only and not empty, and stays exported while it is
+        // held.
         unsafe { std::slice::from_raw_parts(self.0.buf_ptr().cast(), self.0.len_bytes()) }
     }
 }
 
-#[pyclass(frozen, module = "ngsfix._core")]
-pub struct TablePart(Arc<table::Part>);
+#[pyclass(frozen, from_py_object, module = "ngsfix._core")]
+#[derive(Clone)]
+struct Section(graph::Section);
 
 #[pymethods]
-impl TablePart {
-    /// A part in `memory`, which must be read-only and start on a cache line.
+impl Section {
+    /// `memory` must be read-only and start on a cache line.
     #[new]
-    fn new(first: usize, end: usize, memory: PyBuffer<u8>) -> PyResult<Self> {
-        if !(memory.readonly() && memory.is_c_contiguous() && memory.len_bytes() > 0) {
+    fn new(memory: PyBuffer<u8>) -> PyResult<Self> {
+        if !(memory.readonly() && memory.is_c_contiguous()) {
             return Err(
                 Error::Argument("a table needs read-only memory in one piece".into()).into()
             );
         }
-        Ok(Self(Arc::new(table::Part::new(first..end, Borrowed(memory))?)))
-    }
-
-    #[getter]
-    fn shards(&self) -> (usize, usize) {
-        (self.0.shards.start, self.0.shards.end)
+        Ok(Self(if memory.len_bytes() == 0 {
+            graph::Section::new([])
+        } else {
+            graph::Section::new(Borrowed(memory))
+        }))
     }
 
     #[getter]
@@ -143,7 +65,120 @@ impl TablePart {
     }
 }
 
-pub fn table_of(extra_bits: u32, parts: &[Bound<'_, TablePart>]) -> Result<Arc<table::Table>> {
-    let parts = parts.iter().map(|part| part.get().0.clone()).collect();
-    table::Table::new(Geometry::new(extra_bits), parts).map(Arc::new)
+#[pyclass(frozen, module = "ngsfix._core")]
+#[derive(Default)]
+struct Pieces(Mutex<graph::Pieces>);
+
+#[pymethods]
+impl Pieces {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    /// What `BinGroup.pieces` gave for the next bins.
+    fn add(&self, py: Python<'_>, bytes: &[u8]) -> PyResult<()> {
+        Ok(py.detach(|| self.0.lock().unwrap_or_else(PoisonError::into_inner).absorb(bytes))?)
+    }
+
+    /// Uses the pieces up. With `drops_errors`, plain errors that two reads share are left out.
+    fn glued(
+        &self,
+        py: Python<'_>,
+        pool: &Pool,
+        model: &GraphModel,
+        drops_errors: bool,
+    ) -> PyResult<Unitigs> {
+        let pieces = std::mem::take(&mut *self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        let usual_level = ((BEST_WEIGHT - model.0.odds.mean_weight) / NATS_PER_LEVEL).round() as u8;
+        pool.run(py, |stop| {
+            graph::Unitigs::build(pieces, model.0.k, usual_level, drops_errors, stop)
+        })
+        .map(Unitigs)
+    }
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+pub struct Unitigs(pub graph::Unitigs);
+
+#[pymethods]
+impl Unitigs {
+    #[new]
+    fn new(shape: (usize, usize, u8), sections: [Section; 5]) -> PyResult<Self> {
+        let shape = Shape {
+            k: super::graph_model::checked_k(shape.0)?,
+            minimizer: shape.1,
+            usual_level: shape.2,
+        };
+        Ok(Self(graph::Unitigs::of_sections(shape, sections.map(|section| section.0))?))
+    }
+
+    /// In bytes: about the size of such a graph, and the most that building it takes.
+    #[staticmethod]
+    fn estimate(k: usize, kmers: usize, branching: usize, with_entry: usize) -> (usize, usize) {
+        graph::Unitigs::estimate(k, kmers, branching, with_entry)
+    }
+
+    #[getter]
+    fn shape(&self) -> (usize, usize, u8) {
+        (self.0.shape.k, self.0.shape.minimizer, self.0.shape.usual_level)
+    }
+
+    #[getter]
+    fn sections(&self) -> [Section; 5] {
+        self.0.sections.clone().map(Section)
+    }
+
+    /// The ends of k-mers that are forks, and their sightings.
+    fn forks(&self) -> (u64, u64) {
+        self.0.forks()
+    }
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+pub struct HashedTable(pub hashed::Table);
+
+#[pymethods]
+impl HashedTable {
+    /// Each section holds the shards from the first of its pair to before the second.
+    #[new]
+    fn new(extra_bits: u32, shards: Vec<[usize; 2]>, sections: Vec<Section>) -> PyResult<Self> {
+        let parts = shards
+            .into_iter()
+            .zip(sections)
+            .map(|([first, end], section)| Part::new(first..end, section.0));
+        Ok(Self(hashed::Table::new(Geometry::new(extra_bits), parts.collect::<Result<_, _>>()?)?))
+    }
+
+    /// From what `BinGroup.shard` gives for each shard in turn.
+    #[staticmethod]
+    fn of_shards(extra_bits: u32, shards: &Bound<'_, PyAny>) -> PyResult<Self> {
+        let shards = shards.try_iter()?.map(|shard| Ok(shard?.extract::<&[u8]>()?.to_vec()));
+        Ok(Self(hashed::Table::of_shards(
+            Geometry::new(extra_bits),
+            shards.collect::<PyResult<_>>()?,
+        )?))
+    }
+
+    /// For a table of about this many entries: its extra bits, and its size in bytes.
+    #[staticmethod]
+    fn estimate(entries: usize) -> (u32, usize) {
+        // Fewer bits only make two contexts share an entry a little more often; more take room.
+        (Geometry::for_entries(entries as u64 / 2).extra_bits(), hashed::table_bytes(entries))
+    }
+
+    #[getter]
+    fn extra_bits(&self) -> u32 {
+        self.0.geometry.extra_bits()
+    }
+
+    #[getter]
+    fn shards(&self) -> Vec<[usize; 2]> {
+        self.0.parts.iter().map(|part| [part.shards.start, part.shards.end]).collect()
+    }
+
+    #[getter]
+    fn sections(&self) -> Vec<Section> {
+        self.0.parts.iter().map(|part| Section(part.section.clone())).collect()
+    }
 }

@@ -1,6 +1,7 @@
 //! The bindings: `ngsfix._core`. No other module names pyo3.
 
 mod basecall;
+mod bins;
 mod cluster;
 mod cluster_tables;
 mod correct;
@@ -9,6 +10,7 @@ mod echo;
 mod errors;
 mod evaluate;
 mod graph;
+mod graph_model;
 mod graph_tables;
 mod kmers;
 mod long;
@@ -18,6 +20,7 @@ mod reads;
 mod redeem;
 mod reptile;
 mod spectral;
+mod survey;
 
 use pyo3::prelude::*;
 
@@ -33,6 +36,9 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     denoise::register(module)?;
     evaluate::register(module)?;
     graph::register(module)?;
+    bins::register(module)?;
+    survey::register(module)?;
+    graph_model::register(module)?;
     graph_tables::register(module)?;
     kmers::register(module)?;
     long::register(module)?;

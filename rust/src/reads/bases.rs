@@ -1,5 +1,9 @@
 //! Bases as codes: A, C, G, T are 0 to 3, so the complement is `3 - code`.
 
+use std::ops::Range;
+
+/// The most k-mers of a stretch, so that no buffer follows the length of a read.
+const STRETCH: usize = 1 << 16;
 /// The code of N and of every other letter that names no single base.
 pub const UNKNOWN: u8 = 4;
 pub const LETTERS: [u8; 5] = *b"ACGTN";
@@ -47,6 +51,16 @@ pub fn complement(code: u8) -> u8 {
     if code < UNKNOWN { 3 - code } else { UNKNOWN }
 }
 
+/// Write the codes four to a byte, the first lowest. Codes past the last multiple of four are left
+/// out, and an unknown base counts as A.
+#[inline(always)]
+pub fn pack_rising(codes: &[u8], packed: &mut [u8]) {
+    for (byte, &four) in packed.iter_mut().zip(codes.as_chunks().0) {
+        // The product has the four pairs of bits side by side in its top byte.
+        *byte = ((u32::from_le_bytes(four) & 0x0303_0303).wrapping_mul(0x0104_1040) >> 24) as u8;
+    }
+}
+
 /// The low `2 * k` bits, for `k` from 1 to 32.
 #[inline(always)]
 pub fn kmer_mask(k: usize) -> u64 {
@@ -92,6 +106,15 @@ pub fn kmers(codes: &[u8], k: usize) -> impl Iterator<Item = Kmer> + '_ {
     })
 }
 
+/// Ranges of `codes` without an unknown base, which between them hold each k-mer once.
+pub fn stretches(codes: &[u8], k: usize) -> impl Iterator<Item = Range<usize>> {
+    let mut start = 0;
+    memchr::memchr_iter(UNKNOWN, codes).chain([codes.len()]).flat_map(move |end| {
+        let starts = std::mem::replace(&mut start, end + 1)..(end + 1).saturating_sub(k);
+        starts.step_by(STRETCH).map(move |first| first..end.min(first + STRETCH + k - 1))
+    })
+}
+
 /// A one-to-one scramble of 64 bits (the SplitMix64 finaliser), for hashing k-mers.
 #[inline(always)]
 pub fn mix(x: u64) -> u64 {
@@ -113,6 +136,18 @@ mod tests {
             b'G' => 2,
             b'T' | b'U' => 3,
             _ => UNKNOWN,
+        }
+    }
+
+    #[test]
+    fn stretches_hold_each_known_kmer_once() {
+        for (length, gap) in
+            [(0, 9), (10, 90), (11, 90), (500, 14), (3 * STRETCH, 2 * STRETCH as u64)]
+        {
+            let code = |n| if mix(n) % gap == 1 { UNKNOWN } else { 0 };
+            let codes: Vec<u8> = (0..length as u64).map(code).collect();
+            let starts = stretches(&codes, 11).flat_map(|stretch| stretch.start..stretch.end - 10);
+            assert!(starts.eq(kmers(&codes, 11).map(|kmer| kmer.start)));
         }
     }
 

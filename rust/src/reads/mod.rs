@@ -11,6 +11,7 @@ mod parse;
 mod plain;
 mod quality;
 mod scanner;
+pub mod strands;
 mod structure;
 
 pub use block::{Block, are_mates, fragments};

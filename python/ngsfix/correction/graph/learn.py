@@ -1,4 +1,4 @@
-"""Learning, stage by stage: survey, count, practise, and gather long contexts."""
+"""Learning, stage by stage: survey, count, train the costs of moves, and count paths."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from dataclasses import replace
 from functools import partial
 
 from ngsfix import _core
-from ngsfix.budget import format_size
+from ngsfix.budget import Budget, format_size
 from ngsfix.correction.graph.findings import findings
-from ngsfix.correction.graph.index import NO_CLEAN_READS, Index, corrector_of
+from ngsfix.correction.graph.index import Index
 from ngsfix.correction.graph.moves import Moves
 from ngsfix.correction.graph.parameters import Parameters
-from ngsfix.correction.graph.passes import LocalPasses, Passes, RemotePasses
-from ngsfix.correction.graph.plan import Budget, Need
-from ngsfix.correction.graph.sizing import best_k, has_thin_parts, need_at
+from ngsfix.correction.graph.passes import contexts_of, unitigs_of
+from ngsfix.correction.graph.plan import plan_contexts, plan_kmers
+from ngsfix.correction.graph.sizing import best_k, need_at, wants_singles
 from ngsfix.correction.method import Job, Learned, QualityMode
 from ngsfix.errors import InputError
 from ngsfix.io.outputs import Outputs
@@ -24,51 +24,50 @@ from ngsfix.progress import announce
 from ngsfix.survey.contents import Contents, file_names
 from ngsfix.survey.sample import CannotLearnError, Survey, survey
 
-# A table this small keeps every k-mer, since that costs nothing.
-FEW_KMERS: int = 500_000
+# A plan for this much memory is worth a line in a job's log.
 NOTABLE_BYTES: int = 1 << 30
-MOST_PRACTICES: int = 4
+# The costs of moves have settled after this many rounds on every set tried.
+MOST_TRAINING_ROUNDS: int = 4
+# Each context is this many times as long as the one before, and there are at most so many.
 CONTEXT_GROWTH: float = 1.45
-THINNEST_CONTEXT: float = 3
 MOST_CONTEXTS: int = 3
-# The share of drafts, which have few errors, taken to be right over a whole context.
-RIGHT_DRAFTS: float = 0.85
+# In reads: a context that fewer are expected to span tells nothing.
+THINNEST_CONTEXT: float = 3
+# The share of paths, which have few errors, taken to be right over a whole context.
+RIGHT_PATHS: float = 0.85
 
 
 def learn(job: Job) -> Learned:
-    if not job.executor.shares_memory:
-        return learned_from(index_for(job, RemotePasses(job.reads, job.executor)), job)
-    passes = LocalPasses(job.reads, job.pool, job.tmp_dir)
-    index = index_for(job, passes)
-    return learned_from(index, job, passes.clean)
-
-
-def index_for(job: Job, passes: Passes) -> Index:
-    """The one that the job names, or else a new one. It is saved if the job says so."""
-    budget = Budget(job.options.get("memory"), job.pool.threads)
-    if job.executor.memory and budget.memory is None:
-        budget = Budget(format_size(job.executor.memory), threads=1)
-    if (path := job.options.get("index")) is not None:
-        index = Index.load(os.fspath(path))
-        budget.require(
-            sum(table.size for table in index.tables), f"for the index {os.fspath(path)}"
-        )
-        if index.parameters and job.options.get("k", index.parameters.k) != index.parameters.k:
-            raise InputError(
-                f"{os.fspath(path)}: the index has k {index.parameters.k}, not {job.options['k']}"
-            )
-        index = index.with_contents(_contents_for(job, index.contents))
-    else:
-        try:
-            index = _build(job, passes, budget)
-        except CannotLearnError as cause:
-            warnings = Learned.nothing(str(cause)).warnings
-            index = Index(None, (), {"parameters": {}, "details": {}, "warnings": warnings})
+    budget = Budget(job.options.get("memory"), job.pool.threads, job.executor.memory)
+    path = job.options.get("index")
+    index = _new_index(job, budget) if path is None else _loaded(os.fspath(path), job, budget)
     if (path := job.options.get("save_index")) is not None:
         # On its own, and now: it is what a run resumes from after a crash.
         with Outputs(job.tmp_dir) as outputs:
             index.save(outputs.create(path, compressed=False).write_raw)
-    return index
+    found, contents = index.findings, index.contents
+    return Learned(
+        index.corrector(job.qualities, job.indels),
+        found["parameters"],
+        {**found["details"], **(contents.details() if contents else {})},
+        tuple(found["warnings"]),
+        contents.structures if contents else None,
+        Saving(index.save, partial(_load_corrector, job.qualities, job.indels)),
+    )
+
+
+def _load_corrector(
+    qualities: QualityMode, indels: bool, path: str, _pool: _core.Pool
+) -> _core.Corrector:
+    return Index.load(path, verify=False).corrector(qualities, indels)
+
+
+def _loaded(path: str, job: Job, budget: Budget) -> Index:
+    index = Index.load(path)
+    budget.require(sum(section.size for section in index.sections), f"for the index {path}")
+    if index.parameters and job.options.get("k", index.parameters.k) != index.parameters.k:
+        raise InputError(f"{path}: the index has k {index.parameters.k}, not {job.options['k']}")
+    return index.with_contents(_contents_for(job, index.contents))
 
 
 def _contents_for(job: Job, stored: Contents | None) -> Contents | None:
@@ -81,85 +80,61 @@ def _contents_for(job: Job, stored: Contents | None) -> Contents | None:
     return survey(job.reads, job.pool).contents
 
 
-def learned_from(index: Index, job: Job, clean: _core.CleanReads = NO_CLEAN_READS) -> Learned:
-    corrector, found = (
-        corrector_of(index.graph(job.pool), job.qualities, job.indels, clean),
-        index.findings,
-    )
-    saving = Saving(index.save, partial(_load_corrector, job.qualities, job.indels))
-    details = {**found["details"], **(index.contents.details() if index.contents else {})}
-    structures = index.contents.structures if index.contents else None
-    warnings = tuple(found["warnings"])
-    return Learned(corrector, found["parameters"], details, warnings, structures, saving)
+def _new_index(job: Job, budget: Budget) -> Index:
+    try:
+        surveyed = survey(job.reads, job.pool, job.options.get("ploidy"))
+        surveyed.check_learnable()
+        k = job.options.get("k") or best_k(surveyed)
+        if not surveyed.spans(k):
+            raise CannotLearnError(f"they are shorter than k, {k}")
+    except CannotLearnError as cause:
+        warnings = Learned.nothing(str(cause)).warnings
+        return Index(None, findings={"parameters": {}, "details": {}, "warnings": warnings})
+    genome_only = job.reads.with_structures(surveyed.contents.structures)
+    return _built(replace(job, reads=genome_only), budget, surveyed, k)
 
 
-def _load_corrector(
-    qualities: QualityMode, indels: bool, path: str, pool: _core.Pool
-) -> _core.Corrector:
-    return corrector_of(Index.load(path, verify=False).graph(pool), qualities, indels)
-
-
-def _build(job: Job, passes: Passes, budget: Budget) -> Index:
-    surveyed = survey(job.reads, job.pool, job.options.get("ploidy"))
-    surveyed.check_learnable()
-    contents = surveyed.contents
-    passes.reads = job.reads.with_structures(contents.structures)
-    k = job.options.get("k") or best_k(surveyed)
-    if not surveyed.spans(k):
-        raise CannotLearnError(f"they are shorter than k, {k}")
-    moves = Moves.first_guess(surveyed.siblings.slips.tolist())
-    parameters = Parameters(
-        k,
-        surveyed.depth_at(k),
-        surveyed.coverage.places,
-        surveyed.siblings,
-        moves,
-        junctions=contents.junctions,
-    )
+def _built(job: Job, budget: Budget, surveyed: Survey, k: int) -> Index:
+    siblings, contents, warnings = surveyed.siblings, surveyed.contents, []
+    moves, depth = Moves.first_guess(siblings.slips.tolist()), surveyed.depth_at(k)
+    places = surveyed.coverage.places
+    parameters = Parameters(k, depth, places, siblings, moves, junctions=contents.junctions)
 
     need = need_at(surveyed, k)
-    wants_singles = need.distinct <= FEW_KMERS or has_thin_parts(surveyed)
-    plan = budget.required_plan(need, keeps_singles=wants_singles)
-    if job.reads.progress:
-        peak = budget.overhead + plan.peak + plan.spare * budget.threads
-        rounds = f" in {plan.passes} passes" * (plan.passes > 1)
-        line = f"counting about {need.repeated:,} k-mers{rounds} in {format_size(peak)} of memory"
-        announce(line, in_logs=budget.memory is not None or peak >= NOTABLE_BYTES)
-    warnings = []
-    if wants_singles and plan.min_count > 1:
+    keeps_singles = wants_singles(surveyed, need)
+    plan = plan_kmers(budget, need, k, keeps_singles=keeps_singles)
+    if keeps_singles and plan.least_count > 1:
         warnings.append("for lack of memory, k-mers seen once were dropped")
-    kmers = passes.next_table(Index(parameters, (), {}), plan, "counting")
+    if job.reads.progress:
+        peak = budget.overhead + plan.peak
+        line = (
+            f"counting about {need.repeated.kmers:,} k-mers in {format_size(peak)} of memory "
+            f"and {format_size(plan.binning.size)} of temporary space"
+        )
+        announce(line, in_logs=budget.memory is not None or peak >= NOTABLE_BYTES)
+    unitigs = unitigs_of(job, parameters, plan)
 
-    graph = _core.Graph(job.pool, parameters.model, kmers.extra_bits, kmers.parts)
-    parameters = _practised(parameters, graph, surveyed, job.pool)
-    tables, (forks, sightings) = [kmers], graph.forks()
-    wanted = orders = _orders(surveyed, parameters) if forks else []
-    held = kmers.size + job.reads.reads // 8  # With a bit for each read, set if it is clean.
-    while orders:
-        # Each copy that passes a fork has a context of each order; errors add some seen once.
-        contexts = round(len(orders) * (forks + sightings / max(parameters.depth, 1)) / 2)
-        if context_plan := budget.plan(Need(4 * contexts, 3 * contexts // 2), held=held):
-            parameters = replace(parameters, orders=orders)
-            index = Index(parameters, [kmers], {}, contents)
-            tables.append(passes.next_table(index, context_plan, "second look"))
-            break
-        orders = orders[::2] if len(orders) > 1 else []
-    if orders != wanted:
-        warnings.append("for lack of memory, repeats got less of a second look")
-    table_memory = replace(plan, lanes=0).peak
-    return Index(
-        parameters,
-        tables,
-        findings(surveyed, parameters, surveyed.bases, table_memory, warnings),
-        contents,
+    parameters = _trained(parameters, unitigs, surveyed, job.pool)
+    index = Index(parameters, unitigs, contents=contents)
+    wanted = _orders(surveyed, parameters) if unitigs.forks()[0] else []
+    if context_plan := plan_contexts(budget, unitigs, wanted, depth):
+        parameters = replace(parameters, orders=context_plan.orders)
+        index = replace(
+            index, parameters=parameters, contexts=contexts_of(job, index, context_plan)
+        )
+    if list(parameters.orders) != wanted:
+        warnings.append("for lack of memory, repeats were told apart by fewer long contexts")
+    return replace(
+        index, findings=findings(surveyed, parameters, surveyed.bases, plan.peak, warnings)
     )
 
 
-def _practised(
-    parameters: Parameters, graph: _core.Graph, surveyed: Survey, pool: _core.Pool
+def _trained(
+    parameters: Parameters, unitigs: _core.Unitigs, surveyed: Survey, pool: _core.Pool
 ) -> Parameters:
-    for _ in range(MOST_PRACTICES):
-        moves = Moves.learned(graph.with_model(parameters.model).practise(pool, surveyed.sample))
+    for _ in range(MOST_TRAINING_ROUNDS):
+        counts = _core.Graph(parameters.model, unitigs).count_moves(pool, surveyed.sample)
+        moves = Moves.learned(counts)
         is_settled = moves.is_plain or moves.is_close_to(parameters.moves)
         parameters = replace(parameters, moves=moves)
         if is_settled:
@@ -173,7 +148,7 @@ def _orders(surveyed: Survey, parameters: Parameters) -> list[tuple[int, float]]
 
     def share(length: int) -> float:
         spanning = surveyed.spans(length + 1) / surveyed.spans(k)
-        return min(spanning / surveyed.right_share(k) * RIGHT_DRAFTS, 1)
+        return min(spanning / surveyed.right_share(k) * RIGHT_PATHS, 1)
 
     length = round((k - 1) * CONTEXT_GROWTH)
     while length <= _core.LONGEST_CONTEXT and share(length) * parameters.depth >= THINNEST_CONTEXT:

@@ -37,14 +37,14 @@ class Moves:
         return Moves(over, under, [10 * LOWEST_EXIT_RATE] * 2, {}, FIRST_BURSTS)
 
     @staticmethod
-    def learned(practice: Mapping[str, Any]) -> Moves:
-        bases, runs = practice["explained"] + 1, practice["homopolymers"]
+    def learned(counts: Mapping[str, Any]) -> Moves:
+        bases, runs = counts["explained"] + 1, counts["homopolymers"]
         return Moves(
-            _rates(practice["overcalls"], [3 * bases, *runs[1:]]),
-            _rates(practice["undercalls"], [*runs[1:], runs[-1]]),
-            [min(max(exits / bases, LOWEST_EXIT_RATE), 0.01) for exits in practice["exits"]],
-            {tail: count / bases for tail, count in _common(practice["tails"]).items()},
-            list(map(_burst, practice["hot_bases"], practice["hot_errors"])),
+            _rates(counts["overcalls"], [3 * bases, *runs[1:]]),
+            _rates(counts["undercalls"], [*runs[1:], runs[-1]]),
+            [min(max(exits / bases, LOWEST_EXIT_RATE), 0.01) for exits in counts["exits"]],
+            {tail: count / bases for tail, count in _common(counts["tails"]).items()},
+            list(map(_burst, counts["burst_bases"], counts["burst_errors"])),
         )
 
     @property
@@ -56,7 +56,7 @@ class Moves:
         return not (self.has_indels or self.tails or any(self.bursts))
 
     def is_close_to(self, other: Moves) -> bool:
-        """Whether another round of practice would change little."""
+        """Whether another round of training would change little."""
         rates = zip(
             [*self.overcall[:3], *self.undercall[:3]],
             [*other.overcall[:3], *other.undercall[:3]],
@@ -89,16 +89,16 @@ def _rates(events: Sequence[int], chances: Sequence[int]) -> list[float]:
     return rates[1:]
 
 
-def _burst(bases_by_doubt: Sequence[int], errors: int) -> int:
-    """The most steps of doubt that can be added before more errors are expected than were sure."""
-    most = len(bases_by_doubt) - 1
+def _burst(bases_by_level: Sequence[int], errors: int) -> int:
+    """The most error levels that can be added before more errors are expected than were sure."""
+    most = len(bases_by_level) - 1
 
     def expected(added: int) -> float:
         weights = (
-            _core.BEST_WEIGHT * max(1 - (doubt + added) / most, 0) for doubt in range(most + 1)
+            _core.BEST_WEIGHT * max(1 - (level + added) / most, 0) for level in range(most + 1)
         )
         return sum(
-            3 * bases / (3 + math.exp(w)) for bases, w in zip(bases_by_doubt, weights, strict=True)
+            3 * bases / (3 + math.exp(w)) for bases, w in zip(bases_by_level, weights, strict=True)
         )
 
     sure = errors - 2 * math.sqrt(errors)

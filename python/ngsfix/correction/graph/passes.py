@@ -1,145 +1,74 @@
-"""The passes that fill the tables, here or on workers."""
+"""The two counts: of the k-mers, which become unitigs, and of the paths across their forks."""
 
 from __future__ import annotations
 
-import mmap
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise
-from typing import Protocol, TypeAlias
+from contextlib import closing
 
 from ngsfix import _core
-from ngsfix.arguments import PathLike
-from ngsfix.correction.graph.index import NO_CLEAN_READS, Index, Table, blocks_of
-from ngsfix.correction.graph.plan import MOST_SPARE_BYTES, Plan
-from ngsfix.io.blocks import StoredBlock
-from ngsfix.io.reads import ReadSet
-from ngsfix.io.scratch import Store, Stored, spill
-from ngsfix.passes.executor import Executor, Saving
-
-Adder: TypeAlias = Callable[[_core.SiblingCounter, _core.Chunk], None]
+from ngsfix.correction.graph.index import Index
+from ngsfix.correction.graph.parameters import Parameters
+from ngsfix.correction.graph.plan import ContextPlan, KmerPlan
+from ngsfix.correction.method import Job
+from ngsfix.passes.bins import Step, count_in_bins
+from ngsfix.passes.executor import Saving
 
 
-class Passes(Protocol):
-    reads: ReadSet
-
-    def next_table(self, index: Index, plan: Plan, label: str) -> Table:
-        """The k-mers if `index` has no table yet, else the long contexts."""
-
-
-def adder(index: Index, pool: _core.Pool, clean: _core.CleanReads = NO_CLEAN_READS) -> Adder:
-    """What fills the next table of `index`."""
-    assert index.parameters is not None
-    if (graph := index.graph(pool) if index.tables else None) is not None:
-        orders = index.parameters.orders
-        return lambda counter, chunk: counter.add_contexts(pool, graph, orders, clean, chunk)
-    model = index.parameters.model
-    return lambda counter, chunk: counter.add_kmers(pool, model, chunk)
+def unitigs_of(job: Job, parameters: Parameters, plan: KmerPlan) -> _core.Unitigs:
+    shared = job.executor.share(parameters.model, Saving(Index(parameters).save, _load_model))
+    fill, pieces = Step(_add_kmers, (parameters.k, shared)), _core.Pieces()
+    groups = count_in_bins(
+        job.executor, job.reads, "counting", plan.binning, fill, _pieces, shared, plan.least_count
+    )
+    with closing(groups):
+        for group in groups:
+            for share in group:
+                pieces.add(share)
+    # Where the k-mers seen once are worth keeping, so are those seen twice.
+    return pieces.glued(job.pool, parameters.model, drops_errors=plan.least_count > 1)
 
 
-def frozen(
-    counter: _core.SiblingCounter, index: Index, plan: Plan, pool: _core.Pool
-) -> _core.TablePart:
-    assert index.parameters is not None
-    marking = None if index.tables else index.parameters.model
-    return counter.freeze(pool, plan.min_count, plan.load, plan.lanes, marking)
+def contexts_of(job: Job, index: Index, plan: ContextPlan) -> _core.HashedTable:
+    shared = job.executor.share(index.graph(), Saving(index.save, _load_graph))
+    fill = Step(_add_paths, (shared, plan.orders, plan.extra_bits))
+    shards = count_in_bins(
+        job.executor, job.reads, "following paths", plan.binning, fill, _shard, plan.extra_bits
+    )
+    with closing(shards):
+        return _core.HashedTable.of_shards(plan.extra_bits, shards)
 
 
-@dataclass
-class LocalPasses:
-    """The pass for the long contexts notes which reads are `clean`, and need no correcting."""
-
-    reads: ReadSet
-    pool: _core.Pool
-    tmp_dir: PathLike | None
-    clean: _core.CleanReads = NO_CLEAN_READS
-
-    def next_table(self, index: Index, plan: Plan, label: str) -> Table:
-        if index.tables:
-            self.clean = _core.CleanReads(self.reads.reads)
-        add, ranges = adder(index, self.pool, self.clean), plan.ranges()
-
-        def part(number: int) -> _core.TablePart:
-            counter = plan.counter(ranges[number])
-            stage = f"{label} {number + 1}/{len(ranges)}" if len(ranges) > 1 else label
-            self.reads.each_chunk(stage, partial(add, counter))
-            return frozen(counter, index, plan, self.pool)
-
-        if not plan.spills:
-            return Table(plan.extra_bits, list(map(part, range(len(ranges)))))
-        with spill(self.tmp_dir) as waiting:
-            for number in range(len(ranges)):
-                done = part(number)
-                waiting.add(done.size, blocks_of(done))
-                del done
-            sections = zip(ranges, waiting.read_back(), strict=True)
-            return Table(
-                plan.extra_bits, [_core.TablePart(*shards, memory) for shards, memory in sections]
-            )
+def _load_model(path: str, _pool: _core.Pool) -> _core.GraphModel:
+    parameters = Index.load(path, verify=False).parameters
+    assert parameters is not None
+    return parameters.model
 
 
-@dataclass
-class RemotePasses:
-    """Workers share no table, so each counts some blocks, and then merges a range of shards."""
-
-    reads: ReadSet
-    executor: Executor
-
-    def next_table(self, index: Index, plan: Plan, label: str) -> Table:
-        executor, threads, parts = self.executor, self.executor.threads, []
-        shared = executor.share(index, Saving(index.save, _load_index))
-        blocks = list(self.reads.blocks(label))
-        groups = [blocks[first::threads] for first in range(min(threads, len(blocks)))]
-        plan = replace(plan, spare=min(plan.spare, MOST_SPARE_BYTES // threads))
-        # A group of reads sees the whole genome, but only its own share of the errors.
-        repeated = min(plan.kept, plan.need.distinct)
-        expected = repeated + (plan.need.distinct - repeated) // len(groups)
-        for first, end in plan.ranges():
-            cuts = sorted({first + (end - first) * n // threads for n in range(threads + 1)})
-            with executor.store() as store:
-                counts = list(
-                    executor.map(_count, groups, shared, plan, (first, end), expected, store)
-                )
-                merges = [
-                    (a, [count[a - first : b - first] for count in counts])
-                    for a, b in pairwise(cuts)
-                ]
-                for shards, data in zip(
-                    pairwise(cuts), executor.map(_merge, merges, shared, plan), strict=True
-                ):
-                    aligned = mmap.mmap(-1, len(data))
-                    aligned.write(data)
-                    parts.append(_core.TablePart(*shards, memoryview(aligned).toreadonly()))
-        return Table(plan.extra_bits, parts)
+def _load_graph(path: str, _pool: _core.Pool) -> _core.Graph | None:
+    return Index.load(path, verify=False).graph()
 
 
-def _load_index(path: str, _pool: _core.Pool) -> Index:
-    return Index.load(path, verify=False)
+def _add_kmers(
+    pool: _core.Pool, bins: _core.Bins, block: _core.Block, k: int, model: _core.GraphModel
+) -> None:
+    bins.add_kmers(pool, block, k, model)
 
 
-def _count(
+def _pieces(
+    pool: _core.Pool, group: _core.BinGroup, model: _core.GraphModel, least_count: int
+) -> list[bytes]:
+    return group.pieces(pool, model, least_count)
+
+
+def _add_paths(
     pool: _core.Pool,
-    blocks: Sequence[StoredBlock],
-    index: Index,
-    plan: Plan,
-    shards: tuple[int, int],
-    expected: int,
-    store: Store,
-) -> list[Stored]:
-    counter, add = plan.counter(shards, expected), adder(index, pool)
-    for block in blocks:
-        for chunk in block.chunks:
-            add(counter, chunk.load())
-    return list(store.keep([counter.take(pool, shard) for shard in range(*shards)]))
+    bins: _core.Bins,
+    block: _core.Block,
+    graph: _core.Graph,
+    orders: list[tuple[int, float]],
+    extra_bits: int,
+) -> None:
+    bins.add_paths(pool, block, graph, orders, extra_bits)
 
 
-def _merge(
-    pool: _core.Pool, item: tuple[int, Sequence[Sequence[Stored]]], index: Index, plan: Plan
-) -> bytes:
-    first, counts = item
-    counter = plan.counter((first, first + len(counts[0])))
-    for count in counts:
-        for shard, stored in enumerate(count, first):
-            counter.absorb(pool, shard, stored.read())
-    return b"".join(blocks_of(frozen(counter, index, plan, pool)))
+def _shard(pool: _core.Pool, group: _core.BinGroup, extra_bits: int) -> bytes:
+    return group.shard(pool, extra_bits)

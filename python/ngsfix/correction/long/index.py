@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ngsfix import _core
 from ngsfix.correction.method import QualityMode
 from ngsfix.errors import InputError, NgsfixError
-from ngsfix.io.index import ALIGNMENT, BLOCK, map_index, write_index
+from ngsfix.io.index import map_index, write_index
 
 # Of the tables and the counts, within the container that all indexes share.
 LAYOUT: int = 1
@@ -41,12 +41,12 @@ class Index:
             "method": "long",
             "layout": LAYOUT,
             "k": self.tables and self.tables.k,
-            "sizes": self.sizes,
             "counts": list(self.counts),
             "findings": self.findings,
         }
-        padded = [size + -size % ALIGNMENT for size in self.sizes]
-        write_index(write, header, padded, _blocks(self.tables) if self.tables else ())
+        tables = self.tables
+        sections = [_Section(tables, *each) for each in enumerate(self.sizes)] if tables else []
+        write_index(write, header, sections)
 
     @staticmethod
     def load(path: str, *, verify: bool = True) -> Index:
@@ -56,8 +56,7 @@ class Index:
         if header.get("layout") != LAYOUT:
             raise InputError(f"{path}: the index is newer than this ngsfix reads; upgrade ngsfix")
         try:
-            parts = [part[:size] for part, size in zip(sections, header["sizes"], strict=True)]
-            tables = _core.LongTables(header["k"], parts) if parts else None
+            tables = _core.LongTables(header["k"], sections) if sections else None
             return Index(tables, header["counts"], header["findings"])
         except (NgsfixError, LookupError, TypeError, ValueError):
             raise InputError(
@@ -65,7 +64,11 @@ class Index:
             ) from None
 
 
-def _blocks(tables: _core.LongTables) -> Iterator[bytes]:
-    for section, size in enumerate(tables.sizes):
-        yield from (tables.read(section, start, BLOCK) for start in range(0, size, BLOCK))
-        yield bytes(-size % ALIGNMENT)
+@dataclass(frozen=True)
+class _Section:
+    tables: _core.LongTables
+    number: int
+    size: int
+
+    def read(self, start: int, size: int) -> bytes:
+        return self.tables.read(self.number, start, size)

@@ -1,14 +1,18 @@
-//! The second look: at a fork, what followed the same 40 to 128 bases in other reads.
+//! Long contexts: at a fork, what followed the same 35 to 128 bases in the paths of other reads.
 //!
 //! k bases cannot tell apart the copies of a repeat, nor the haplotypes at a second heterozygous
-//! site. So reads are corrected once in draft, and at each fork their longer contexts are counted
-//! in a table of the same kind, which stays small because forks are few.
+//! site. `paths` counts the contexts into a hashed table, which stays small because forks are few.
 
+use super::constants::{
+    ALLELE_LASTS, COPY_LASTS, PATH_FAVOUR, RAREST_ALLELE, REPEAT_DEPTHS, UNSEEN_FLOOR,
+    WITNESS_SHARE, WITNESSES,
+};
 use super::history::History;
 use super::model::Model;
 use super::odds::{Run, Siblings};
-use super::table::{End, Key, View};
-use crate::reads::bases::mix;
+use crate::graph::End;
+use crate::graph::hashed::{Key, View};
+use crate::reads::bases::{kmer_mask, mix};
 
 /// A length of context, and its depth as a share of a k-mer's: fewer reads span it.
 #[derive(Clone, Copy)]
@@ -18,23 +22,16 @@ pub struct Order {
 }
 
 pub const MOST_ORDERS: usize = 8;
-/// In log-odds: drafts have few errors, so a lesser sibling of theirs is likelier to be real.
-const FAVOUR: f32 = 3.0;
-/// A fork with more sightings than this many single copies lies in a repeat.
-const REPEAT_DEPTHS: f32 = 1.5;
-/// A sibling with a smaller share may well be an error that recurs.
-const RAREST_ALLELE: f32 = 0.05;
-/// The chance that what shares a context also shares the next longer one.
-const COPY_LASTS: f32 = 0.3;
-const ALLELE_LASTS: f32 = 0.9;
 
 /// The key of `base` after the last `length` bases of `history`.
-#[inline]
+#[inline(always)]
 pub fn key(history: History, length: usize, base: u8) -> Key {
-    let words = history.last(length).0;
-    let hash = words[..length.div_ceil(32)]
-        .iter()
-        .fold(mix(length as u64), |hash, &word| mix(hash ^ word));
+    let (whole, rest) = (length / 32, length % 32);
+    let mut hash =
+        history.0[..whole].iter().fold(mix(length as u64), |hash, &word| mix(hash ^ word));
+    if rest > 0 {
+        hash = mix(hash ^ history.0[whole] & kmer_mask(rest));
+    }
     Key::from_hash(hash, base)
 }
 
@@ -57,10 +54,18 @@ impl Contexts<'_> {
     pub fn witnesses(&self, key: Key, base: u8) -> (u32, u32) {
         let counts = self.others(key).counts;
         let (own, total) = (counts[usize::from(base & 3)], counts.iter().sum());
-        (if own * 8 >= total { own } else { 0 }, total)
+        (if own * WITNESS_SHARE >= total { own } else { 0 }, total)
     }
 
-    /// One sighting of one base is this read's own draft. Not knowing which, take one of each.
+    /// The base that most other reads have after the context of `key`, if enough do.
+    pub fn commonest(&self, key: Key) -> Option<u8> {
+        let counts = self.others(key).counts;
+        (0..4)
+            .max_by_key(|&base| counts[usize::from(base)])
+            .filter(|&base| counts[usize::from(base)] >= WITNESSES)
+    }
+
+    /// One sighting of one base is this read's own path. Not knowing which, take one of each.
     #[inline(always)]
     fn others(&self, key: Key) -> Siblings {
         let siblings = Siblings::of(self.view.siblings(key, End::Last), End::Last);
@@ -92,7 +97,7 @@ impl Contexts<'_> {
             if siblings.total() == 0 {
                 return;
             }
-            let seen = model.odds.weigh(&siblings, run, FAVOUR).1;
+            let seen = model.odds.weigh(&siblings, run, PATH_FAVOUR).1;
             for ((share, seen), lasting) in shares.iter_mut().zip(seen).zip(lasting) {
                 let expected = share.min(model.depth * earlier) * order.share / earlier;
                 *share = if *share > 0.0 { seen + unseen(expected, lasting) } else { 0.0 };
@@ -108,5 +113,5 @@ impl Contexts<'_> {
 fn unseen(expected: f32, lasting: f32) -> f32 {
     // A Poisson's chance of 0 or 1, at half the mean since depth is uneven, and never quite nil.
     let thin = expected / 2.0;
-    expected * (lasting * (1.0 + thin) * (-thin).exp() + 0.0005)
+    expected * (lasting * (1.0 + thin) * (-thin).exp() + UNSEEN_FLOOR)
 }

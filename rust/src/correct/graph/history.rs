@@ -1,6 +1,7 @@
 //! The last bases of a path, 2 bits each, the newest lowest.
 
 use super::odds::Run;
+use crate::reads::strands::Strands;
 
 pub const LONGEST_CONTEXT: usize = 128;
 
@@ -9,7 +10,7 @@ pub struct History(pub [u64; LONGEST_CONTEXT / 32]);
 
 /// Eight codes as 16 bits, the first highest. An unknown base counts as A.
 #[inline(always)]
-pub fn pack(eight: &[u8; 8]) -> u64 {
+fn pack(eight: &[u8; 8]) -> u64 {
     let x = u64::from_be_bytes(*eight) & 0x0303_0303_0303_0303;
     let x = (x | x >> 6) & 0x000F_000F_000F_000F;
     let x = (x | x >> 12) & 0x0000_00FF_0000_00FF;
@@ -17,6 +18,18 @@ pub fn pack(eight: &[u8; 8]) -> u64 {
 }
 
 impl History {
+    /// At least `length` bases of a strand before `position`. What lies before its start is noise.
+    #[inline(always)]
+    pub fn of(strands: &Strands, is_reverse: bool, position: usize, length: usize) -> Self {
+        let mut history = Self::default();
+        for (word, bases) in
+            history.0.iter_mut().enumerate().take(length.min(position).div_ceil(32))
+        {
+            *bases = strands.before(is_reverse, position - 32 * word);
+        }
+        history
+    }
+
     #[inline(always)]
     fn shifted<const BITS: u32>(self, new: u64) -> Self {
         let [a, b, c, d] = self.0;

@@ -1,6 +1,7 @@
 //! The numbers that Python learned. All costs are in nats.
 
 use super::calibration::Calibration;
+use super::constants::COMMON_SLIP;
 use super::junctions::Junction;
 use super::odds::{LONGEST_RUN, Odds};
 
@@ -18,13 +19,8 @@ pub struct Model {
     pub moves: Moves,
 }
 
-/// A false edit is worse than a missed error, so an edit must win by this much.
-pub const EDIT_MARGIN: f32 = 0.5;
-/// The cost of an indel that strikes one read in 400.
-const COMMON_SLIP: f32 = 6.0;
-
 /// None, one, two, or more errors among the last 16 bases.
-pub const HEATS: usize = 4;
+pub const BURST_SIZES: usize = 4;
 
 /// A bit for each of the last bases of a path, set if it was misread.
 #[derive(Clone, Copy, Default)]
@@ -42,8 +38,9 @@ impl Recent {
         Self((u32::from(self.0) << bases.min(16)) as u16)
     }
 
+    /// How many there are, up to three.
     #[inline(always)]
-    pub fn heat(self) -> usize {
+    pub fn errors(self) -> usize {
         let rest = self.0 & self.0.wrapping_sub(1);
         usize::from(self.0 != 0)
             + usize::from(rest != 0)
@@ -54,8 +51,8 @@ impl Recent {
 /// The ways in which a read can part from the graph other than by a lone substitution.
 #[derive(Clone)]
 pub struct Moves {
-    /// Errors come in bursts: the doubt that a base gains, by the errors just before it.
-    pub bursts: [u8; HEATS],
+    /// Errors come in bursts: the error levels that a base gains, by the errors just before it.
+    pub bursts: [u8; BURST_SIZES],
     /// Of a base too many, by the length of the homopolymer that it lengthens; 0 for none.
     pub overcall: [f32; LONGEST_RUN + 1],
     /// Of a base too few, by the length of what is left of its homopolymer.
@@ -73,6 +70,11 @@ impl Moves {
     #[inline(always)]
     pub fn slips_after(&self, run: usize) -> bool {
         self.overcall[run].min(self.undercall[run]) < COMMON_SLIP
+    }
+
+    #[inline(always)]
+    pub fn has_indels(&self) -> bool {
+        self.overcall[0].min(self.undercall[0]).is_finite()
     }
 
     pub fn slips(&self) -> bool {

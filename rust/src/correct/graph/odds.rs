@@ -1,8 +1,9 @@
 //! Whether a lesser sibling is real (an allele, or another copy of a repeat) or a misreading of
 //! the top one. `ngsfix.survey.error_model` learns the numbers; this file only looks them up.
 
-use super::table::{End, Entry};
+use super::constants::{SURE_LEAD, SURE_ODDS, TELLING_COUNT, TIE_BREAK};
 use crate::error::{Error, Result};
+use crate::graph::{End, Entry};
 
 /// Longer homopolymers count as this long.
 pub const LONGEST_RUN: usize = 8;
@@ -10,10 +11,6 @@ pub const LONGEST_RUN: usize = 8;
 pub const CLASSES: usize = 1 + 2 * LONGEST_RUN;
 const EXACT_BINS: u32 = 32;
 pub const BINS: usize = 176;
-/// From this count on, the top sibling's qualities tell how hard its place is to read.
-const TELLING_COUNT: u32 = 48;
-/// Log-odds above this are not worth an exponential.
-const SURE: f32 = 6.0;
 
 /// Counts are binned exactly at first, then eight to the octave.
 #[inline(always)]
@@ -136,7 +133,7 @@ impl Odds {
     #[inline]
     pub fn weigh(&self, siblings: &Siblings, run: Run, favour: f32) -> (usize, [f32; 4]) {
         let Siblings { counts, weights } = *siblings;
-        let strength = |base: usize| counts[base] as f32 * (weights[base] + 0.1);
+        let strength = |base: usize| counts[base] as f32 * (weights[base] + TIE_BREAK);
         let top =
             (1..4).fold(0, |top, base| if strength(base) > strength(top) { base } else { top });
         let mut shares = [0.0; 4];
@@ -153,10 +150,10 @@ impl Odds {
                 [(self.layers[class] * BINS + bin(exposure)) * BINS + bin(counts[lesser])];
             let odds = (by_counts + evidence - count * neutral + favour).clamp(-30.0, 30.0);
             shares[lesser] = self.hidden[bin(counts[top]) * BINS + bin(counts[lesser])]
-                .max(if odds > SURE { count } else { count / (1.0 + (-odds).exp()) });
+                .max(if odds > SURE_ODDS { count } else { count / (1.0 + (-odds).exp()) });
             // At low depth it may be the top one that is the error.
             let lead = self.evidence(siblings, top, lesser, run) - evidence;
-            if lead < 16.0 && shares[lesser] < count.max(shares[top]) {
+            if lead < SURE_LEAD && shares[lesser] < count.max(shares[top]) {
                 shares[lesser] =
                     (shares[lesser] + shares[top] * (-lead).exp()).min(count.max(shares[top]));
             }

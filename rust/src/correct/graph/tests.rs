@@ -1,77 +1,21 @@
-//! The whole decoder against the truth, on a genome whose every k-mer is known.
+//! The whole corrector against the truth, and placement against the search.
 
-use std::sync::LazyLock;
+use std::sync::Arc;
 
 use proptest::prelude::*;
 
-use super::calibration::{Calibration, POSITIONS, QUALITIES};
-use super::model::{HEATS, Moves};
-use super::odds::{BINS, CLASSES, LONGEST_RUN, Odds};
-use super::table::{Counter, Freezing, Geometry, Hasher, SHARDS, freeze};
-use super::*;
-use crate::reads::Scanner;
-use crate::reads::bases::{encode, mix};
+use super::search::{Care, Decoder};
+use super::settle::settle_each;
+use super::testing::*;
+use super::{Graph, GraphCorrector};
+use crate::correct::{Change, Correction, Corrector};
+use crate::reads::Read;
+use crate::reads::bases::LETTERS;
+use crate::stop::Stop;
 
-const K: usize = 15;
-const LENGTH: usize = 90;
-/// Two alleles differ at each multiple of this.
-const SITE_STEP: usize = 200;
-
-fn haplotype(second: bool) -> Vec<u8> {
-    let shift = |place: usize| usize::from(second && place.is_multiple_of(SITE_STEP));
-    (0..2000)
-        .map(|place| LETTERS[(mix(place as u64 + 1) as usize % 4 + shift(place)) % 4])
-        .collect()
-}
-
-/// Ten error-free copies of each haplotype.
-static GRAPH: LazyLock<Arc<Graph>> = LazyLock::new(|| {
-    let odds = Odds {
-        by_counts: vec![-8.0; BINS * BINS],
-        layers: [0; CLASSES],
-        hidden: vec![0.0; BINS * BINS],
-        neutral: [3.0; CLASSES],
-        caps: [20.0; CLASSES],
-        independence: 0.9,
-        mean_weight: 6.0,
-        novelty: [14.0; BINS],
-    };
-    let indel = [8.0; LONGEST_RUN + 1];
-    let moves = Moves {
-        bursts: [0; HEATS],
-        overcall: indel,
-        undercall: indel,
-        exit: [14.0; 2],
-        tails: vec![],
-        junctions: vec![],
-    };
-    let calibration = Calibration::new(&[6.0; QUALITIES], &[0.0; POSITIONS]);
-    let model =
-        Model { k: K, calibration, odds, depth: 20.0, heterozygosity: 0.0, place_cost: 8.0, moves };
-
-    let text = [false, true]
-        .map(|second| [b">h\n", &haplotype(second)[..], b"\n"].concat())
-        .concat()
-        .repeat(10);
-    let (counter, stop) = (Counter::new(Geometry::new(0), 0..SHARDS, 0).unwrap(), Stop::default());
-    for chunk in Scanner::scan(&text, 5000).unwrap() {
-        count::count(&counter, &chunk, K, &model.calibration, &stop).unwrap();
-    }
-    let how = Freezing { min_count: 1, load: 0.6, lanes: 1, odds: Some(&model.odds) };
-    let part = Arc::new(freeze(&counter, &how, &stop).unwrap());
-    let table = Arc::new(Table::new(counter.geometry, vec![part]).unwrap());
-    let filter = Arc::new(Filter::new(&table.view()).unwrap());
-    Arc::new(Graph { model, table, filter, contexts: None })
-});
-
-fn corrected(bases: &[u8], gives_posteriors: bool) -> (Vec<u8>, Correction) {
-    let corrector = GraphCorrector {
-        graph: GRAPH.clone(),
-        clean: Arc::default(),
-        makes_indels: true,
-        is_thorough: false,
-        gives_posteriors,
-    };
+fn corrected_by(graph: Arc<Graph>, bases: &[u8], gives_posteriors: bool) -> (Vec<u8>, Correction) {
+    let corrector =
+        GraphCorrector { graph, makes_indels: true, is_thorough: false, gives_posteriors };
     let mut corrections = [Correction::default()];
     corrector.correct(&[Read::new(bases, &[])], &mut corrections, &Stop::default()).unwrap();
     let [correction] = corrections;
@@ -81,43 +25,8 @@ fn corrected(bases: &[u8], gives_posteriors: bool) -> (Vec<u8>, Correction) {
     )
 }
 
-fn edited(bases: &[u8], changes: impl DoubleEndedIterator<Item = (usize, Change)>) -> Vec<u8> {
-    let mut bases = bases.to_vec();
-    for (position, change) in changes.rev() {
-        match change {
-            Change::Substitute(letter) => bases[position] = letter,
-            Change::Insert(letter) => bases.insert(position, letter),
-            Change::Delete => _ = bases.remove(position),
-        }
-    }
-    bases
-}
-
-fn change() -> impl Strategy<Value = Change> {
-    let letter = || prop::sample::select(&LETTERS[..4]);
-    prop_oneof![
-        prop::sample::select(&LETTERS[..]).prop_map(Change::Substitute),
-        letter().prop_map(Change::Insert),
-        Just(Change::Delete),
-    ]
-}
-
-#[test]
-fn both_alleles_make_forks_and_the_filter_finds_every_one() {
-    let (mut codes, mut keys, view) = (vec![], vec![], GRAPH.table.view());
-    encode(&haplotype(true), &mut codes);
-    Hasher::default().append(&codes, &[], K, &mut keys);
-    let mut hits = vec![];
-    GRAPH.filter.for_each_hit(&keys, |start| hits.push(start));
-    let watched: Vec<usize> =
-        (0..keys.len()).filter(|&start| view.get(keys[start]).is_watched()).collect();
-    let at_site = |start: &usize| {
-        start.is_multiple_of(SITE_STEP) || (start + K - 1).is_multiple_of(SITE_STEP)
-    };
-    assert_eq!(watched, (0..keys.len()).filter(at_site).collect::<Vec<_>>());
-    assert!(watched.iter().all(|start| hits.contains(start)));
-    assert!(hits.len() < 2 * watched.len());
-    assert!(hits.iter().all(|&start| GRAPH.filter.may_hold(keys[start])));
+fn corrected(bases: &[u8], gives_posteriors: bool) -> (Vec<u8>, Correction) {
+    corrected_by(DIPLOID.clone(), bases, gives_posteriors)
 }
 
 proptest! {
@@ -150,4 +59,52 @@ fn two_indels_that_cancel_are_both_undone() {
     let truth = &haplotype(false)[1048..][..LENGTH];
     let read = edited(truth, [(23, Change::Delete), (32, Change::Insert(b'A'))].into_iter());
     assert_eq!(corrected(&read, false).0, truth);
+}
+
+#[test]
+fn a_chimera_is_no_witness_for_itself_through_two_indels() {
+    let genome = haplotype(false);
+    let mut model = model();
+    (model.moves.exit, model.moves.overcall) = ([5.0; 2], [7.0; _]);
+    let starts = (1000..1400)
+        .filter(|&start| genome[start] == genome[start + 1] && genome[start] != genome[350]);
+    for start in starts.take(10) {
+        let chimera = [&genome[300..350], &genome[start..][..40]].concat();
+        let graph = graph_of(model.clone(), &[(&genome, 20), (&chimera, 1)]);
+        assert_eq!(corrected_by(Arc::new(graph), &chimera, false).0, chimera);
+    }
+}
+
+#[test]
+fn placement_settles_most_reads_and_only_as_the_search_would() {
+    let (lookups, mut settled) = (DIPLOID.lookups(), 0);
+    let mut decoder = Decoder::new(&lookups, Care::Edits);
+    let draw = |read: u64, what: u64, limit: usize| {
+        crate::reads::bases::mix(read << 16 | what) as usize % limit
+    };
+    for read in 1..=1000 {
+        let mut bases = haplotype(read % 2 == 0)[draw(read, 0, 1900)..][..LENGTH].to_vec();
+        (0..read % 4).for_each(|error| {
+            bases[draw(read, 1 + error, LENGTH)] = LETTERS[draw(read, 5 + error, 4)]
+        });
+        let qualities: Vec<u8> =
+            (0..LENGTH as u64).map(|position| 40 + draw(read, 10 + position, 35) as u8).collect();
+        let read = Read::new(&bases, &qualities);
+        settle_each(&lookups, &[read], &mut |_, events| {
+            decoder.decode(&read);
+            let searched = decoder
+                .outcome
+                .events
+                .iter()
+                .filter(|event| event.over_read >= super::constants::EDIT_MARGIN);
+            assert!(
+                events
+                    .iter()
+                    .map(|event| (event.place, event.base))
+                    .eq(searched.map(|event| (event.place, event.base)))
+            );
+            settled += 1;
+        });
+    }
+    assert!(settled > 650, "{settled}");
 }

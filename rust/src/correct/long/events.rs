@@ -1,4 +1,5 @@
-//! The differences between two versions of a window, as the errors that would make one of the other.
+//! The differences between two versions of a window, as the errors that would make one of the
+//! other.
 
 use std::ops::Range;
 

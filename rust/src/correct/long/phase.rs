@@ -105,7 +105,8 @@ impl Phase {
         phase
     }
 
-    /// Whether a neighbour differs from the target at far more sites than a haplotype commonly does.
+    /// Whether a neighbour differs from the target at far more sites than a haplotype commonly
+    /// does.
     pub fn is_distant(&self, number: usize, neighbour: &Neighbour<'_>) -> bool {
         let evidence = self.beliefs[number].near_stranger;
         evidence > DISTANT_EVIDENCE * neighbour.span.len().max(SHORTEST_DISTANT) as f32

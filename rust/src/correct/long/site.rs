@@ -122,7 +122,8 @@ impl Site {
                 self.pairs[second * count + first] = self.pairs[first * count + second];
             }
         }
-        // Measured from the best of the other alleles, so a garbled target still chooses among them.
+        // Measured from the best of the other alleles, so a garbled target still chooses among
+        // them.
         let rival = self.own[1..].iter().copied().reduce(f32::max).unwrap_or(0.0);
         for odds in &mut self.own {
             *odds = (*odds - rival).clamp(-MOST_OWN_EVIDENCE, MOST_OWN_EVIDENCE).exp();

@@ -3,27 +3,22 @@
 //! It first runs with one path. A rival that starts some way behind can only catch up by what that
 //! path pays later, so the search runs again, wider, only where that is possible.
 
-use super::super::calibration::weight;
+use super::super::constants::{
+    INDEL_VARIANT, LONGEST_INSERTION, MOST_PATHS, NO_FORK_COST, WIDEST_BEAM, WITNESSES,
+};
+use super::super::contexts;
 use super::super::history::History;
-
-use super::escape::{Escape, Exit, off_graph, reluctance, tail_at};
+use super::super::successors::{Choice, Successors};
+use super::clip::{Clip, Exit, off_graph, reluctance, tail_at};
 use super::event::{Event, Move};
-use super::fan::{Fan, UNREAL};
-use super::lookahead::Lookahead;
+use super::outcome::unaided;
 use super::path::Path;
 use super::pruning::{Bounds, Payments};
-use super::strand::{LOOK, SOLID};
+use super::strand::{LOOK, SHARED};
 use super::trace::Trace;
 use super::walk::Walk;
+use crate::graph::{End, Found, TRUSTED_COUNT, weight};
 use crate::reads::bases::UNKNOWN;
-
-const MOST_PATHS: usize = 12;
-const WIDEST: f32 = 14.0;
-/// Real indels are about seven times rarer than real substitutions.
-const INDEL_VARIANT: f32 = 2.0;
-const LONGEST_INSERTION: usize = 2;
-
-const LN_3: f32 = 1.098_612_3;
 
 #[derive(Default)]
 pub struct Beam {
@@ -33,11 +28,10 @@ pub struct Beam {
     pub steps: usize,
     paths: Vec<Path>,
     children: Vec<Path>,
-    mismatches: Vec<(Path, Fan)>,
-    escape: Option<Escape>,
-    tail: Option<Escape>,
+    mismatches: Vec<(Path, Successors)>,
+    clip: Option<Clip>,
+    tail: Option<Clip>,
     is_greedy: bool,
-    lookahead: Lookahead,
     payments: Payments,
     /// Before here, the best path is paying for something that the single path may not have met.
     widest_until: usize,
@@ -51,19 +45,17 @@ impl Beam {
         self.payments.clear();
         self.leads.clear();
         (self.is_greedy, self.met_fork) = (true, false);
-        let mut escape = self.search(walk);
-        self.payments.close(escape.map(|escape| escape.position));
+        let mut clip = self.search(walk);
+        self.payments.close(clip.map(|clip| clip.position));
         self.is_greedy = false;
-        if !walk.is_draft
+        if !walk.is_greedy
             && self.leads.iter().any(|&(position, lead)| lead < self.width(walk, position))
         {
-            escape = self.search(walk);
+            clip = self.search(walk);
         }
-        self.trace.settle(
-            escape.map_or_else(|| self.paths[0].last, |escape| escape.last),
-            walk.lists_kept,
-        );
-        escape.map(|escape| (escape.position, escape.kind))
+        self.trace
+            .settle(clip.map_or_else(|| self.paths[0].last, |clip| clip.last), walk.lists_kept);
+        clip.map(|clip| (clip.position, clip.kind))
     }
 
     /// How far behind a path can be after `position` and still matter.
@@ -72,145 +64,182 @@ impl Beam {
             return 0.0;
         }
         if position < self.widest_until {
-            return WIDEST;
+            return WIDEST_BEAM;
         }
         let horizons = [walk.lookups.model.k, walk.memory()];
-        WIDEST.min(self.payments.after(position, horizons) + walk.resolution)
+        WIDEST_BEAM.min(self.payments.after(position, horizons) + walk.resolution)
     }
 
-    /// The escape that won, if any; else the best path is the first of `paths`.
-    fn search(&mut self, walk: &Walk<'_>) -> Option<Escape> {
+    /// The clip that won, if any; else the best path is the first of `paths`.
+    fn search(&mut self, walk: &Walk<'_>) -> Option<Clip> {
         let (strand, context, end) = (walk.strand, walk.lookups.model.k - 1, walk.range.end);
         self.trace.clear();
         self.paths.clear();
         self.paths.push(walk.start);
-        (self.escape, self.tail) = (None, None);
-        self.lookahead.forget();
+        (self.clip, self.tail) = (None, None);
         self.widest_until = 0;
-        let (mut position, mut is_prefetched) = (walk.range.start, false);
+        let mut position = walk.range.start;
         while position < end {
             if strand.marks[position] & LOOK == 0
-                && self.escape.is_none()
-                && self.paths.iter().all(|path| path.clean >= context)
+                && self.clip.is_none()
+                && self.paths.iter().all(|path| path.matched >= context)
             {
                 let trusted =
                     strand.marks[position..end].iter().take_while(|&mark| mark & LOOK == 0).count();
+                let place = walk.profile.place_before(walk.is_backward, position + trusted);
                 self.paths
                     .iter_mut()
-                    .for_each(|path| path.follow(&strand.codes[position..][..trusted]));
-                (position, is_prefetched) = (position + trusted, false);
+                    .for_each(|path| path.follow(&strand.codes[position..][..trusted], place));
+                position += trusted;
                 continue;
             }
-            let is_escaping = self.escape.is_some() || self.tail.is_some();
-            let mut clear = 0;
-            if self.looks_ahead(walk) {
-                clear = self.lookahead.clear_run(walk, &self.paths[0], position);
-            } else {
-                if !std::mem::replace(&mut is_prefetched, true) {
-                    walk.prefetch_next(&self.paths[0], position);
+            let run = self.plain_run(walk, position);
+            if run > 0 {
+                for path in &mut self.paths {
+                    path.follow(
+                        &strand.codes[position..][..run],
+                        path.place.map(|place| place.advanced(run)),
+                    );
                 }
-                walk.prefetch_far(&self.paths[0], position);
-            }
-            if clear > 0 && !is_escaping {
-                self.make_choices(position + clear);
-                self.paths[0].follow(&strand.codes[position..][..clear]);
-                position += clear;
+                position += run;
                 continue;
             }
-            if clear > 0 {
-                self.make_choices(position + 1);
-                let path = &mut self.paths[0];
-                let (_, surcharge) = path.doubt_at(walk.lookups.model, strand.doubts[position]);
-                *path = path.matching(strand.codes[position], surcharge);
-            } else if !self.step_plainly(walk, position) {
-                self.step(walk, position);
+            let following =
+                walk.lookups.kmers.following(self.paths[0].history.recent(), self.paths[0].place);
+            if !self.step_plainly(walk, &following, position) {
+                self.step(walk, &following, position);
             }
-            if (self.escape.is_some() || self.tail.is_some()) && self.has_escaped(walk, position) {
+            if (self.clip.is_some() || self.tail.is_some()) && self.is_clipped(walk, position) {
                 break;
             }
             position += 1;
         }
         let position = position.min(end - 1);
-        let escape =
-            self.escape.into_iter().chain(self.tail).min_by(|a, b| a.cost.total_cmp(&b.cost));
+        let clip = self.clip.into_iter().chain(self.tail).min_by(|a, b| a.cost.total_cmp(&b.cost));
         let others = self.paths.iter().map(|path| (path.cost, path.last));
-        let escape_won =
-            escape.filter(|escape| self.paths.first().is_none_or(|best| escape.cost < best.cost));
-        let (least, winner) = escape_won
-            .map_or_else(|| (self.paths[0].cost, self.paths[0].last), |e| (e.cost, e.last));
-        for (cost, loser) in others.chain(escape.map(|escape| (escape.cost, escape.last))) {
+        let clip_won =
+            clip.filter(|clip| self.paths.first().is_none_or(|best| clip.cost < best.cost));
+        let (least, winner) =
+            clip_won.map_or_else(|| (self.paths[0].cost, self.paths[0].last), |e| (e.cost, e.last));
+        for (cost, loser) in others.chain(clip.map(|clip| (clip.cost, clip.last))) {
             self.trace.lose(position, winner, loser, cost - least);
         }
-        escape_won
+        clip_won
     }
 
-    fn looks_ahead(&self, walk: &Walk<'_>) -> bool {
-        self.is_greedy && !walk.lists_kept
-    }
-
-    /// Take the lone path through the forks before `end` that need no step.
+    /// How many bases from `position` on all paths can follow along their unitigs with nothing to
+    /// decide. The single path also passes siblings that are mere misreadings.
     #[inline(always)]
-    fn make_choices(&mut self, end: usize) {
-        while let Some(choice) = self.lookahead.choice_before(end) {
-            self.paths[0].cost += choice.cost;
-            self.payments.add(choice.position, choice.cost, true);
-            self.leads.push((choice.position, choice.lead));
-            self.met_fork = true;
+    fn plain_run(&self, walk: &Walk<'_>, position: usize) -> usize {
+        let Some(text) =
+            walk.lookups.kmers.text().filter(|_| self.clip.is_none() && self.tail.is_none())
+        else {
+            return 0;
+        };
+        let (bases, is_lenient) = (
+            walk.profile.strands.word(walk.is_backward, position),
+            self.is_greedy && !walk.lists_kept,
+        );
+        let mut run = walk.range.end - position;
+        for path in &self.paths {
+            let Some(place) = path.place else { return 0 };
+            run = run.min(text.matching_run(place, bases, |block| {
+                if is_lenient { block.unsound } else { block.with_entry }
+            }));
+            if run == 0 {
+                return 0;
+            }
         }
+        walk.profile.known_run(walk.is_backward, position, run)
     }
 
-    /// Charge the escape for the base at `position`, and say whether the walk is decided for it.
-    fn has_escaped(&mut self, walk: &Walk<'_>, position: usize) -> bool {
+    /// Charge the clip for the base at `position`, and say whether the walk is decided for it.
+    fn is_clipped(&mut self, walk: &Walk<'_>, position: usize) -> bool {
         let Some(best) = self.paths.first() else { return true };
-        if let Some(escape) = &mut self.escape {
-            escape.cost += off_graph(walk.strand.doubts[position]);
-            let behind = escape.cost - best.cost;
-            if behind.abs() > WIDEST
-                || (position >= escape.resume && walk.strand.marks[position] & SOLID != 0)
+        if let Some(clip) = &mut self.clip {
+            clip.cost += off_graph(walk.strand.levels[position]);
+            let behind = clip.cost - best.cost;
+            if behind.abs() > WIDEST_BEAM
+                || (position >= clip.resume && walk.strand.marks[position] & SHARED != 0)
             {
                 if behind < 0.0 {
                     return true;
                 }
-                self.trace.lose(position, best.last, escape.last, behind);
-                self.escape = None;
+                self.trace.lose(position, best.last, clip.last, behind);
+                self.clip = None;
             }
         }
-        self.tail.is_some_and(|tail| tail.cost + WIDEST < best.cost)
+        self.tail.is_some_and(|tail| tail.cost + WIDEST_BEAM < best.cost)
     }
 
     /// The common case: one path, after which other reads show this read's base and no real other.
     #[inline(always)]
-    fn step_plainly(&mut self, walk: &Walk<'_>, position: usize) -> bool {
+    fn step_plainly(&mut self, walk: &Walk<'_>, following: &[Found; 4], position: usize) -> bool {
         let (&[path], base) = (&self.paths[..], walk.strand.codes[position]) else { return false };
-        let (entries, end) = walk.lookups.after(path.history);
-        let (own, (doubt, surcharge)) = (
-            entries[usize::from(base & 3)],
-            path.doubt_at(walk.lookups.model, walk.strand.doubts[position]),
-        );
-        let enough =
-            u32::from(path.clean >= walk.lookups.model.k - 1) + if walk.lists_kept { 3 } else { 1 };
-        if (own.count() < enough) | (base == UNKNOWN) {
+        let (model, own) = (walk.lookups.model, following[usize::from(base & 3)]);
+        let (level, surcharge) = path.level_at(model, walk.strand.levels[position]);
+        let is_counted =
+            walk.own_sighting(&path, position).is_some_and(|own| own.0 == usize::from(base));
+        let (witnesses, total) = Choice::witnesses(following, base, is_counted);
+        // A quality needs more witnesses than an edit does.
+        let enough = if walk.lists_kept { TRUSTED_COUNT } else { 1 };
+        if (witnesses < enough) | (base == UNKNOWN) {
             return false;
         }
-        if entries.iter().fold(0u32, |sum, entry| sum.wrapping_add(entry.0)) != own.0 {
-            let lead = weight(doubt) + UNREAL;
-            if own.is_fork(end)
-                || own.is_lesser(end)
-                || own.count() < enough + 2
+        let (end, mut cost) = (End::after(path.history.recent(), model.k), surcharge);
+        if own.entry.is_fork(end) {
+            let Some(choice) = self.choice(walk, &path, position, (witnesses, total)) else {
+                return false;
+            };
+            cost += choice.cost;
+            self.payments.add(position, choice.cost, true);
+            self.leads.push((position, choice.lead));
+            self.met_fork = true;
+        } else if total > witnesses {
+            let lead = weight(level) + NO_FORK_COST;
+            if own.entry.is_lesser(end)
+                || witnesses < enough + WITNESSES - 1
                 || lead < self.width(walk, position)
             {
                 return false;
             }
             self.leads.extend(self.is_greedy.then_some((position, lead)));
         }
-
-        self.paths[0] = path.matching(base, surcharge);
+        self.paths[0] = path.matching(base, own.place, cost);
         true
     }
 
-    /// Extend every path over the base at `position` in every way, and keep the best.
+    /// For the single path at a fork: bounds from the bare counts after its longest context, where
+    /// they leave no doubt. `of_kmers` is what the k-mers alone count.
+    fn choice(
+        &self,
+        walk: &Walk<'_>,
+        path: &Path,
+        position: usize,
+        of_kmers: (u32, u32),
+    ) -> Option<Choice> {
+        if !self.is_greedy
+            || walk.lists_kept
+            || walk.lookups.model.moves.slips_after(path.history.run().length.into())
+        {
+            return None;
+        }
+        let of_context = walk.lookups.contexts.as_ref().and_then(|contexts| {
+            let key = contexts::key(
+                path.history,
+                contexts.longest(position - walk.known_from)?.length,
+                0,
+            );
+            Some(contexts.witnesses(key, walk.strand.codes[position]))
+        });
+        Choice::of(of_context.unwrap_or(of_kmers), weight(walk.strand.levels[position]))
+            .filter(|choice| choice.lead > walk.resolution)
+    }
+
+    /// Extend every path over the base at `position` in every way, and keep the best. The first
+    /// path has the k-mers `following` after it.
     #[inline(never)]
-    fn step(&mut self, walk: &Walk<'_>, position: usize) {
+    fn step(&mut self, walk: &Walk<'_>, following: &[Found; 4], position: usize) {
         let before = self.paths[0];
 
         self.steps += self.paths.len();
@@ -222,10 +251,16 @@ impl Beam {
             untried: f32::INFINITY,
         };
         for number in 0..self.paths.len() {
-            self.match_or_substitute(walk, self.paths[number], position, number == 0, &mut bounds);
+            let path = self.paths[number];
+            let following = if number == 0 {
+                following
+            } else {
+                &walk.lookups.kmers.following(path.history.recent(), path.place)
+            };
+            self.match_or_substitute(walk, path, following, position, number == 0, &mut bounds);
         }
-        while let Some((path, fan)) = self.mismatches.pop() {
-            self.insert_or_delete(walk, path, &fan, position, &mut bounds);
+        while let Some((path, successors)) = self.mismatches.pop() {
+            self.insert_or_delete(walk, path, &successors, position, &mut bounds);
         }
         for next in 1..self.children.len() {
             // An insertion sort, as the children come nearly in order.
@@ -240,8 +275,9 @@ impl Beam {
                 .children
                 .get(1)
                 .map_or(bounds.untried, |second| second.cost.min(bounds.untried));
-            self.leads
-                .extend((second - best.cost < WIDEST).then_some((position, second - best.cost)));
+            self.leads.extend(
+                (second - best.cost < WIDEST_BEAM).then_some((position, second - best.cost)),
+            );
             self.payments.add(position, best.cost - before.cost, best.last == before.last);
         }
         self.select(walk, position, bounds.width);
@@ -251,53 +287,62 @@ impl Beam {
         &mut self,
         walk: &Walk<'_>,
         path: Path,
+        following: &[Found; 4],
         position: usize,
         is_best: bool,
         bounds: &mut Bounds,
     ) {
         let (model, read) = (walk.lookups.model, walk.strand.codes[position]);
-        let (doubt, surcharge) = path.doubt_at(walk.lookups.model, walk.strand.doubts[position]);
-        let (misreading, counted) = (weight(doubt), weight(walk.strand.doubts[position]));
-        let own = (path.clean >= model.k - 1 && read < UNKNOWN).then_some((read.into(), counted));
-        let Some(fan) = walk.lookups.fan(path.history, position - walk.known_from, own) else {
-            return self.offer_escape(
+        let (level, surcharge) = path.level_at(walk.lookups.model, walk.strand.levels[position]);
+        let misreading = weight(level);
+        let own = walk.own_sighting(&path, position);
+        let Some(successors) =
+            walk.lookups.weighed(following, path.history, position - walk.known_from, own)
+        else {
+            return self.offer_clip(
                 walk,
                 &path,
                 position,
                 Exit::Gap,
-                reluctance(&walk.strand.doubts[position..]) / 2.0,
+                reluctance(&walk.strand.levels[position..]) / 2.0,
             );
         };
-        self.met_fork |= fan.is_fork;
-        if is_best && !self.is_greedy && !fan.has(read) {
-            (bounds.width, self.widest_until) = (WIDEST, position + model.k / 2);
+        self.met_fork |= successors.is_fork;
+        if is_best && !self.is_greedy && !successors.has(read) {
+            (bounds.width, self.widest_until) = (WIDEST_BEAM, position + model.k / 2);
         }
-        let child = |base: u8| path.matching(base, surcharge + fan.costs[usize::from(base)]);
-        if fan.has(read) {
+        let child = |base: u8| {
+            path.matching(
+                base,
+                successors.places[usize::from(base)],
+                surcharge + successors.costs[usize::from(base)],
+            )
+        };
+        if successors.has(read) {
             self.children.extend(Some(child(read)).filter(|child| bounds.admit(child.cost)));
             if walk.lists_kept && is_best {
-                let against = fan.disagreement(model, read.into(), UNKNOWN);
-                self.trace.kept.push((position, misreading + against - LN_3));
+                let against = successors.disagreement(model, read.into(), UNKNOWN);
+                self.trace.kept.push((position, unaided(level) + against));
             }
         }
-        let is_top = fan.top == usize::from(read);
-        for base in (0..4).filter(|&base| base != read && fan.has(base)) {
-            let cost = path.cost + surcharge + fan.costs[usize::from(base)];
+        let is_top = successors.top == usize::from(read);
+        for base in (0..4).filter(|&base| base != read && successors.has(base)) {
+            let cost = path.cost + surcharge + successors.costs[usize::from(base)];
             // A read that shows the top sibling needs no other as a stand-in.
             if !bounds.allows(cost + if is_top { misreading } else { 0.0 }) {
                 continue;
             }
-            let rightly = fan.disagreement(model, base.into(), read);
+            let rightly = successors.disagreement(model, base.into(), read);
             let cost = cost + if is_top { misreading } else { rightly.min(misreading) };
             if bounds.admit(cost) {
-                let margin = walk.witnessed(position, &fan, rightly) - misreading;
+                let margin = walk.witnessed(position, &successors, rightly) - misreading;
                 let last = self
                     .trace
                     .add(path.last, Event::new(position, Move::Substitute, base, 0, margin));
                 self.children.push(Path {
                     cost,
                     last,
-                    clean: 0,
+                    matched: 0,
                     recent: path.recent.then(misreading < rightly),
                     ..child(base)
                 });
@@ -305,41 +350,34 @@ impl Beam {
         }
         if !is_top {
             if let Some(cost) = walk.strand.junction_at(position) {
-                self.offer_escape(walk, &path, position, Exit::Junction, cost);
+                self.offer_clip(walk, &path, position, Exit::Junction, cost);
             }
-            if !fan.has(read) {
-                self.offer_escape(
+            if !successors.has(read) {
+                self.offer_clip(
                     walk,
                     &path,
                     position,
                     Exit::Foreign,
                     model.moves.exit[usize::from(walk.is_backward)]
-                        + reluctance(&walk.strand.doubts[position..]),
+                        + reluctance(&walk.strand.levels[position..]),
                 );
             }
-            let codes = &walk.strand.codes[..walk.strand.len()];
             if let Some((number, cost)) =
-                tail_at(&model.moves, codes, position, path.clean).filter(|_| !walk.is_backward)
+                tail_at(&model.moves, &walk.strand.codes, position, path.matched)
+                    .filter(|_| !walk.is_backward)
             {
-                self.offer_escape(walk, &path, position, Exit::Tail(number), cost);
+                self.offer_clip(walk, &path, position, Exit::Tail(number), cost);
             }
-            if model.moves.overcall[0].min(model.moves.undercall[0]).is_finite() {
-                self.mismatches.push((path, fan));
+            if model.moves.has_indels() {
+                self.mismatches.push((path, successors));
             }
         }
     }
 
-    fn offer_escape(
-        &mut self,
-        walk: &Walk<'_>,
-        path: &Path,
-        position: usize,
-        kind: Exit,
-        cost: f32,
-    ) {
-        let resume = position + (walk.lookups.model.k - 1).saturating_sub(path.clean);
-        let new = Escape { kind, cost: path.cost + cost, last: path.last, position, resume };
-        let slot = if matches!(kind, Exit::Tail(_)) { &mut self.tail } else { &mut self.escape };
+    fn offer_clip(&mut self, walk: &Walk<'_>, path: &Path, position: usize, kind: Exit, cost: f32) {
+        let resume = position + (walk.lookups.model.k - 1).saturating_sub(path.matched);
+        let new = Clip { kind, cost: path.cost + cost, last: path.last, position, resume };
+        let slot = if matches!(kind, Exit::Tail(_)) { &mut self.tail } else { &mut self.clip };
         let old = *slot.get_or_insert(new);
         let (winner, loser) = if new.cost < old.cost { (new, old) } else { (old, new) };
         *slot = Some(winner);
@@ -352,12 +390,12 @@ impl Beam {
         &mut self,
         walk: &Walk<'_>,
         path: Path,
-        fan: &Fan,
+        successors: &Successors,
         position: usize,
         bounds: &mut Bounds,
     ) {
         let (model, read) = (walk.lookups.model, walk.strand.codes[position]);
-        let rightly = fan.disagreement(model, fan.top, read) + INDEL_VARIANT;
+        let rightly = successors.disagreement(model, successors.top, read) + INDEL_VARIANT;
         let mut afford =
             |path: Path, kind: Move, base: u8, run: usize, misreading: f32, bounds: &mut Bounds| {
                 let cost = path.cost + rightly.min(misreading);
@@ -366,35 +404,43 @@ impl Beam {
                         path.last,
                         Event::new(position, kind, base, run, rightly - misreading),
                     );
-                    Path { cost, last, clean: 0, ..path }
+                    Path { cost, last, matched: 0, ..path }
                 })
             };
-        let run = fan.run.of(read.into());
+        let run = successors.run.of(read.into());
         let deletion = afford(path, Move::Delete, 0, run, model.moves.overcall[run], bounds);
         self.children.extend(deletion.filter(|child| bounds.admit(child.cost)));
 
-        let (mut path, mut top, mut transition, mut run) =
-            (path, fan.top, fan.costs[fan.top], fan.run);
+        let (mut path, mut next) = (path, *successors);
         for _ in 0..LONGEST_INSERTION {
-            (path.history, path.cost) = (path.history.then(top as u8), path.cost + transition);
-            let misreading = model.moves.undercall[run.of(top)];
+            let (top, run) = (next.top, next.run.of(next.top));
+            (path.history, path.place) = (path.history.then(top as u8), next.places[top]);
+            path.cost += next.costs[top];
             let Some(longer) =
-                afford(path, Move::Insert, top as u8, run.of(top), misreading, bounds)
+                afford(path, Move::Insert, top as u8, run, model.moves.undercall[run], bounds)
             else {
                 break;
             };
-            let Some(next) = walk.lookups.fan(longer.history, position - walk.known_from, None)
-            else {
+            let Some(after) = walk.lookups.successors(
+                longer.history,
+                longer.place,
+                position - walk.known_from,
+                walk.own_sighting(&longer, position),
+            ) else {
                 break;
             };
+            (path, next) = (longer, after);
             if next.has(read) {
-                let child = longer.matching(read, next.costs[usize::from(read)]);
+                let child = longer.matching(
+                    read,
+                    next.places[usize::from(read)],
+                    next.costs[usize::from(read)],
+                );
                 self.children.extend(bounds.admit(child.cost).then_some(child));
             }
             if next.top == usize::from(read) {
                 break;
             }
-            (path, top, transition, run) = (longer, next.top, next.costs[next.top], next.run);
         }
     }
 
@@ -416,12 +462,7 @@ impl Beam {
                 }
             } else if behind <= width && self.paths.len() < most {
                 self.paths.push(*child);
-                match (self.paths.len(), child.clean) {
-                    _ if self.looks_ahead(walk) => {}
-                    (1, 0 | 1) => walk.prefetch_next(child, position + 1),
-                    _ => walk.prefetch_after(child.history.recent()),
-                }
-            } else if behind < WIDEST {
+            } else if behind < WIDEST_BEAM {
                 self.trace.lose(position, self.children[0].last, child.last, behind);
             }
         }

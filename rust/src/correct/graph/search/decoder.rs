@@ -2,39 +2,30 @@
 
 use std::ops::Range;
 
-use super::super::calibration::weight;
+use super::super::constants::{
+    CERTAIN, EDIT_RESOLUTION, NO_FORK_COST, NOTABLE_GAIN, OFF_GRAPH, QUALITY_RESOLUTION,
+    RESCUE_MARGIN, SECOND_OPINION_DEPTH, SHORT_PATH, STEPS_PER_BASE,
+};
 use super::super::history::{History, LONGEST_CONTEXT};
-use super::super::model::{EDIT_MARGIN, Recent};
+use super::super::lookups::Lookups;
+use super::super::model::Recent;
 use super::anchor::{Anchor, Anchors};
 use super::beam::Beam;
-use super::escape::{Exit, WELL_READ, off_graph};
+use super::clip::{Exit, off_graph};
 use super::event::{Event, Move};
-use super::fan::{Lookups, UNREAL};
-use super::other_dna::spare_other_dna;
-use super::outcome::Outcome;
+use super::other_dna::{spare_other_dna, spare_pieces};
+use super::outcome::{Outcome, unaided};
 use super::path::Path;
-use super::screen::{Probe, Screened};
+use super::profile::Profile;
 use super::strand::{LOOK, LOOK_BOTH_WAYS, Strand};
 use super::walk::Walk;
+use crate::graph::weight;
 use crate::reads::Read;
-
-/// The search for one read stops after this many steps a base.
-const STEPS_PER_BASE: usize = 100;
-/// What a well-read base costs off the graph: ln 4.
-const OFF_GRAPH: f32 = 1.386;
-/// The log-odds of a base that other reads confirm and none contests.
-const CERTAIN: f32 = 20.0;
-/// Below this depth, a second anchor is no likelier to be right than the first.
-const SECOND_OPINION_DEPTH: f32 = 5.0;
-/// In nats: by how much a path from a mended anchor must beat chance.
-const RESCUE_MARGIN: f32 = 4.0;
-/// Fewer bases than this add too little to a context to walk again.
-const NOTABLE_GAIN: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Care {
-    /// One path, which takes the read's word at forks.
-    Draft,
+    /// Only a path is wanted, with no rivals.
+    Path,
     /// Margins are exact as far as it takes to choose the edits.
     Edits,
     /// Margins are exact up to Q43, also for the bases that are kept.
@@ -55,6 +46,7 @@ pub struct Decoder<'a> {
     lookups: &'a Lookups<'a>,
     care: Care,
     lists_kept: bool,
+    profile: Profile,
     /// The read, and its reverse complement once that is needed.
     strands: [Strand; 2],
     has_reverse: bool,
@@ -67,11 +59,12 @@ pub struct Decoder<'a> {
 impl<'a> Decoder<'a> {
     pub fn new(lookups: &'a Lookups<'a>, care: Care) -> Self {
         let (strands, beam, anchors) = Default::default();
-        let (found, outcome) = Default::default();
+        let (profile, found, outcome) = Default::default();
         Self {
             lookups,
             care,
             lists_kept: care == Care::Qualities,
+            profile,
             strands,
             has_reverse: false,
             beam,
@@ -81,48 +74,35 @@ impl<'a> Decoder<'a> {
         }
     }
 
-    pub fn doubts(&self) -> &[u8] {
-        &self.strands[0].doubts
+    pub fn levels(&self) -> &[u8] {
+        &self.strands[0].levels
     }
 
-    pub fn decode(&mut self, read: &Read<'_>, screened: &mut Screened) {
-        self.decode_once(read, screened);
-        if self.care != Care::Draft && self.is_surprising() {
-            // An error that turns the read into another copy of a repeat makes only a few k-mers
-            // rare. If sampling missed them, that copy's other differences were taken for errors.
-            screened.sample_all(self.lookups);
-            let marks = &self.strands[0].marks[self.lookups.model.k - 1..];
-            let was_missed =
-                |probe: &Probe| probe.entry.count() < 2 && marks[probe.start] & LOOK == 0;
-            if screened.samples.iter().any(was_missed) {
-                self.decode_once(read, screened);
-            }
+    pub fn codes(&self) -> &[u8] {
+        &self.profile.codes
+    }
+
+    /// Leaves its result in `outcome`.
+    pub fn decode(&mut self, read: &Read<'_>) {
+        let model = self.lookups.model;
+        self.profile.set(&self.lookups.kmers, model.k, read.bases);
+        self.strands[0].set(read, &self.profile, model);
+        (self.has_reverse, self.beam.steps) = (false, 0);
+        let region = self.attempt(0..0);
+        if let Some(region) =
+            region.filter(|region| self.care != Care::Path && self.may_be_astray(region))
+        {
+            self.attempt_again(region.anchor);
         }
         let Outcome { events, exits, .. } = &mut self.outcome;
-        spare_other_dna(events, exits, &self.strands[0].doubts, &self.lookups.model.moves);
+        spare_other_dna(events, exits, &self.strands[0].levels, &model.moves);
+        spare_pieces(events, exits, &self.profile, model);
     }
 
-    /// Whether the path leaves the graph, or differs from a base that was read well.
-    fn is_surprising(&self) -> bool {
-        let is_odd = |event: &Event| {
-            event.kind == Move::Substitute && weight(self.doubts()[event.position()]) >= WELL_READ
-        };
-        self.doubts().len() > self.lookups.model.k
-            && (self.outcome.exits.iter().any(|exit| exit.2 == Exit::Foreign)
-                || self.outcome.events.iter().any(is_odd))
-    }
-
-    fn decode_once(&mut self, read: &Read<'_>, screened: &Screened) {
-        let model = self.lookups.model;
-        let trusts_forks = self.care == Care::Draft && !model.moves.slips();
-        self.strands[0].set(read, screened, model, trusts_forks);
-        (self.has_reverse, self.beam.steps) = (false, 0);
-        let Some(region) = self.attempt(screened, 0..0) else { return };
-        if self.care == Care::Draft || !self.may_be_astray(&region, screened) {
-            return;
-        }
+    /// From an anchor outside the first; the better outcome stays.
+    fn attempt_again(&mut self, first_anchor: Range<usize>) {
         let first = std::mem::take(&mut self.outcome);
-        self.attempt(screened, region.anchor);
+        self.attempt(first_anchor);
         let loser = if self.outcome.cost < first.cost {
             first
         } else {
@@ -133,40 +113,39 @@ impl<'a> Decoder<'a> {
 
     /// Whether the anchor may hold an error that other reads share, or that makes it a k-mer of
     /// another place. It may if that would be cheaper than what was paid around it.
-    fn may_be_astray(&self, region: &Region, screened: &Screened) -> bool {
+    fn may_be_astray(&self, region: &Region) -> bool {
         let (anchor, model) = (&region.anchor, self.lookups.model);
-        let is_short = region.covered.len() < 3 * model.k;
+        let is_short = region.covered.len() < SHORT_PATH * model.k;
         if region.weakness > 0.0 && is_short {
             return true;
         }
-        if !((is_short && model.depth >= SECOND_OPINION_DEPTH) || screened.has_fork()) {
+        if !((is_short && model.depth >= SECOND_OPINION_DEPTH) || self.profile.has_fork) {
             return false;
         }
-        let worst = self.doubts()[anchor.clone()].iter().copied().max().unwrap_or(0);
+        let worst = self.levels()[anchor.clone()].iter().copied().max().unwrap_or(0);
         let reach = 2 * self.lookups.model.k;
-        let (around, doubts) =
-            (anchor.start.saturating_sub(reach)..anchor.end + reach, self.doubts());
-        let paid = self.outcome.paid(&around, doubts) - self.outcome.paid(anchor, doubts);
-        paid > weight(worst) + UNREAL
+        let (around, levels) =
+            (anchor.start.saturating_sub(reach)..anchor.end + reach, self.levels());
+        let paid = self.outcome.paid(&around, levels) - self.outcome.paid(anchor, levels);
+        paid > weight(worst) + NO_FORK_COST
             || self.outcome.exits.iter().any(|exit| around.contains(&exit.0))
     }
 
     /// Decode the whole read, from a first anchor outside `avoided`, and return its region.
-    fn attempt(&mut self, screened: &Screened, mut avoided: Range<usize>) -> Option<Region> {
+    fn attempt(&mut self, mut avoided: Range<usize>) -> Option<Region> {
         let length = self.strands[0].len();
-        self.outcome.reset(&self.strands[0].doubts, self.lists_kept);
+        self.outcome.reset(&self.strands[0].levels, self.lists_kept);
         let (mut next, mut waiting, mut first) = (Some(0..length), Vec::new(), None);
         while let Some(open) = next.take().or_else(|| waiting.pop()) {
             if self.beam.steps > STEPS_PER_BASE * length {
-                self.outcome.reset(&self.strands[0].doubts, self.lists_kept);
+                self.outcome.reset(&self.strands[0].levels, self.lists_kept);
                 break;
             }
-            if let Some(region) = self.explain(screened, open.clone(), std::mem::take(&mut avoided))
-            {
+            if let Some(region) = self.explain(open.clone(), std::mem::take(&mut avoided)) {
                 let covered = region.covered.clone();
                 let new = covered.start.max(open.start)..covered.end.min(open.end);
                 self.outcome.explained += new.len();
-                self.outcome.cost += self.outcome.paid(&new, self.doubts())
+                self.outcome.cost += self.outcome.paid(&new, self.levels())
                     + self.lookups.model.place_cost
                     + region.weakness
                     - OFF_GRAPH * new.len() as f32;
@@ -182,15 +161,10 @@ impl<'a> Decoder<'a> {
     }
 
     /// Decode from the best anchor that reaches into `open`, and return how far that got.
-    fn explain(
-        &mut self,
-        screened: &Screened,
-        open: Range<usize>,
-        avoided: Range<usize>,
-    ) -> Option<Region> {
+    fn explain(&mut self, open: Range<usize>, avoided: Range<usize>) -> Option<Region> {
         let (k, strand) = (self.lookups.model.k, &self.strands[0]);
         let span = open.start.saturating_sub(k - 1)..strand.len().min(open.end + k - 1);
-        let exact = self.anchors.find(self.lookups, strand, screened, span, &avoided);
+        let exact = self.anchors.find(self.lookups, strand, &self.profile, span, &avoided);
         let is_exact = exact.is_some();
         let Anchor { bases: anchor, weakness } = exact.or_else(|| {
             let anchor = self.anchors.rescue(
@@ -243,8 +217,7 @@ impl<'a> Decoder<'a> {
             self.replace(open.clone(), false);
             if self.lists_kept {
                 open.for_each(|position| {
-                    self.outcome.kept[position] =
-                        weight(self.strands[0].doubts[position]) - 3f32.ln()
+                    self.outcome.kept[position] = unaided(self.strands[0].levels[position])
                 });
             }
             return None;
@@ -259,8 +232,8 @@ impl<'a> Decoder<'a> {
     /// How much likelier the path makes these bases than chance does.
     fn advantage(&self, covered: &Range<usize>) -> f32 {
         let by_chance: f32 =
-            self.doubts()[covered.clone()].iter().map(|&doubt| off_graph(doubt)).sum();
-        by_chance - self.outcome.paid(covered, self.doubts()) - self.lookups.model.place_cost
+            self.levels()[covered.clone()].iter().map(|&level| off_graph(level)).sum();
+        by_chance - self.outcome.paid(covered, self.levels()) - self.lookups.model.place_cost
     }
 
     /// Walk to the end of the region: from the anchor, or `through` it. Says if a fork was met.
@@ -324,15 +297,16 @@ impl<'a> Decoder<'a> {
     ) -> Option<(usize, Exit)> {
         if backward && !std::mem::replace(&mut self.has_reverse, true) {
             let [forward, reverse] = &mut self.strands;
-            reverse.set_reverse_of(forward, self.lookups.model.k);
+            reverse.set_reverse_of(forward);
         }
         let known_from = known_from.max(range.start.saturating_sub(LONGEST_CONTEXT));
         let start = self.path_over(backward, known_from..range.start);
         let (lookups, strand) = (self.lookups, &self.strands[usize::from(backward)]);
-        let (lists_kept, is_draft) = (self.lists_kept, self.care == Care::Draft);
-        let resolution = if lists_kept { 10.0 } else { EDIT_MARGIN + 1.0 };
+        let (lists_kept, is_greedy) = (self.lists_kept, self.care == Care::Path);
+        let resolution = if lists_kept { QUALITY_RESOLUTION } else { EDIT_RESOLUTION };
         self.beam.walk(&Walk {
             lookups,
+            profile: &self.profile,
             strand,
             is_backward: backward,
             start,
@@ -340,7 +314,7 @@ impl<'a> Decoder<'a> {
             range,
             resolution,
             lists_kept,
-            is_draft,
+            is_greedy,
         })
     }
 
@@ -363,11 +337,13 @@ impl<'a> Decoder<'a> {
             history = if event.kind == Move::Delete { history } else { history.then(event.base) };
             done = event.position() + usize::from(event.kind != Move::Insert);
         }
+        let follows_the_read = range.end - done >= self.lookups.model.k;
         Path {
+            place: self.profile.place_before(backward, range.end).filter(|_| follows_the_read),
             history: history.then_all(&strand.codes[done..range.end]),
             cost: 0.0,
             last: 0,
-            clean: range.end - done,
+            matched: range.end - done,
             recent: Recent::default(),
         }
     }

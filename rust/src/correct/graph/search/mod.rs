@@ -1,24 +1,23 @@
-//! Decoding: the likeliest path of one read through the graph.
+//! The search: the likeliest path of one read through the graph.
+//!
+//! `decoder` picks an `anchor` in the read's `profile`, and has the `beam` walk outwards from it.
 
 mod anchor;
 mod beam;
-mod confirm;
+mod clip;
 mod decoder;
-mod escape;
 mod event;
-mod fan;
-mod lookahead;
 mod other_dna;
 mod outcome;
 mod path;
+mod profile;
 mod pruning;
-mod screen;
+#[cfg(test)]
+mod reference;
 mod strand;
 mod trace;
 mod walk;
 
+pub use clip::Exit;
 pub use decoder::{Care, Decoder};
-pub use escape::Exit;
 pub use event::{Event, Move};
-pub use fan::Lookups;
-pub use screen::{Screened, screen_each};

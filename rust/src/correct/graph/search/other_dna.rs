@@ -1,45 +1,40 @@
 //! Edits that look more like other DNA than like errors are withdrawn.
 
-use super::super::calibration::weight;
-use super::super::model::Moves;
-use super::escape::{Exit, WELL_READ, off_graph};
+use super::super::constants::{
+    BORDER_CAUTION, COMMON_EXIT, CONFIDENT_WEIGHT, ISOLATION, SHORTEST_RUN, WIDEST_GAP,
+};
+use super::super::model::{Model, Moves};
+use super::clip::{Exit, off_graph};
 use super::event::{Event, Move};
-
-/// Confident bases that differ from the path make a run if at most this many bases part them.
-/// Random bases match five times in a row once in a thousand.
-const WIDEST_GAP: usize = 4;
-/// Two errors side by side are common on real instruments; three confident ones are not.
-const SHORTEST_RUN: usize = 3;
-/// In nats: the caution with an edit that has only a few matching bases between it and other DNA,
-/// which may begin at that very base.
-const BORDER_CAUTION: f32 = 2.0;
+use super::profile::Profile;
+use crate::graph::{TRUSTED_COUNT, weight};
 
 /// The search lets a path leave the graph only for good. Here a run of confident bases may also be
 /// a short piece of other DNA, after which the read goes on along its path.
 pub fn spare_other_dna(
     events: &mut [Event],
     exits: &[(usize, bool, Exit)],
-    doubts: &[u8],
+    levels: &[u8],
     moves: &Moves,
 ) {
     let is_confident = |event: &&Event| {
-        event.kind == Move::Substitute && weight(doubts[event.position()]) >= WELL_READ
+        event.kind == Move::Substitute && weight(levels[event.position()]) >= CONFIDENT_WEIGHT
     };
     for run in events.chunk_by_mut(|one, next| next.position() - one.position() <= WIDEST_GAP + 1) {
-        let bases = &doubts[run[0].position()..=run[run.len() - 1].position()];
+        let bases = &levels[run[0].position()..=run[run.len() - 1].position()];
         if run.iter().filter(is_confident).count() >= SHORTEST_RUN && is_well_read(bases) {
             let as_other_dna = moves.exit[0].min(moves.exit[1])
-                + bases.iter().map(|&doubt| off_graph(doubt)).sum::<f32>();
-            let as_errors: f32 = run.iter().map(|event| weight(doubts[event.position()])).sum();
+                + bases.iter().map(|&level| off_graph(level)).sum::<f32>();
+            let as_errors: f32 = run.iter().map(|event| weight(levels[event.position()])).sum();
             run.iter_mut().for_each(|event| event.limit(as_other_dna - as_errors));
         }
     }
     // A read that leaves the graph into poor bases has turned into noise, which has no border.
     let is_other_dna = |&&(border, is_backward, exit): &&(usize, bool, Exit)| {
-        let beyond = &doubts[if is_backward {
+        let beyond = &levels[if is_backward {
             border.saturating_sub(WIDEST_GAP)..border + 1
         } else {
-            border..doubts.len().min(border + WIDEST_GAP + 1)
+            border..levels.len().min(border + WIDEST_GAP + 1)
         }];
         exit == Exit::Junction || (exit == Exit::Foreign && is_well_read(beyond))
     };
@@ -52,6 +47,31 @@ pub fn spare_other_dna(
     }
 }
 
-fn is_well_read(doubts: &[u8]) -> bool {
-    doubts.iter().map(|&doubt| weight(doubt) - WELL_READ).sum::<f32>() >= 0.0
+/// Where many reads are joined from pieces, a path that has gone on into another piece, by chance
+/// or along another read's joint, must not rewrite it.
+pub fn spare_pieces(
+    events: &mut [Event],
+    exits: &[(usize, bool, Exit)],
+    profile: &Profile,
+    model: &Model,
+) {
+    if model.moves.exit[0].min(model.moves.exit[1]) > COMMON_EXIT {
+        return;
+    }
+    for event in events {
+        let position = event.position();
+        let is_vouched =
+            profile.most_shared(false, (position + 1).saturating_sub(model.k)..position + 1) + 1
+                >= TRUSTED_COUNT;
+        let is_near = |&(border, _, exit): &(usize, bool, Exit)| {
+            exit == Exit::Foreign && border.abs_diff(position) <= ISOLATION
+        };
+        if is_vouched || exits.iter().any(is_near) {
+            event.limit(0.0);
+        }
+    }
+}
+
+fn is_well_read(levels: &[u8]) -> bool {
+    levels.iter().map(|&level| weight(level) - CONFIDENT_WEIGHT).sum::<f32>() >= 0.0
 }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::super::calibration::weight;
 use super::super::odds::LONGEST_RUN;
-use super::escape::Exit;
+use super::clip::Exit;
 use super::event::{Event, Move};
+use crate::graph::weight;
 
 #[derive(Default)]
 pub struct Outcome {
@@ -22,18 +22,18 @@ pub struct Outcome {
 }
 
 /// The log-odds that a base is right, by its own quality.
-pub fn unaided(doubt: u8) -> f32 {
-    weight(doubt) - 3f32.ln()
+pub fn unaided(level: u8) -> f32 {
+    weight(level) - 3f32.ln()
 }
 
 impl Outcome {
-    pub fn reset(&mut self, doubts: &[u8], lists_kept: bool) {
+    pub fn reset(&mut self, levels: &[u8], lists_kept: bool) {
         self.events.clear();
         self.exits.clear();
         self.kept.clear();
         (self.explained, self.cost) = (0, 0.0);
         if lists_kept {
-            self.kept.extend(doubts.iter().copied().map(unaided));
+            self.kept.extend(levels.iter().copied().map(unaided));
         }
     }
 
@@ -45,8 +45,8 @@ impl Outcome {
     }
 
     /// About what the events in `range` cost.
-    pub fn paid(&self, range: &Range<usize>, doubts: &[u8]) -> f32 {
-        let cost = |event: &Event| weight(doubts[event.position()]) + event.over_read.min(0.0);
+    pub fn paid(&self, range: &Range<usize>, levels: &[u8]) -> f32 {
+        let cost = |event: &Event| weight(levels[event.position()]) + event.over_read.min(0.0);
         self.events[self.within(range)].iter().map(cost).sum()
     }
 

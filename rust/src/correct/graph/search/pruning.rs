@@ -68,3 +68,24 @@ impl Bounds {
         self.allows(cost)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rival_can_save_what_is_paid_within_each_horizon() {
+        let mut payments = Payments::default();
+        for (position, cost, is_choice) in
+            [(10, 4.0, false), (12, 0.5, true), (30, 6.0, false), (60, 1.0, true)]
+        {
+            payments.add(position, cost, is_choice);
+        }
+        assert_eq!(
+            [9, 10, 15, 60].map(|position| payments.after(position, [15, 50])),
+            [4.5, 1.5, 7.0, 0.0]
+        );
+        payments.close(Some(70));
+        assert_eq!(payments.after(60, [15, 50]), f32::INFINITY);
+    }
+}

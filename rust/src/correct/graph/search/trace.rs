@@ -86,3 +86,24 @@ fn chain(nodes: &[Node], last: Link) -> impl Iterator<Item = Link> {
     std::iter::successors(Some(last), |&link| Some(nodes[link as usize].before))
         .take_while(|&link| !nodes[link as usize].is_on_best)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rival_bounds_only_the_margins_of_the_edits_that_it_lacks() {
+        let mut trace = Trace::default();
+        trace.clear();
+        let substitution = |position, base| Event::new(position, Move::Substitute, base, 0, 9.0);
+        let shared = trace.add(0, substitution(10, 1));
+        let (best, other_base) =
+            (trace.add(shared, substitution(20, 2)), trace.add(shared, substitution(20, 3)));
+        trace.lose(25, best, other_base, 2.0);
+        trace.lose(25, best, shared, 5.0);
+        trace.settle(best, false);
+        let margins: Vec<_> =
+            trace.events.iter().map(|event| (event.over_read, event.over_any)).collect();
+        assert_eq!(margins, [(9.0, 9.0), (5.0, 2.0)]);
+    }
+}

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::{Sighting, siblings_at};
 use crate::correct::graph::calibration::NO_QUALITY;
-use crate::correct::graph::table::End;
+use crate::graph::End;
 
 /// Further from an end than this, nothing is looked for: it covers two joined mates of 250.
 pub const CYCLES: usize = 512;

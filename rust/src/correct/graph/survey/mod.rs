@@ -12,12 +12,12 @@ use sample::Sample;
 pub use summary::Summary;
 
 use super::calibration::{NO_QUALITY, POSITIONS};
-use super::count::stretches;
 use super::junctions::Junction;
 use super::odds::LONGEST_RUN;
-use super::table::{End, Hasher, Key};
 use crate::error::Result;
-use crate::reads::bases::{encode, mix};
+use crate::graph::End;
+use crate::graph::hashed::{Hasher, Key};
+use crate::reads::bases::{encode, mix, stretches};
 use crate::reads::{Chunk, MAX_PHRED, Read};
 use crate::stop::Stop;
 
@@ -121,7 +121,7 @@ impl Survey {
                 for stretch in stretches(&codes, self.k) {
                     stop.check()?;
                     keys.clear();
-                    hasher.append(&codes[stretch.clone()], &[], self.k, &mut keys);
+                    hasher.append(&codes[stretch.clone()], self.k, &mut keys);
                     let limit = self.sightings.limit();
                     for (block, keys) in keys.chunks(64).enumerate() {
                         let mut sampled = at_most(keys, limit);
@@ -220,7 +220,7 @@ impl Sampled {
             encode(&read.bases, &mut codes);
             for stretch in stretches(&codes, self.k) {
                 keys.clear();
-                hasher.append(&codes[stretch.clone()], &[], self.k, &mut keys);
+                hasher.append(&codes[stretch.clone()], self.k, &mut keys);
                 let seen = |(&key, start)| sighting(key, self.k, &read.as_read(), &codes, start);
                 let is_new = |(key, _): &(&Key, usize)| key.0 as f64 > self.share * u64::MAX as f64;
                 sightings.extend(keys.iter().zip(stretch).filter(is_new).map(seen));

@@ -52,6 +52,7 @@ impl<T: Item> Sample<T> {
     pub fn into_sorted(self) -> (Vec<T>, f64) {
         let share = self.limit() as f64 / u64::MAX as f64;
         let mut items = self.items_and_size.into_inner().unwrap_or_else(PoisonError::into_inner).0;
+        items.shrink_to_fit();
         items.par_sort_unstable();
         (items, share)
     }

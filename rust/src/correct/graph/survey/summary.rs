@@ -6,7 +6,7 @@ use super::cycles::CONFIDENT;
 use super::{EndSeen, Sighting, siblings_at};
 use crate::correct::graph::calibration::{POSITIONS, QUALITIES};
 use crate::correct::graph::odds::{BINS, CLASSES, Run, bin};
-use crate::correct::graph::table::End;
+use crate::graph::End;
 use crate::reads::bases::mix;
 
 /// A lesser sibling with this many sightings of the top one to each of its own is no second copy.

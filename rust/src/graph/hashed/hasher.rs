@@ -11,38 +11,25 @@ pub struct Hasher {
 }
 
 impl Hasher {
-    /// Append the keys to `keys`. `doubts` has an item for each base, or is empty.
-    pub fn append(&mut self, codes: &[u8], doubts: &[u8], k: usize, keys: &mut Vec<Key>) {
+    /// Append the keys to `keys`.
+    pub fn append(&mut self, codes: &[u8], k: usize, keys: &mut Vec<Key>) {
         if codes.len() < k {
             return;
         }
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("avx2") {
             // SAFETY: the processor has AVX2, which is all that the function needs.
-            return unsafe {
-                match doubts {
-                    [] => avx2::append::<false>(&mut self.buffers, codes, doubts, k, keys),
-                    _ => avx2::append::<true>(&mut self.buffers, codes, doubts, k, keys),
-                }
-            };
+            return unsafe { avx2::append(&mut self.buffers, codes, k, keys) };
         }
-        append_scalar(codes, doubts, k, keys);
+        append_scalar(codes, k, keys);
     }
 }
 
-fn append_scalar(codes: &[u8], doubts: &[u8], k: usize, keys: &mut Vec<Key>) {
+fn append_scalar(codes: &[u8], k: usize, keys: &mut Vec<Key>) {
     let mut kmer = 0;
     for (last, &code) in codes.iter().enumerate() {
         kmer = (kmer << 2 | u64::from(code & 3)) & kmer_mask(k);
-        if let Some(first) = (last + 1).checked_sub(k) {
-            let (key, leading) = Key::of(kmer, k);
-            keys.push(match doubts {
-                [] => key,
-                _ => {
-                    key.with_doubt(leading, doubts[last]).with_doubt(leading.other(), doubts[first])
-                }
-            });
-        }
+        keys.extend((last + 1 >= k).then(|| Key::of(kmer, k).0));
     }
 }
 
@@ -64,7 +51,6 @@ mod avx2 {
     #[derive(Default)]
     pub struct Buffers {
         codes: Vec<u8>,
-        doubts: Vec<u8>,
         /// From the second base on. Read as little-endian numbers, these are the middles.
         forward: Vec<u64>,
         reverse: Vec<u64>,
@@ -77,18 +63,9 @@ mod avx2 {
     }
 
     #[target_feature(enable = "avx2")]
-    pub fn append<const DOUBTS: bool>(
-        buffers: &mut Buffers,
-        codes: &[u8],
-        doubts: &[u8],
-        k: usize,
-        keys: &mut Vec<Key>,
-    ) {
+    pub fn append(buffers: &mut Buffers, codes: &[u8], k: usize, keys: &mut Vec<Key>) {
         let (count, start) = (codes.len() + 1 - k, keys.len());
         pad(codes, &mut buffers.codes);
-        if DOUBTS {
-            pad(doubts, &mut buffers.doubts);
-        }
         pack(buffers);
         let [forward, reverse]: [&[u8]; 2] =
             [&buffers.forward, &buffers.reverse].map(|words| bytemuck::cast_slice(words));
@@ -114,7 +91,7 @@ mod avx2 {
             )
         };
         for first in (0..count).step_by(BLOCK) {
-            let payloads: [u64; 4] = cast(payloads::<DOUBTS>(buffers, first, k));
+            let payloads: [u64; 4] = cast(payloads(buffers, first, k));
             let forward = &forward[forward.len() - first / 4 - 11..][..11];
             let reverse = &reverse[first / 4..][..11];
             let part = |n: usize| four(&forward[3 - n..][..8], &reverse[n..][..8], payloads[n]);
@@ -147,23 +124,15 @@ mod avx2 {
     /// The low 14 bits of a block's keys. The sign is set for a k-mer that is filed in reverse.
     #[inline]
     #[target_feature(enable = "avx2")]
-    fn payloads<const DOUBTS: bool>(buffers: &Buffers, first: usize, k: usize) -> __m256i {
+    fn payloads(buffers: &Buffers, first: usize, k: usize) -> __m256i {
         let at = |bytes: &[u8], offset: usize| {
             _mm256_cvtepu8_epi16(pod_read_unaligned(&bytes[first + offset..][..BLOCK]))
         };
         let code = |offset| _mm256_and_si256(at(&buffers.codes, offset), _mm256_set1_epi16(3));
         let (left, right) = (code(0), code(k - 1));
-        let mut kept = _mm256_or_si256(_mm256_slli_epi16::<2>(left), right);
+        let kept = _mm256_or_si256(_mm256_slli_epi16::<2>(left), right);
         let turned = _mm256_or_si256(_mm256_slli_epi16::<2>(right), left);
-        let mut flipped = _mm256_xor_si256(turned, _mm256_set1_epi16(i16::MIN | 15));
-        if DOUBTS {
-            let (left, right) = (at(&buffers.doubts, 0), at(&buffers.doubts, k - 1));
-            let both = |first, last| {
-                _mm256_or_si256(_mm256_slli_epi16::<9>(first), _mm256_slli_epi16::<4>(last))
-            };
-            kept = _mm256_or_si256(kept, both(left, right));
-            flipped = _mm256_or_si256(flipped, both(right, left));
-        }
+        let flipped = _mm256_xor_si256(turned, _mm256_set1_epi16(i16::MIN | 15));
         _mm256_blendv_epi8(kept, flipped, _mm256_cmpgt_epi16(code(k / 2), _mm256_set1_epi16(1)))
     }
 }
@@ -172,21 +141,17 @@ mod avx2 {
 mod tests {
     use proptest::prelude::*;
 
-    use super::super::MAX_DOUBT;
     use super::*;
 
     proptest! {
         #[test]
         fn the_vector_path_matches_the_scalar_one(
-            read in prop::collection::vec((0..5u8, 0..=MAX_DOUBT), 0..120),
+            codes in prop::collection::vec(0..5u8, 0..120),
             k in (5..=15usize).prop_map(|half| 2 * half + 1),
-            with_doubts: bool,
         ) {
-            let (codes, doubts): (Vec<u8>, Vec<u8>) = read.into_iter().unzip();
-            let doubts = if with_doubts { &doubts[..] } else { &[] };
             let (mut fast, mut slow) = (vec![Key(7)], vec![Key(7)]);
-            Hasher::default().append(&codes, doubts, k, &mut fast);
-            append_scalar(&codes, doubts, k, &mut slow);
+            Hasher::default().append(&codes, k, &mut fast);
+            append_scalar(&codes, k, &mut slow);
             prop_assert_eq!(fast, slow);
         }
     }

@@ -2,22 +2,23 @@
 
 use rayon::prelude::*;
 
-use super::Graph;
-use super::calibration::weight;
-use super::model::{HEATS, Recent};
+use super::lookups::Graph;
+use super::model::{BURST_SIZES, Recent};
 use super::odds::LONGEST_RUN;
-use super::search::{Care, Decoder, Exit, Move, screen_each};
+use super::search::{Care, Decoder, Exit, Move};
 use super::survey::SampledRead;
-use super::table::MAX_DOUBT;
 use crate::error::Result;
-use crate::reads::bases::UNKNOWN;
+use crate::graph::{Placer, WORST_LEVEL, weight};
+use crate::reads::bases::{UNKNOWN, encode};
 use crate::stop::Stop;
 
+/// Enough to pay for a task's set-up.
 const READS_PER_TASK: usize = 256;
+/// Bases: as many as name an adapter.
 const TAIL: usize = 12;
 
 #[derive(Default)]
-pub struct Practice {
+pub struct MoveCounts {
     pub bases: u64,
     /// Those that lie on a path.
     pub explained: u64,
@@ -27,14 +28,14 @@ pub struct Practice {
     pub overcalls: [u64; LONGEST_RUN + 1],
     pub undercalls: [u64; LONGEST_RUN + 1],
     pub exits: [u64; 2],
-    /// Bases soon after an error, by their heat and doubt.
-    pub hot_bases: [[u64; MAX_DOUBT as usize + 1]; HEATS],
-    pub hot_errors: [u64; HEATS],
+    /// Bases soon after an error, by the errors just before them and their error level.
+    pub burst_bases: [[u64; WORST_LEVEL as usize + 1]; BURST_SIZES],
+    pub burst_errors: [u64; BURST_SIZES],
     /// The codes after each forward exit into other DNA.
     pub tails: Vec<Vec<u8>>,
 }
 
-impl Practice {
+impl MoveCounts {
     fn and(mut self, other: Self) -> Self {
         let add = |sums: &mut [u64], more: &[u64]| {
             sums.iter_mut().zip(more).for_each(|(sum, count)| *sum += count)
@@ -44,8 +45,8 @@ impl Practice {
         add(&mut self.overcalls, &other.overcalls);
         add(&mut self.undercalls, &other.undercalls);
         add(&mut self.exits, &other.exits);
-        add(self.hot_bases.as_flattened_mut(), other.hot_bases.as_flattened());
-        add(&mut self.hot_errors, &other.hot_errors);
+        add(self.burst_bases.as_flattened_mut(), other.burst_bases.as_flattened());
+        add(&mut self.burst_errors, &other.burst_errors);
         self.tails.extend(other.tails);
         self
     }
@@ -60,21 +61,33 @@ impl Practice {
         while let Some(first) = errors.next() {
             let mut recent = Recent::default().then(true);
             for (position, &code) in codes.iter().enumerate().skip(first + 1) {
-                if recent.heat() == 0 || decoder.outcome.exits.iter().any(|exit| exit.0 == position)
+                if recent.errors() == 0
+                    || decoder.outcome.exits.iter().any(|exit| exit.0 == position)
                 {
                     break;
                 }
                 let is_error = errors.next_if_eq(&position).is_some();
                 if code < UNKNOWN {
-                    self.hot_bases[recent.heat()][usize::from(decoder.doubts()[position])] += 1;
-                    self.hot_errors[recent.heat()] += u64::from(is_error);
+                    self.burst_bases[recent.errors()][usize::from(decoder.levels()[position])] += 1;
+                    self.burst_errors[recent.errors()] += u64::from(is_error);
                 }
                 recent = recent.then(is_error);
             }
         }
     }
 
-    fn note(&mut self, decoder: &Decoder<'_>, codes: &[u8], well_read: f32) {
+    fn note_homopolymers(&mut self, codes: &[u8]) {
+        let mut run = 0;
+        for pair in codes.windows(2) {
+            run += 1;
+            self.homopolymers[run.min(LONGEST_RUN)] += u64::from(pair[0] != pair[1]);
+            run *= usize::from(pair[0] == pair[1]);
+        }
+    }
+
+    fn note(&mut self, decoder: &Decoder<'_>, well_read: f32) {
+        let codes = decoder.codes();
+        self.explained += decoder.outcome.explained as u64;
         self.note_bursts(decoder, codes);
         for edit in decoder
             .outcome
@@ -102,7 +115,7 @@ impl Practice {
             else {
                 continue;
             };
-            let weights = decoder.doubts()[start..][..TAIL].iter().map(|&doubt| weight(doubt));
+            let weights = decoder.levels()[start..][..TAIL].iter().map(|&level| weight(level));
             self.exits[usize::from(is_backward)] +=
                 u64::from(weights.sum::<f32>() / TAIL as f32 >= well_read);
             self.tails.extend((!is_backward).then(|| tail.to_vec()));
@@ -110,31 +123,28 @@ impl Practice {
     }
 }
 
-pub fn practise(graph: &Graph, sample: &[SampledRead], stop: &Stop) -> Result<Practice> {
+pub fn count_moves(graph: &Graph, sample: &[SampledRead], stop: &Stop) -> Result<MoveCounts> {
     let lookups = graph.lookups();
     let some = |reads: &[SampledRead]| {
-        let (mut decoder, mut practice) =
-            (Decoder::new(&lookups, Care::Edits), Practice::default());
-        let reads = reads.iter().map(|read| ((), read.as_read()));
-        screen_each(&lookups, reads, |(), read, screened| {
-            let length = screened.codes.len();
-            practice.bases += length as u64;
-            let mut run = 0;
-            for pair in screened.codes.windows(2) {
-                run += 1;
-                practice.homopolymers[run.min(LONGEST_RUN)] += u64::from(pair[0] != pair[1]);
-                run *= usize::from(pair[0] == pair[1]);
-            }
-            if screened.is_clean() {
-                practice.explained += if screened.samples.is_empty() { 0 } else { length as u64 };
+        let (mut decoder, mut counts) =
+            (Decoder::new(&lookups, Care::Edits), MoveCounts::default());
+        let (mut placer, mut codes) = (Placer::new(&lookups.kmers), Vec::new());
+        for read in reads.iter().map(SampledRead::as_read) {
+            stop.check()?;
+            counts.bases += read.bases.len() as u64;
+            encode(read.bases, &mut codes);
+            counts.note_homopolymers(&codes);
+            let placement = placer.as_mut().map(|placer| placer.place(read.bases, false));
+            if placement.is_some_and(|placement| {
+                placement.is_exact() && (placement.forks.is_empty() || !graph.model.moves.slips())
+            }) {
+                counts.explained += read.bases.len() as u64;
             } else {
-                decoder.decode(read, screened);
-                practice.explained += decoder.outcome.explained as u64;
-                practice.note(&decoder, &screened.codes, graph.model.odds.mean_weight - 1.0);
+                decoder.decode(&read);
+                counts.note(&decoder, graph.model.odds.mean_weight - 1.0);
             }
-            stop.check()
-        })?;
-        Ok(practice)
+        }
+        Ok(counts)
     };
-    sample.par_chunks(READS_PER_TASK).map(some).try_reduce(Practice::default, |a, b| Ok(a.and(b)))
+    sample.par_chunks(READS_PER_TASK).map(some).try_reduce(MoveCounts::default, |a, b| Ok(a.and(b)))
 }

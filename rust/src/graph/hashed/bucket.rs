@@ -1,12 +1,14 @@
 //! One cache line of eight entries, and where in a shard a key belongs.
 
-use super::key::{Key, SHARDS};
+use super::key::{Key, PAYLOAD, SHARD_SHIFT, SHARDS};
 
 pub const SLOTS: usize = 8;
 /// An entry lies less than this many buckets past its home.
 pub const REACH: usize = 32;
 const PRINT_BITS: u32 = 28;
 const MAX_EXTRA_BITS: u32 = 16;
+/// The bits of a bin's record that hold the error level: those that a key leaves unused.
+pub const LEVEL_MASK: u64 = PAYLOAD & !15;
 
 /// A tag is 28 bits of the middle's hash, then the two end bases. A slot is free if its value is 0.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -14,34 +16,6 @@ const MAX_EXTRA_BITS: u32 = 16;
 pub struct Bucket {
     pub tags: [u32; SLOTS],
     pub values: [u32; SLOTS],
-}
-
-impl Bucket {
-    /// The tag and value of each slot in use.
-    #[inline(always)]
-    pub fn entries(self) -> impl Iterator<Item = (u32, u32)> {
-        self.tags.into_iter().zip(self.values).take_while(|&(_, value)| value != 0)
-    }
-
-    /// A bit for each slot that has `tag` or is free.
-    #[inline(always)]
-    pub fn matching_or_free(&self, tag: u32) -> u32 {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: these are SSE2 instructions, which every x86-64 processor has.
-        unsafe {
-            use std::arch::x86_64::*;
-            let (tag, zero) = (_mm_set1_epi32(tag as i32), _mm_setzero_si128());
-            let [a, b, c, d]: [__m128i; 4] = bytemuck::cast(*self);
-            let half = |tags, values| {
-                _mm_or_si128(_mm_cmpeq_epi32(tags, tag), _mm_cmpeq_epi32(values, zero))
-            };
-            _mm_movemask_epi8(_mm_packs_epi16(_mm_packs_epi32(half(a, c), half(b, d)), zero)) as u32
-        }
-        #[cfg(not(target_arch = "x86_64"))]
-        {
-            matches(&self.tags, tag, !0) | matches(&self.values, 0, !0)
-        }
-    }
 }
 
 /// A bit for each of the eight words that equals `wanted` under `mask`.
@@ -62,8 +36,7 @@ pub fn matches(words: &[u32; SLOTS], wanted: u32, mask: u32) -> u32 {
 }
 
 /// How many bits of a hash make a k-mer's identity: the 28 in its tag, and `extra_bits` above them
-/// that its place implies. The whole identity can thus be recovered, so a shard can be rebuilt at
-/// any size and what the table holds does not depend on its size or on the order of insertion.
+/// that its place implies. What the table holds thus does not depend on its size.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Geometry {
     extra_bits: u32,
@@ -110,12 +83,13 @@ impl Geometry {
         ((u128::from(key.0 & !0 << self.shift()) * buckets as u128) >> 64) as usize
     }
 
-    /// For a shard of `buckets`: from a bucket's number and a tag in it, the entry's identity.
-    pub fn recoverer(self, buckets: usize) -> impl Fn(usize, u32) -> u64 {
-        let step = u64::MAX / buckets as u64;
-        move |bucket, tag| {
-            let lowest = (bucket.saturating_sub(REACH) as u64 * step) >> self.shift() << 4;
-            lowest + u64::from(tag.wrapping_sub(lowest as u32))
-        }
+    /// One sighting of `key` with its last base at `level`, and which of `bins` it is counted in.
+    /// The bins of a shard are neighbours, in order of identity.
+    #[inline(always)]
+    pub fn record(self, key: Key, level: u8, bins: usize) -> (usize, [u8; 8]) {
+        let per_shard = bins / SHARDS;
+        let kept = !0 << self.shift() | (SHARDS as u64 - 1) << SHARD_SHIFT | 15;
+        let record = key.0 & kept | u64::from(level) << LEVEL_MASK.trailing_zeros();
+        (key.shard() * per_shard + self.home_of(key, per_shard), record.to_le_bytes())
     }
 }

@@ -1,0 +1,135 @@
+//! From reads to edits: placement where that settles a read, and else the search.
+
+use std::sync::Arc;
+
+use super::constants::{EDIT_MARGIN, LONGEST_PIECE};
+use super::lookups::Graph;
+use super::search::{Care, Decoder, Event, Move};
+use super::settle::settle_each;
+use crate::correct::{Change, Correction, Corrector, Edit, phred_of};
+use crate::error::Result;
+use crate::reads::Read;
+use crate::reads::bases::{LETTERS, UNKNOWN, code};
+use crate::stop::Stop;
+
+pub struct GraphCorrector {
+    pub graph: Arc<Graph>,
+    pub makes_indels: bool,
+    /// Search each edited read again, wider, for the edits' confidence.
+    pub is_thorough: bool,
+    pub gives_posteriors: bool,
+}
+
+impl Corrector for GraphCorrector {
+    fn correct(
+        &self,
+        reads: &[Read<'_>],
+        corrections: &mut [Correction],
+        stop: &Stop,
+    ) -> Result<()> {
+        let lookups = self.graph.lookups();
+        let mut is_settled = vec![false; reads.len()];
+        settle_each(&lookups, reads, &mut |number, events| {
+            corrections[number].edits.extend(events.iter().map(|event| edit_of(event, 0)));
+            is_settled[number] = true;
+        });
+        let (mut decoder, mut fine) =
+            (Decoder::new(&lookups, Care::Edits), Decoder::new(&lookups, Care::Qualities));
+        for ((read, correction), is_settled) in reads.iter().zip(corrections).zip(is_settled) {
+            if !is_settled {
+                for (offset, piece) in pieces(read) {
+                    stop.check()?;
+                    decoder.decode(&piece);
+                    correction.gave_up |=
+                        decoder.outcome.explained == 0 && piece.bases.len() >= lookups.model.k;
+                    let edits = decoder
+                        .outcome
+                        .events
+                        .iter()
+                        .filter(|event| self.is_worth_making(event, &piece));
+                    correction.edits.extend(edits.map(|event| edit_of(event, offset)));
+                }
+            }
+            if self.gives_posteriors || (self.is_thorough && !correction.edits.is_empty()) {
+                for (offset, piece) in pieces(read) {
+                    stop.check()?;
+                    self.add_qualities(&mut fine, &piece, offset, correction);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A long read in pieces of an even size, each with its offset.
+pub(super) fn pieces<'a>(read: &Read<'a>) -> impl Iterator<Item = (usize, Read<'a>)> {
+    let length = read.bases.len().max(1);
+    let size = length.div_ceil(length.div_ceil(LONGEST_PIECE));
+    (0..).step_by(size).zip(read.bases.chunks(size)).map(move |(offset, bases)| {
+        let qualities = read.qualities.get(offset..offset + bases.len()).unwrap_or_default();
+        (offset, Read { bases, qualities, ..*read })
+    })
+}
+
+impl GraphCorrector {
+    fn is_worth_making(&self, event: &Event, read: &Read<'_>) -> bool {
+        let is_filling =
+            event.kind == Move::Substitute && code(read.bases[event.position()]) == UNKNOWN;
+        let margin = if is_filling { event.over_any } else { event.over_read };
+        margin >= EDIT_MARGIN && (self.makes_indels || event.kind == Move::Substitute)
+    }
+
+    fn add_qualities(
+        &self,
+        fine: &mut Decoder<'_>,
+        piece: &Read<'_>,
+        offset: usize,
+        correction: &mut Correction,
+    ) {
+        fine.decode(piece);
+        let [first, end] = [offset, offset + piece.bases.len()].map(|border| {
+            correction.edits.partition_point(|edit| (edit.position as usize) < border)
+        });
+        refine(&mut correction.edits[first..end], &fine.outcome.events, offset);
+        if self.gives_posteriors {
+            correction.posteriors.extend(fine.outcome.kept.iter().map(|&odds| phred_of_odds(odds)));
+            for event in fine.outcome.events.iter().filter(|event| event.kind != Move::Insert) {
+                let is_known = code(piece.bases[event.position()]) < UNKNOWN;
+                correction.posteriors[offset + event.position()] =
+                    if is_known { phred_of_odds(-event.over_read) } else { 0 };
+            }
+        }
+    }
+}
+
+fn edit_of(event: &Event, offset: usize) -> Edit {
+    let letter = LETTERS[usize::from(event.base)];
+    let change = match event.kind {
+        Move::Substitute => Change::Substitute(letter),
+        Move::Insert => Change::Insert(letter),
+        Move::Delete => Change::Delete,
+    };
+    Edit {
+        position: (offset + event.position()) as u32,
+        change,
+        confidence: phred_of_odds(event.over_any),
+    }
+}
+
+/// Give the edits the confidence that the wider search has in them.
+fn refine(edits: &mut [Edit], events: &[Event], offset: usize) {
+    for edit in edits {
+        let later = &events
+            [events.partition_point(|event| offset + event.position() < edit.position as usize)..];
+        let same_place = later
+            .iter()
+            .map(|event| edit_of(event, offset))
+            .take_while(|other| other.position == edit.position);
+        let same = same_place.into_iter().find(|other| other.change == edit.change);
+        edit.confidence = same.map_or(phred_of_odds(0.0), |other| other.confidence);
+    }
+}
+
+fn phred_of_odds(log_odds: f32) -> u8 {
+    phred_of(1.0 / (1.0 + log_odds.exp()))
+}

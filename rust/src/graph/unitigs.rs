@@ -1,0 +1,117 @@
+//! The compacted graph as a whole: built from pieces, or put together from the sections of a file.
+
+use super::glue::glue;
+use super::index::{self, Bucket, Index, Span};
+use super::layout::{UNITIG_BYTES, lay_out};
+use super::text::{BLOCK, Block, Edge, Text};
+use super::{End, Entry, Pieces, Section};
+use crate::error::{Error, Result};
+use crate::kmers::{RANGES, round_bytes};
+use crate::stop::Stop;
+
+/// The numbers that it takes to read the sections.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    pub k: usize,
+    /// The length of the index's minimizers.
+    pub minimizer: usize,
+    /// The error level that is assumed of the k-mers without an entry.
+    pub usual_level: u8,
+}
+
+#[derive(Clone)]
+pub struct Unitigs {
+    pub shape: Shape,
+    /// The blocks, the entries, the edges, the buckets of the index and its spans.
+    pub sections: [Section; 5],
+}
+
+impl Unitigs {
+    pub fn build(
+        pieces: Pieces,
+        k: usize,
+        usual_level: u8,
+        drops_errors: bool,
+        stop: &Stop,
+    ) -> Result<Self> {
+        let glued = glue(&pieces.pieces, k, stop)?;
+        let laid = lay_out(pieces, glued, k, drops_errors, stop)?;
+        let minimizer = index::minimizer_length(laid.blocks.len() * BLOCK, k);
+        let text = Text {
+            k,
+            blocks: &laid.blocks,
+            entries: &laid.entries,
+            edges: &laid.edges,
+            usual_level,
+        };
+        let [buckets, spans] = index::build(&text, minimizer, stop)?;
+        let sections = [
+            Section::new(laid.blocks),
+            Section::new(laid.entries),
+            Section::new(laid.edges),
+            buckets,
+            spans,
+        ];
+        Ok(Self { shape: Shape { k, minimizer, usual_level }, sections })
+    }
+
+    pub fn of_sections(
+        shape: Shape,
+        [blocks, entries, edges, buckets, spans]: [Section; 5],
+    ) -> Result<Self> {
+        let sections = [
+            blocks.checked::<Block>()?,
+            entries.checked::<Entry>()?,
+            edges.checked::<Edge>()?,
+            buckets.checked::<Bucket>()?,
+            spans.checked::<Span>()?,
+        ];
+        let positions = sections[0].items::<Block>().len() * BLOCK;
+        match sections[4].items::<Span>().len() == RANGES
+            && shape.minimizer == index::minimizer_length(positions, shape.k)
+        {
+            true => Ok(Self { shape, sections }),
+            false => Err(Error::Input("the index does not fit its unitigs".into())),
+        }
+    }
+
+    pub(super) fn index(&self) -> Index<'_> {
+        let (Shape { k, minimizer, usual_level }, [blocks, entries, edges, buckets, spans]) =
+            (self.shape, &self.sections);
+        let text = Text {
+            k,
+            blocks: blocks.items(),
+            entries: entries.items(),
+            edges: edges.items(),
+            usual_level,
+        };
+        Index { text, minimizer, buckets: buckets.items(), spans: spans.items() }
+    }
+
+    /// About the size of the graph, and the most memory that building it takes. Of its `kmers`,
+    /// `branching` have a sibling, and `with_entry` are those and the thin ones.
+    pub fn estimate(k: usize, kmers: usize, branching: usize, with_entry: usize) -> (usize, usize) {
+        let (pieces, unitigs) = (2 * kmers / (k - 8).min(15) + branching, branching / 2);
+        let positions = kmers + unitigs * k;
+        let minimizers = 2 * kmers / (k - index::minimizer_length(positions, k)) + 2 * unitigs;
+        let text = positions / BLOCK * size_of::<Block>() + with_entry * size_of::<Entry>();
+        let edges = 2 * branching * size_of::<Edge>();
+        let size = text + edges + index::bytes_for(minimizers);
+        let pieces_size = pieces * (Pieces::BYTES_PER_PIECE + size_of::<[u32; 2]>())
+            + with_entry * size_of::<Entry>();
+        // Each edge is first listed with its source, and each unitig is measured.
+        let laying = text + 3 * edges + unitigs * UNITIG_BYTES;
+        (
+            size,
+            (pieces_size + round_bytes(2 * pieces).max(laying)).max(size + round_bytes(minimizers)),
+        )
+    }
+
+    /// The ends of k-mers that are forks, and their sightings.
+    pub fn forks(&self) -> (u64, u64) {
+        self.index().text.entries.iter().fold((0, 0), |(forks, sightings), entry| {
+            let ends = End::BOTH.map(|end| u64::from(entry.is_fork(end))).iter().sum::<u64>();
+            (forks + ends, sightings + ends * u64::from(entry.count()))
+        })
+    }
+}

@@ -1,0 +1,355 @@
+//! The one counter: blocks of reads go into bins, and groups of bins are counted.
+
+use std::cell::RefCell;
+use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use numpy::{PyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::PyBytes;
+use rayon::prelude::*;
+
+use super::graph::{Graph, orders_of};
+use super::graph_model::GraphModel;
+use super::pool::Pool;
+use super::reads::Block;
+use crate::correct::graph::paths::{Counting, count_paths};
+use crate::correct::graph::verdict::judge;
+use crate::error::{Error, Result};
+use crate::graph::hashed::{Geometry, LEVEL_MASK, SHARDS, shard_of};
+use crate::graph::{Compactor, Pieces};
+use crate::kmers::{self, Counted, Kind, Layout, Records, Splitter, Tally, check_k};
+use crate::reads::Read;
+use crate::reads::bases::encode;
+use crate::stop::Stop;
+
+/// A block or a group of bins is shared among this many threads at most. Several are in flight, and
+/// each thread that takes part needs buffers of its own.
+const MOST_SHARES: usize = 4;
+/// The pool's threads for each share beyond the first.
+const THREADS_PER_SHARE: usize = 8;
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Bins>()?;
+    module.add_class::<BinGroup>()
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// What `work` makes of each of a few ranges that cover `count` items, in order.
+fn in_shares<T: Send>(
+    count: usize,
+    work: &(dyn Fn(Range<usize>) -> Result<T> + Sync),
+) -> Result<Vec<T>> {
+    let shares =
+        rayon::current_num_threads().div_ceil(THREADS_PER_SHARE).min(MOST_SHARES).min(count);
+    (0..shares)
+        .into_par_iter()
+        .map(|share| work(count * share / shares..count * (share + 1) / shares))
+        .collect()
+}
+
+/// Emptied bins, kept for their memory. Fresh pages cost more than filling them does.
+static SPARE_BINS: Mutex<Vec<kmers::Bins>> = Mutex::new(Vec::new());
+
+#[pyclass(frozen, module = "ngsfix._core")]
+struct Bins {
+    count: usize,
+    /// Those that no thread is filling just now.
+    idle: Mutex<Vec<kmers::Bins>>,
+}
+
+type Filler<'a> = dyn Fn(&[Read<'_>], &mut kmers::Bins, &Stop) -> Result<()> + Sync + 'a;
+
+impl Bins {
+    fn fill(&self, py: Python<'_>, pool: &Pool, block: &Block, fill: &Filler<'_>) -> PyResult<()> {
+        pool.run(py, |stop| {
+            let block = block.view()?;
+            let batches = block.batches();
+            in_shares(batches.len(), &|share| {
+                let spare = || locked(&SPARE_BINS).pop_if(|bins| bins.count() == self.count);
+                let idle = locked(&self.idle).pop();
+                let mut bins = idle.or_else(spare).unwrap_or_else(|| kmers::Bins::new(self.count));
+                for batch in &batches[share] {
+                    stop.check()?;
+                    fill(&block.reads_in(batch.clone()), &mut bins, stop)?;
+                }
+                locked(&self.idle).push(bins);
+                Ok(())
+            })
+            .map(drop)
+        })
+    }
+}
+
+#[pymethods]
+impl Bins {
+    #[new]
+    fn new(count: usize) -> PyResult<Self> {
+        match count.is_power_of_two() && count >= SHARDS {
+            true => Ok(Self { count, idle: Mutex::default() }),
+            false => Err(Error::Argument(format!("there cannot be {count} bins")).into()),
+        }
+    }
+
+    /// About what each k-mer of a read takes in the bins.
+    #[staticmethod]
+    fn bytes_per_kmer(k: usize, has_levels: bool) -> PyResult<f64> {
+        Ok(Layout { k: check_k(k)?, has_levels }.bytes_per_kmer())
+    }
+
+    /// Free the memory that is kept from one set of bins for the next.
+    #[staticmethod]
+    fn release() {
+        locked(&SPARE_BINS).clear();
+    }
+
+    /// The super-k-mers of a block; with a `model`, they carry the error levels of their bases.
+    #[pyo3(signature = (pool, block, k, model = None))]
+    fn add_kmers(
+        &self,
+        py: Python<'_>,
+        pool: &Pool,
+        block: &Block,
+        k: usize,
+        model: Option<&GraphModel>,
+    ) -> PyResult<()> {
+        let layout = Layout { k: check_k(k)?, has_levels: model.is_some() };
+        self.fill(py, pool, block, &|reads, bins, _| {
+            let (mut splitter, mut codes, mut levels) =
+                (Splitter::new(layout), Vec::new(), Vec::new());
+            for read in reads {
+                read.prefetch_later();
+                encode(read.bases, &mut codes);
+                if let Some(model) = model {
+                    model.0.calibration.levels(read, &mut levels);
+                }
+                splitter.add(&codes, &levels, bins);
+            }
+            splitter.flush(bins);
+            Ok(())
+        })
+    }
+
+    /// The long contexts of the forks that the block's reads pass.
+    fn add_paths(
+        &self,
+        py: Python<'_>,
+        pool: &Pool,
+        block: &Block,
+        graph: &Graph,
+        orders: Vec<(usize, f32)>,
+        extra_bits: u32,
+    ) -> PyResult<()> {
+        let orders = orders_of(orders)?;
+        let counting = Counting { orders: &orders, geometry: Geometry::new(extra_bits) };
+        self.fill(py, pool, block, &|reads, bins, stop| {
+            count_paths(&graph.0, counting, reads, bins, stop)
+        })
+    }
+
+    /// Empty all bins, and return the records of those from `first` to before `end`, with the
+    /// offset at which each starts and the last ends.
+    fn take<'py>(
+        &self,
+        py: Python<'py>,
+        first: usize,
+        end: usize,
+    ) -> PyResult<(Bound<'py, PyBytes>, Bound<'py, PyArray1<u64>>)> {
+        let (mut filled, wanted) =
+            (std::mem::take(&mut *locked(&self.idle)), first..end.min(self.count));
+        let mut offsets = vec![0];
+        for bin in wanted.clone() {
+            offsets.push(
+                offsets[bin - first]
+                    + filled.iter().map(|bins| bins.records(bin).len() as u64).sum::<u64>(),
+            );
+        }
+        let bytes = PyBytes::new_with(py, offsets[wanted.len()] as usize, |mut free| {
+            py.detach(|| {
+                for records in
+                    wanted.flat_map(|bin| filled.iter().map(move |bins| bins.records(bin)))
+                {
+                    free.split_off_mut(..records.len())
+                        .unwrap_or_default()
+                        .copy_from_slice(records);
+                }
+            });
+            Ok(())
+        })?;
+        filled.iter_mut().for_each(kmers::Bins::clear);
+        locked(&SPARE_BINS).append(&mut filled);
+        Ok((bytes, PyArray1::from_vec(py, offsets)))
+    }
+}
+
+/// Some neighbouring bins, whose records lie in several runs.
+#[pyclass(frozen, module = "ngsfix._core")]
+struct BinGroup {
+    /// By run: where each bin starts, and the last ends.
+    offsets: Vec<Vec<usize>>,
+    read: Py<PyAny>,
+    /// By run: the records of all the bins, unless they are too many to hold.
+    held: Option<Vec<PyBackedBytes>>,
+    table_bytes: usize,
+    failure: Mutex<Option<PyErr>>,
+}
+
+struct OneBin<'a>(&'a BinGroup, usize);
+
+impl Records for OneBin<'_> {
+    fn size(&self) -> usize {
+        self.0.offsets.iter().map(|offsets| offsets[self.1 + 1] - offsets[self.1]).sum()
+    }
+
+    fn visit(&mut self, visitor: &mut dyn FnMut(&[u8]) -> bool) -> Result<()> {
+        let Self(group, bin) = *self;
+        for (run, offsets) in group.offsets.iter().enumerate() {
+            let (start, end) = (offsets[bin], offsets[bin + 1]);
+            let goes_on = match &group.held {
+                Some(held) => visitor(&held[run][start - offsets[0]..end - offsets[0]]),
+                None => visitor(
+                    &Python::attach(|py| fetch(group.read.bind(py), run, start..end)).map_err(
+                        |failure| {
+                            *locked(&group.failure) = Some(failure);
+                            Error::Stopped
+                        },
+                    )?,
+                ),
+            };
+            if !goes_on {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn fetch(read: &Bound<'_, PyAny>, run: usize, bytes: Range<usize>) -> PyResult<PyBackedBytes> {
+    let records: PyBackedBytes = read.call1((run, bytes.start, bytes.len()))?.extract()?;
+    match records.len() == bytes.len() {
+        true => Ok(records),
+        false => Err(Error::Input("a temporary file was cut short during the run".into()).into()),
+    }
+}
+
+thread_local! {
+    /// Each thread of a pool keeps its table from bin to bin.
+    static TALLY: RefCell<Option<Tally>> = const { RefCell::new(None) };
+}
+
+impl BinGroup {
+    /// Append what `bin` holds `least` times to `counted`, and return how many keys it holds less
+    /// often.
+    fn count(&self, bin: usize, kind: Kind, least: u64, counted: &mut Vec<Counted>) -> Result<u64> {
+        let mut tally = TALLY
+            .take()
+            .filter(|tally| tally.is_within(self.table_bytes))
+            .unwrap_or_else(|| Tally::new(self.table_bytes));
+        let rare = tally.count(&mut OneBin(self, bin), kind, least, counted)?;
+        TALLY.set(Some(tally));
+        Ok(rare)
+    }
+
+    /// What `work` makes of each share of the bins. If reading them failed, that is the error.
+    fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        pool: &Pool,
+        work: &(dyn Fn(Range<usize>, &Stop) -> Result<T> + Sync),
+    ) -> PyResult<Vec<T>> {
+        let bins = self.offsets.first().map_or(0, |offsets| offsets.len() - 1);
+        pool.run(py, |stop| in_shares(bins, &|share| work(share, stop)))
+            .map_err(|error| locked(&self.failure).take().unwrap_or(error))
+    }
+}
+
+#[pymethods]
+impl BinGroup {
+    /// `read(run, start, size)` gives bytes of a run. The group holds up to `bytes` of them at a
+    /// time, and each thread that counts it takes up to as much again.
+    #[new]
+    fn new(
+        offsets: PyReadonlyArray2<'_, u64>,
+        read: Bound<'_, PyAny>,
+        bytes: usize,
+    ) -> PyResult<Self> {
+        let offsets: Vec<Vec<usize>> = offsets
+            .as_array()
+            .rows()
+            .into_iter()
+            .map(|row| row.iter().map(|&at| at as usize).collect())
+            .collect();
+        if !offsets.iter().all(|offsets| offsets.len() > 1 && offsets.is_sorted()) {
+            return Err(Error::Argument("the offsets of bins must rise".into()).into());
+        }
+        let spans = offsets.iter().map(|offsets| offsets[0]..offsets[offsets.len() - 1]);
+        let fits = spans.clone().map(|span| span.len()).sum::<usize>() <= bytes;
+        let held = fits
+            .then(|| spans.enumerate().map(|(run, span)| fetch(&read, run, span)).collect())
+            .transpose()?;
+        Ok(Self {
+            offsets,
+            read: read.unbind(),
+            held,
+            table_bytes: bytes,
+            failure: Mutex::default(),
+        })
+    }
+
+    /// The k-mers seen `least` times, as pieces of unitigs.
+    fn pieces<'py>(
+        &self,
+        py: Python<'py>,
+        pool: &Pool,
+        model: &GraphModel,
+        least: u64,
+    ) -> PyResult<Vec<Bound<'py, PyBytes>>> {
+        let (k, odds) = (model.0.k, &model.0.odds);
+        let shares = self.run(py, pool, &|bins, stop| {
+            let (mut counted, mut compactor, mut pieces) =
+                (Vec::new(), Compactor::default(), Pieces::default());
+            for bin in bins {
+                stop.check()?;
+                counted.clear();
+                self.count(
+                    bin,
+                    Kind::SuperKmers(Layout { k, has_levels: true }),
+                    least,
+                    &mut counted,
+                )?;
+                compactor.compact(
+                    &mut counted,
+                    k,
+                    &|entries, end| judge(odds, entries, end),
+                    &mut pieces,
+                )?;
+            }
+            Ok(pieces.to_bytes())
+        })?;
+        Ok(shares.iter().map(|bytes| PyBytes::new(py, bytes)).collect())
+    }
+
+    /// The contexts seen more than once, as a shard of a hashed table. The group must be that
+    /// shard's bins.
+    fn shard<'py>(
+        &self,
+        py: Python<'py>,
+        pool: &Pool,
+        extra_bits: u32,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        let shares = self.run(py, pool, &|bins, stop| {
+            let mut counted = Vec::new();
+            for bin in bins {
+                stop.check()?;
+                self.count(bin, Kind::Keys { level_mask: LEVEL_MASK }, 2, &mut counted)?;
+            }
+            Ok(counted)
+        })?;
+        let shard = pool.run(py, |_| shard_of(&mut shares.concat(), Geometry::new(extra_bits)))?;
+        Ok(PyBytes::new(py, &shard))
+    }
+}

@@ -1,0 +1,100 @@
+//! The survey: samples of the k-mers and of the reads.
+
+use std::collections::BTreeMap;
+
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::graph_model::{JunctionFields, checked_k, junction_of};
+use super::kmers::Filling;
+use super::pool::Pool;
+use super::reads::Chunk;
+use crate::correct::graph::junctions::Junction;
+use crate::correct::graph::survey::{CYCLES, Cycles, Sampled, SampledRead, Survey, Track};
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("CYCLES", CYCLES)?;
+    module.add_class::<GraphSurvey>()?;
+    module.add_class::<KmerSample>()?;
+    module.add_class::<ReadSample>()
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+struct GraphSurvey(Filling<Survey>);
+
+#[pymethods]
+impl GraphSurvey {
+    #[new]
+    fn new(k: usize) -> PyResult<Self> {
+        Ok(Self(Filling::new(Survey::new(checked_k(k)?))))
+    }
+
+    fn add(&self, py: Python<'_>, pool: &Pool, chunk: &Chunk) -> PyResult<()> {
+        pool.run(py, |stop| self.0.with(|survey| survey.add(&chunk.0, stop)))
+    }
+
+    fn finish(&self, py: Python<'_>, pool: &Pool) -> PyResult<(KmerSample, ReadSample)> {
+        let mut sampled = pool.run(py, |_| Ok(self.0.take()?.finish()))?;
+        let cycles = pool.run(py, |_| Ok(sampled.cycles()))?;
+        let reads = ReadSample(std::mem::take(&mut sampled.reads));
+        Ok((KmerSample { sampled, cycles }, reads))
+    }
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+struct KmerSample {
+    sampled: Sampled,
+    cycles: Cycles,
+}
+
+#[pymethods]
+impl KmerSample {
+    /// By file and segment: the fields of each `Cycle`, flattened.
+    fn cycles<'py>(&self, py: Python<'py>) -> BTreeMap<Track, Bound<'py, PyArray1<f64>>> {
+        let flat = |cycles| PyArray1::from_slice(py, bytemuck::cast_slice(cycles));
+        self.cycles.0.iter().map(|(&track, cycles)| (track, flat(cycles))).collect()
+    }
+
+    /// The fields of `Summary`, its arrays flattened.
+    fn summary<'py>(
+        &self,
+        py: Python<'py>,
+        pool: &Pool,
+        junctions: Vec<JunctionFields>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let junctions: Vec<Junction> = junctions.into_iter().map(junction_of).collect();
+        let summary = pool.run(py, |_| Ok(self.sampled.summary(&junctions)))?;
+        let fields = PyDict::new(py);
+        fields.set_item("share", summary.share)?;
+        fields.set_item("histogram", summary.histogram)?;
+        fields.set_item("trials", PyArray1::from_vec(py, summary.trials))?;
+        fields.set_item("chances", PyArray1::from_vec(py, summary.chances))?;
+        fields.set_item("lessers", PyArray1::from_vec(py, summary.lessers.into_flattened()))?;
+        fields.set_item(
+            "disagreements",
+            PyArray1::from_vec(py, summary.disagreements.into_flattened()),
+        )?;
+        Ok(fields)
+    }
+}
+
+#[pyclass(frozen, module = "ngsfix._core")]
+pub struct ReadSample(pub Vec<SampledRead>);
+
+#[pymethods]
+impl ReadSample {
+    /// The bases of those reads that come from one segment of one file.
+    fn bases_of(&self, track: Track) -> Vec<&[u8]> {
+        self.0.iter().filter(|read| read.track == track).map(|read| &read.bases[..]).collect()
+    }
+
+    fn lengths(&self) -> Vec<usize> {
+        self.0.iter().map(|read| read.bases.len()).collect()
+    }
+
+    /// The bases of all reads, with an N after each.
+    fn joined(&self) -> Vec<u8> {
+        self.0.iter().flat_map(|read| [&read.bases[..], b"N"]).collect::<Vec<_>>().concat()
+    }
+}
