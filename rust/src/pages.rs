@@ -8,6 +8,19 @@ use memmap2::MmapMut;
 
 use crate::error::{Error, Result};
 
+/// glibc keeps what each thread has freed, so without this a stage's buffers would add to the peak
+/// of every later one.
+pub fn return_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        // SAFETY: this is glibc's signature, and the function only releases memory that is free.
+        unsafe extern "C" {
+            safe fn malloc_trim(keep: usize) -> std::ffi::c_int;
+        }
+        malloc_trim(0);
+    }
+}
+
 pub struct Pages<T> {
     map: MmapMut,
     item: PhantomData<T>,

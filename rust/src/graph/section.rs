@@ -6,7 +6,10 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use crate::error::{Error, Result};
-use crate::pages::Pages;
+use crate::pages::{Pages, return_freed_memory};
+
+/// While parts are joined, at most about this much is held twice.
+const RETURNED_BYTES: usize = 8 << 20;
 
 #[derive(Clone)]
 pub struct Section {
@@ -22,10 +25,15 @@ impl Section {
     /// One allocation for all `parts`, so that it can have huge pages; each is freed once copied.
     pub fn joined<T: Pod + Send + Sync>(parts: Vec<Vec<T>>, what: &'static str) -> Result<Self> {
         let mut pages = Pages::<T>::zeroed(parts.iter().map(Vec::len).sum(), what)?;
-        let mut filled = 0;
+        let (mut filled, mut returned) = (0, 0);
         for part in parts {
             pages[filled..][..part.len()].copy_from_slice(&part);
             filled += part.len();
+            drop(part);
+            if (filled - returned) * size_of::<T>() >= RETURNED_BYTES {
+                return_freed_memory();
+                returned = filled;
+            }
         }
         Ok(Self::new(pages))
     }

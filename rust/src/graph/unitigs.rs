@@ -7,6 +7,7 @@ use super::text::{BLOCK, Block, Edge, Text};
 use super::{End, Entry, Pieces, Section};
 use crate::error::{Error, Result};
 use crate::kmers::{RANGES, round_bytes};
+use crate::pages::return_freed_memory;
 use crate::stop::Stop;
 
 /// The numbers that it takes to read the sections.
@@ -34,8 +35,11 @@ impl Unitigs {
         drops_errors: bool,
         stop: &Stop,
     ) -> Result<Self> {
+        return_freed_memory();
         let glued = glue(&pieces.pieces, k, stop)?;
+        return_freed_memory();
         let laid = lay_out(pieces, glued, k, drops_errors, stop)?;
+        return_freed_memory();
         let minimizer = index::minimizer_length(laid.blocks.len() * BLOCK, k);
         let text = Text {
             k,
@@ -45,6 +49,7 @@ impl Unitigs {
             usual_level,
         };
         let [buckets, spans] = index::build(&text, minimizer, stop)?;
+        return_freed_memory();
         let sections = [
             Section::new(laid.blocks),
             Section::new(laid.entries),

@@ -20,6 +20,7 @@ use crate::error::{Error, Result};
 use crate::graph::hashed::{Geometry, LEVEL_MASK, SHARDS, shard_of};
 use crate::graph::{Compactor, Pieces};
 use crate::kmers::{self, Counted, Kind, Layout, Records, Splitter, Tally, check_k};
+use crate::pages::return_freed_memory;
 use crate::reads::Read;
 use crate::reads::bases::encode;
 use crate::stop::Stop;
@@ -105,6 +106,7 @@ impl Bins {
     #[staticmethod]
     fn release() {
         locked(&SPARE_BINS).clear();
+        return_freed_memory();
     }
 
     /// The super-k-mers of a block; with a `model`, they carry the error levels of their bases.

@@ -357,8 +357,8 @@ impl<'a> Settler<'a> {
         Some(())
     }
 
-    /// Whether a poorer base at a fork nearby may have led into a copy that lacks the one at
-    /// `position`.
+    /// Whether a poorer base at a fork nearby may have led out of a copy that has the read's base at
+    /// `position`. The k-mer after the fork tells, if the read is long enough to have it.
     fn may_be_misled(
         &self,
         read: &Read<'_>,
@@ -366,12 +366,19 @@ impl<'a> Settler<'a> {
         position: usize,
         misreading: f32,
     ) -> bool {
-        let model = self.lookups.model;
+        let (model, path) = (self.lookups.model, &placement.path);
         placement.forks.iter().any(|&(is_reverse, on_strand)| {
-            let fork = if is_reverse { read.bases.len() - 1 - on_strand } else { on_strand };
-            let leads_to_it =
-                is_reverse == (fork > position) && (1..model.k).contains(&fork.abs_diff(position));
-            leads_to_it && weight(model.calibration.level(read, fork)) < misreading + EDIT_MARGIN
+            let fork = if is_reverse { path.len() - 1 - on_strand } else { on_strand };
+            let (distance, end) = (fork.abs_diff(position), on_strand + 1 + model.k);
+            let has_other_copy = || {
+                let change = u64::from(path.base(false, position) ^ code(read.bases[position]));
+                let kmer = path.before(is_reverse, end) ^ change << (2 * (model.k - distance));
+                self.lookups.kmers.find(kmer & kmer_mask(model.k)).entry.count() > 1
+            };
+            is_reverse == (fork > position)
+                && (1..model.k).contains(&distance)
+                && weight(model.calibration.level(read, fork)) < misreading + EDIT_MARGIN
+                && (end > path.len() || has_other_copy())
         })
     }
 
