@@ -253,7 +253,7 @@ impl Writer<'_> {
 fn place_of(pieces: &Pieces, glued: &Glued, end: u32) -> Option<Place> {
     let half = |side: usize| u64::from(glued.partners[end as usize & !1 | side].load(Relaxed));
     let first = Some(half(1) << 32 | half(0)).filter(|&bits| bits != 0).map(Place::of_bits)?;
-    Some(if end % 2 == 0 {
+    Some(if end.is_multiple_of(2) {
         first.turned()
     } else {
         first.advanced(pieces.pieces[end as usize / 2].kmers() - 1)

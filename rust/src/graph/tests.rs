@@ -85,7 +85,7 @@ proptest! {
         (100..500).step_by(100).for_each(|site| second[site] ^= 1);
         let store = Store::Unitigs(unitigs_of(&[vec![first.clone(); 8], vec![second.clone(); 8]].concat(), k, 4, &judge));
         let truth = &(if is_second { second } else { first })[start..][..120];
-        let is_site = |position: usize| (start + position) % 100 == 0 && start + position > 0;
+        let is_site = |position: usize| (start + position).is_multiple_of(100) && start + position > 0;
         let errors: Vec<usize> = errors.into_iter().map(|error| 13 * error).filter(|&error| !is_site(error)).collect();
         let mut read = truth.to_vec();
         errors.iter().for_each(|&error| read[error] ^= 2);

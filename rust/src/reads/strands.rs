@@ -143,9 +143,9 @@ mod tests {
                 for (position, &code) in codes.iter().enumerate() {
                     prop_assert_eq!(strands.base(is_reverse, position), code);
                     for offset in 0..32.min(position + 1) {
-                        prop_assert_eq!(strands.word(is_reverse, position - offset) >> (2 * offset) & 3, code.into());
+                        prop_assert_eq!(strands.word(is_reverse, position - offset) >> (2 * offset) & 3, u64::from(code));
                     }
-                    prop_assert_eq!(strands.before(is_reverse, position + 1) & 3, code.into());
+                    prop_assert_eq!(strands.before(is_reverse, position + 1) & 3, u64::from(code));
                 }
             }
         }

@@ -40,7 +40,7 @@ impl Strand {
         self.marks.clear();
         self.marks.resize(self.codes.len(), LOOK_BOTH_WAYS);
         for (start, count) in profile.found.iter().map(|found| found.entry.count()).enumerate() {
-            let flip = u8::from(count >= TRUSTED_COUNT) * LOOK | u8::from(count > 1) * SHARED;
+            let flip = (u8::from(count >= TRUSTED_COUNT) * LOOK) | (u8::from(count > 1) * SHARED);
             self.marks[start + k - 1] ^= flip;
             self.marks[start] ^= flip << 1;
         }
