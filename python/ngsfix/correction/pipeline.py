@@ -101,7 +101,7 @@ def correct(
         arguments = dict(locals())
         from ngsfix.correction.samples.run import correct_samples
 
-        return correct_samples(arguments)
+        return correct_samples(correct, arguments)
     start = time.perf_counter()
     paths = path_list(inputs)
     output_dir, report_dir, edits = map(optional_path, (output_dir, report_dir, edits))

@@ -9,6 +9,8 @@ mod shard;
 mod superkmers;
 mod table;
 mod tally;
+#[cfg(test)]
+mod tests;
 
 pub use bins::Bins;
 pub use counter::{Counter, Sink};

@@ -10,8 +10,8 @@ use super::graph_model::{JunctionFields, checked_k, junction_of};
 use super::kmers::Filling;
 use super::pool::Pool;
 use super::reads::Chunk;
-use crate::correct::graph::junctions::Junction;
-use crate::correct::graph::survey::{CYCLES, Cycles, Sampled, SampledRead, Survey, Track};
+use crate::correct::graph::junctions::{Junction, Track};
+use crate::correct::graph::survey::{CYCLES, Cycles, Sampled, SampledRead, Survey};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("CYCLES", CYCLES)?;

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from ngsfix.arguments import Faults
-from ngsfix.correction.pipeline import correct
 from ngsfix.correction.result import CorrectionReport, from_content
 from ngsfix.correction.settings import Settings
 from ngsfix.errors import NgsfixError
 from ngsfix.io.receipts import Receipt
 from ngsfix.io.samples import Sample
 from ngsfix.report.files import report_paths
+
+# `ngsfix.correct`, which hands itself over so that this room need not import the pipeline.
+Correct: TypeAlias = Callable[..., CorrectionReport]
 
 # Keywords that name a file to write, which each sample gets in its own folder.
 OWN_FILES: tuple[str, ...] = ("edits", "save_index")
@@ -29,10 +31,15 @@ class SampleJob:
     inputs: tuple[str, ...]
     keywords: Mapping[str, Any]
     receipt: Receipt
+    correct: Correct
 
     @staticmethod
     def of(
-        sample: Sample, output_dir: str, shared: Mapping[str, Any], settings: Settings
+        sample: Sample,
+        output_dir: str,
+        shared: Mapping[str, Any],
+        settings: Settings,
+        correct: Correct,
     ) -> SampleJob:
         """`shared` has the keywords that were given for all samples."""
         folder = os.path.join(output_dir, sample.name)
@@ -52,7 +59,11 @@ class SampleJob:
         # A run that lacked memory for some samples is resumed with more.
         decisive.pop("memory", None)
         return SampleJob(
-            sample.name, sample.paths, keywords, Receipt.of(folder, inputs, outputs, decisive)
+            sample.name,
+            sample.paths,
+            keywords,
+            Receipt.of(folder, inputs, outputs, decisive),
+            correct,
         )
 
     def earlier_report(self) -> CorrectionReport | None:
@@ -72,7 +83,7 @@ class SampleJob:
         """
         try:
             keywords = {**self.keywords, **resources}
-            report = correct(self.inputs, sample_name=self.name, force=True, **keywords)
+            report = self.correct(self.inputs, sample_name=self.name, force=True, **keywords)
             self.receipt.write()
         except NgsfixError as error:
             # A new one, since the traceback would keep the sample's tables alive.

@@ -12,7 +12,7 @@ from typing import Any
 from ngsfix.arguments import Faults, optional_path, path_list, path_of
 from ngsfix.correction.result import CorrectionReport, as_content, raise_warnings
 from ngsfix.correction.samples.comparison import TABLE_NAME, combined, table_of
-from ngsfix.correction.samples.jobs import SampleJob, check_own_files, with_absolute_paths
+from ngsfix.correction.samples.jobs import Correct, SampleJob, check_own_files, with_absolute_paths
 from ngsfix.correction.samples.schedule import Schedule
 from ngsfix.correction.settings import Settings
 from ngsfix.errors import NgsfixError, NgsfixWarning, SampleError
@@ -38,10 +38,10 @@ SHARED: tuple[str, ...] = (
 FOR_ONE_SAMPLE: tuple[str, ...] = ("output_files", "report_dir", "sample_name")
 
 
-def correct_samples(given: Mapping[str, Any]) -> CorrectionReport:
+def correct_samples(correct: Correct, given: Mapping[str, Any]) -> CorrectionReport:
     """`given` has every argument of `correct` by its name, and the method's under `options`."""
     start = time.perf_counter()
-    jobs, schedule = _checked(given)
+    jobs, schedule = _checked(correct, given)
     outcomes: dict[str, CorrectionReport | NgsfixError] = {}
     if given["resume"]:
         outcomes |= {job.name: report for job in jobs if (report := job.earlier_report())}
@@ -71,7 +71,7 @@ def correct_samples(given: Mapping[str, Any]) -> CorrectionReport:
     return report
 
 
-def _checked(given: Mapping[str, Any]) -> tuple[list[SampleJob], Schedule]:
+def _checked(correct: Correct, given: Mapping[str, Any]) -> tuple[list[SampleJob], Schedule]:
     sheet, output_dir = path_of(given["samples"]), optional_path(given["output_dir"])
     client, tmp_dir = given["client"], optional_path(given["tmp_dir"])
     with Faults() as faults:
@@ -94,7 +94,7 @@ def _checked(given: Mapping[str, Any]) -> tuple[list[SampleJob], Schedule]:
             for key, value in shared.items():
                 if value in settings.input_files:
                     shared[key] = os.path.abspath(value)
-        jobs = [SampleJob.of(sample, folder, shared, settings) for sample in samples]
+        jobs = [SampleJob.of(sample, folder, shared, settings, correct) for sample in samples]
         if output_dir:
             inputs = [sheet, *settings.input_files, *(p for job in jobs for p in job.inputs)]
             _check_outputs(jobs, folder, inputs, given["force"] or given["resume"], faults)

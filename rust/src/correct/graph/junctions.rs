@@ -1,7 +1,13 @@
 //! Cycles at which some reads turn into other DNA, such as a spacer or a tag that only some have.
 
-use super::survey::{Track, track_of};
 use crate::reads::Read;
+
+/// A file, and one of the T segments of its records.
+pub type Track = (u16, u8);
+
+pub fn track_of(read: &Read<'_>) -> Track {
+    (read.file as u16, read.segment)
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Junction {

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 
 use super::{Sighting, siblings_at};
 use crate::correct::graph::calibration::NO_QUALITY;
+use crate::correct::graph::junctions::Track;
 use crate::graph::End;
 
 /// Further from an end than this, nothing is looked for: it covers two joined mates of 250.
@@ -15,9 +16,6 @@ pub const CYCLES: usize = 512;
 pub(super) const CONFIDENT: u8 = 20;
 /// The error chance granted to a base without a quality: that of a poor run's last cycles.
 const UNSCORED_ERROR: f64 = 0.02;
-
-/// A file, and one of the T segments of its records.
-pub type Track = (u16, u8);
 
 /// The confident bases of one cycle that follow k-1 bases which two other reads go on from alike.
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]

@@ -6,13 +6,13 @@ mod sample;
 mod summary;
 
 use beyond::Beyond;
-pub use cycles::{CYCLES, Cycles, Track};
+pub use cycles::{CYCLES, Cycles};
 use rayon::prelude::*;
 use sample::Sample;
 pub use summary::Summary;
 
 use super::calibration::{NO_QUALITY, POSITIONS};
-use super::junctions::Junction;
+use super::junctions::{Junction, Track, track_of};
 use super::odds::LONGEST_RUN;
 use crate::error::Result;
 use crate::graph::End;
@@ -147,10 +147,6 @@ impl Survey {
         let (sightings, share) = self.sightings.into_sorted();
         Sampled { k: self.k, sightings, share, reads: self.reads.into_sorted().0 }
     }
-}
-
-pub fn track_of(read: &Read<'_>) -> Track {
-    (read.file as u16, read.segment)
 }
 
 fn sighting(key: Key, k: usize, read: &Read<'_>, codes: &[u8], start: usize) -> Sighting {

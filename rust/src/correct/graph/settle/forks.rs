@@ -1,0 +1,180 @@
+//! Whether other reads vouch for a placed read's path at its forks.
+
+use super::super::constants::{EDIT_MARGIN, SETTLING_DEPTH, THIN_DEPTH, VOUCHED_WEIGHT, WITNESSES};
+use super::super::contexts::{self, Order};
+use super::super::history::History;
+use super::super::lookups::Lookups;
+use super::super::successors::Choice;
+use crate::graph::hashed::Key;
+use crate::graph::{Mismatch, Placement, weight};
+use crate::reads::Read;
+
+/// Why a placement settles nothing.
+pub enum Doubt {
+    /// At a fork, the reads that have the same long context all go on with this other base.
+    Misread(Mismatch),
+    Other,
+}
+
+/// A fork to ask the other reads about.
+#[derive(Clone, Copy)]
+pub struct Check {
+    is_reverse: bool,
+    position: usize,
+    /// The weight of the read's base there.
+    misreading: f32,
+    /// Of its longest context, if it has one.
+    key: Option<Key>,
+}
+
+pub struct Forks<'a> {
+    lookups: &'a Lookups<'a>,
+    /// Those that enough reads span.
+    orders: &'a [Order],
+}
+
+impl<'a> Forks<'a> {
+    pub fn new(lookups: &'a Lookups<'a>) -> Self {
+        let orders = lookups.contexts.as_ref().map_or(&[][..], |contexts| contexts.orders);
+        let spanned =
+            orders.partition_point(|order| order.share * lookups.model.depth >= SETTLING_DEPTH);
+        Self { lookups, orders: &orders[..spanned] }
+    }
+
+    /// Append the forks that need a check, and ask for their contexts' memory. One check vouches
+    /// for all but the poorest bases of its context too.
+    #[inline(always)]
+    pub fn choose_checks(
+        &self,
+        read: &Read<'_>,
+        placement: &mut Placement,
+        checks: &mut Vec<Check>,
+    ) {
+        if placement.forks.is_empty() {
+            return;
+        }
+        placement.forks.sort_unstable();
+        let (model, path) = (self.lookups.model, &placement.path);
+        let mut vouched_from = [usize::MAX; 2];
+        for &(is_reverse, position) in placement.forks.iter().rev() {
+            let misreading = weight(
+                model
+                    .calibration
+                    .level(read, if is_reverse { path.len() - 1 - position } else { position }),
+            );
+            let vouched_from = &mut vouched_from[usize::from(is_reverse)];
+            if position >= *vouched_from && misreading >= VOUCHED_WEIGHT {
+                continue;
+            }
+            let order = self.orders.iter().rfind(|order| order.length <= position);
+            let key = order.zip(self.lookups.contexts.as_ref()).map(|(order, contexts)| {
+                let key = contexts::key(
+                    History::of(path, is_reverse, position, order.length),
+                    order.length,
+                    0,
+                );
+                contexts.view.prefetch(key);
+                *vouched_from = (position - order.length + model.k - 1).min(*vouched_from);
+                key
+            });
+            checks.push(Check { is_reverse, position, misreading, key });
+        }
+    }
+
+    /// At each fork, and from both sides, other reads must vouch for the path's base.
+    #[inline(never)]
+    pub fn weigh(
+        &self,
+        read: &Read<'_>,
+        placement: &Placement,
+        checks: &[Check],
+    ) -> Result<(), Doubt> {
+        let (model, path) = (self.lookups.model, &placement.path);
+        let run_before = |&(is_reverse, position): &(bool, usize)| {
+            History::of(path, is_reverse, position, 1).run().length
+        };
+        if model.depth < THIN_DEPTH {
+            return Err(Doubt::Other);
+        }
+        if model.moves.slips()
+            && placement.forks.iter().any(|fork| model.moves.slips_after(run_before(fork).into()))
+        {
+            return Err(Doubt::Other);
+        }
+        let is_vouched = |check: &Check| {
+            let base = path.base(check.is_reverse, check.position);
+            let witnesses = match check.key.zip(self.lookups.contexts.as_ref()) {
+                Some((key, contexts)) => contexts.witnesses(key, base),
+                None => Choice::witnesses(
+                    &self
+                        .lookups
+                        .kmers
+                        .following(path.before(check.is_reverse, check.position), None),
+                    base,
+                    true,
+                ),
+            };
+            Choice::of(witnesses, check.misreading).is_some_and(|choice| choice.lead > -EDIT_MARGIN)
+        };
+        if checks.iter().all(is_vouched) { Ok(()) } else { self.weigh_all(read, placement) }
+    }
+
+    /// Each by the longest context that other reads have, which finds the fork that is at fault.
+    #[cold]
+    fn weigh_all(&self, read: &Read<'_>, placement: &Placement) -> Result<(), Doubt> {
+        let (Some(contexts), model, path) =
+            (&self.lookups.contexts, self.lookups.model, &placement.path)
+        else {
+            return Err(Doubt::Other);
+        };
+        let (mut verdict, mut weakest) = (Ok(()), f32::INFINITY);
+        for &(is_reverse, position) in &placement.forks {
+            let (base, history) = (
+                path.base(is_reverse, position),
+                History::of(path, is_reverse, position, position),
+            );
+            let in_read = if is_reverse { path.len() - 1 - position } else { position };
+            let misreading = weight(model.calibration.level(read, in_read));
+            let mut keys = self
+                .orders
+                .iter()
+                .rev()
+                .filter(|order| order.length <= position)
+                .map(|order| contexts::key(history, order.length, 0))
+                .peekable();
+            let has_context = keys.peek().is_some();
+            let seen = keys
+                .map(|key| (key, contexts.witnesses(key, base)))
+                .find(|(_, (_, total))| *total >= WITNESSES);
+            let witnesses = match seen {
+                Some((_, witnesses)) => witnesses,
+                None if has_context => (0, 0),
+                None => Choice::witnesses(
+                    &self.lookups.kmers.following(history.recent(), None),
+                    base,
+                    true,
+                ),
+            };
+            if Choice::of(witnesses, misreading).is_some_and(|choice| choice.lead > -EDIT_MARGIN) {
+                continue;
+            }
+            match seen
+                .filter(|_| witnesses.0 == 0 && misreading < weakest)
+                .and_then(|(key, _)| contexts.commonest(key))
+            {
+                Some(other) => {
+                    let base = if is_reverse { 3 - other } else { other };
+                    verdict = Err(Doubt::Misread(Mismatch {
+                        position: in_read,
+                        base,
+                        is_backward: is_reverse,
+                        after: None,
+                    }));
+                    weakest = misreading;
+                }
+                None => verdict = verdict.and(Err(Doubt::Other)),
+            }
+        }
+        verdict
+    }
+}
