@@ -23,7 +23,7 @@ def contents(folder):
 @pytest.fixture(scope="module")
 def plain(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plain")
-    reads = community(7000, length=200).write(folder / "reads.fa")
+    reads = community(7000, length=200).write(folder / "community.fa")
     ngsfix.cluster(reads, folder / "out", thresholds=THRESHOLDS)
     return reads, contents(folder / "out")
 

@@ -96,7 +96,8 @@ def outbred(tmp_path_factory):
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
+# `long` counts no k-mers, and gives no size.
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "long"])
 def test_every_method_gives_the_size_that_spectrum_does(outbred, tmp_path, method):
     found = ngsfix.correct(outbred, tmp_path, method=method).parameters
     assert found["genome_size"] == ngsfix.spectrum(outbred, k=27).genome_size

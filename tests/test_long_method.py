@@ -1,5 +1,6 @@
 """Long reads: the choice of method, both haplotypes, hard inputs, the same bytes anywhere."""
 
+import gzip
 import random
 import warnings
 
@@ -7,6 +8,7 @@ import pytest
 
 import ngsfix
 from ngsfix.errors import InputError, NgsfixWarning, ResourceError
+from support import SAMPLES
 
 COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
@@ -179,7 +181,7 @@ def test_threads_a_budget_an_index_and_workers_give_the_same_bytes(fastq, tmp_pa
 
 def test_too_small_a_budget_is_refused_with_one_that_would_do(fastq, tmp_path):
     with pytest.raises(ResourceError, match=r"too little to hold these long reads; \d+M would do"):
-        ngsfix.correct(fastq, tmp_path, memory="10M")
+        ngsfix.correct(fastq, tmp_path, memory="10M", method="long")
 
 
 @pytest.mark.parametrize(("platform", "rate"), [("hifi", 0.0015), ("r10", 0.01)])
@@ -190,3 +192,25 @@ def test_simulated_platforms_have_their_rates_and_are_corrected(platform, rate, 
     assert made.errors / made.bases == pytest.approx(rate, rel=0.2)
     report = ngsfix.correct(made.files, tmp_path / "out")
     assert report.bases_changed == pytest.approx(made.errors, rel=0.1)
+
+
+def test_a_budget_that_only_the_graph_fits_gets_the_graph():
+    truths = pieces(random.Random(2), dna(random.Random(3), 3000), 1500, 3000)
+    with pytest.warns(NgsfixWarning) as caught:
+        result = ngsfix.correct_reads(truths, memory="82M")
+    assert "get the graph method" in str(caught[0].message)
+    assert (result.report.method, result.sequences) == ("graph", truths)
+
+
+def small_sample():
+    rng = random.Random(4)
+    truths = pieces(rng, dna(rng, 3000), 30, 2000)
+    return (*sequenced(rng, truths), truths)
+
+
+def test_the_stored_index_still_corrects(tmp_path):
+    """It was saved from `small_sample()`."""
+    (tmp_path / "index").write_bytes(gzip.decompress((SAMPLES / "long-index-1.gz").read_bytes()))
+    bases, qualities, truths = small_sample()
+    result = ngsfix.correct_reads(bases, qualities, index=tmp_path / "index")
+    assert (result.report.method, result.sequences) == ("long", truths)

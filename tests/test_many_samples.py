@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -199,7 +200,9 @@ def test_resume_redoes_a_sample_whose_input_output_or_settings_changed():
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_killed_halfway_and_resumed_the_bytes_are_the_same(how):
     words = ["correct", "--samples", "sheet.csv", "-o", "out", "-t", "1"]
-    with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE) as process:
+    # A shell's background jobs ignore SIGINT, and so would their children.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, preexec_fn=heed) as process:
         while process.poll() is None and not stamps():
             time.sleep(0.005)
         process.send_signal(how)

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from ngsfix import _core
+from ngsfix.budget import Budget, format_size
+from ngsfix.errors import NgsfixWarning
 from ngsfix.io.index import map_index
 from ngsfix.io.reads import ReadFile, ReadSet
 
@@ -24,7 +28,18 @@ def chosen_method(reads: ReadSet, options: Mapping[str, Any]) -> str:
         header, _ = map_index(os.fspath(options["index"]), verify=False)
         return "long" if header.get("method") == "long" else "graph"
     from_long_runs = sum(_bases(file) for file in reads.files if _is_long(file))
-    return "long" if 2 * from_long_runs > sum(map(_bases, reads.files)) else "graph"
+    if 2 * from_long_runs <= sum(map(_bases, reads.files)):
+        return "graph"
+    # The graph follows the genome and not the input, so it may fit where the reads do not.
+    size = _core.LongReads.table_size(reads.reads, reads.bases)
+    if size <= Budget(options.get("memory"), threads=1).tables:
+        return "long"
+    message = (
+        "for lack of memory these long reads get the graph method, which leaves more errors; "
+        f"holding them all takes {format_size(size)}"
+    )
+    warnings.warn(message, NgsfixWarning, stacklevel=4)
+    return "graph"
 
 
 def _bases(file: ReadFile, longer_than: int = 0) -> int:
