@@ -66,7 +66,7 @@ def correct(
     Args:
         inputs: One path or several; "-" is standard input.
         output_dir: Gets each input under its own name, and the reports.
-        samples: In place of `inputs`, a sample sheet or a folder: see docs/samples.md. Each sample
+        samples: In place of `inputs`, a sample sheet or a folder: see docs/sheets.md. Each sample
             is corrected alone, into a folder of its name in `output_dir`.
         resume: With `samples`, skip those that are finished and unchanged, and redo the others.
         sample_name: Names the sample in its reports, and the file for MultiQC.

@@ -46,7 +46,7 @@ def denoise(
     Args:
         inputs: FASTQ, FASTA or unaligned BAM files, in any order. Names tell samples and mates.
         output_dir: Gets the tables and the reports. Without it nothing is written.
-        samples: In place of `inputs`, a sample sheet or a folder: see docs/samples.md.
+        samples: In place of `inputs`, a sample sheet or a folder: see docs/sheets.md.
         resume: With `samples`, do nothing if the outputs are finished and nothing has changed.
         primers: The forward and the reverse primer from 5' to 3', with IUPAC codes, as a pair or
             as "FWD,REV". They are removed, and reads that lack them are left out.
