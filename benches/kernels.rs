@@ -6,7 +6,7 @@ use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use ngsfix::align::banded::Pattern;
 use ngsfix::align::ungapped::mismatches_within;
 use ngsfix::graph::{Compactor, Pieces, Placer, Store, Unitigs};
-use ngsfix::kmers::{Bins, Kind, Layout, Records, Splitter, Tally};
+use ngsfix::kmers::{Bins, Kind, Layout, Notes, Records, Splitter, Tally};
 use ngsfix::reads::bases::{LETTERS, encode, mix};
 use ngsfix::reads::{Read, Scanner};
 use ngsfix::stop::Stop;
@@ -42,7 +42,7 @@ fn kernels(criterion: &mut Criterion) {
         let mut buffer = vec![];
         bench.iter(|| letters.chunks(READ).for_each(|read| encode(read, black_box(&mut buffer))))
     });
-    let (layout, mut bins) = (Layout { k: K, has_levels: true }, Bins::new(256));
+    let (layout, mut bins) = (Layout { k: K, notes: Notes::Levels }, Bins::new(256));
     let mut split = || {
         let mut splitter = Splitter::new(layout);
         bins.clear();

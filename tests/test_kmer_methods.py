@@ -7,7 +7,6 @@ import pytest
 from scipy.stats import binom
 
 import ngsfix
-from ngsfix.correction.reptile import learn as reptile
 from ngsfix.stats.hitec import Experiment
 from support import assert_refused, random_genome, run, sample_reads
 
@@ -168,9 +167,11 @@ def test_racer_samples_reads_too_deep_for_its_counters(deep_reads):
     assert deep_reads.gain(fixed.sequences) > 0.97
 
 
-def test_reptile_merges_tiles_that_were_counted_in_parts(monkeypatch):
-    whole = corrected(READS, "reptile", threshold=3)
-    monkeypatch.setattr(reptile, "SMALLEST_TABLE", 0)
-    monkeypatch.setattr(reptile, "TABLE_BYTES_PER_BASE", 0)
-    parts = corrected(READS, "reptile", threshold=3)
+@each_method
+def test_counting_a_few_bins_at_a_time_leaves_no_trace(monkeypatch, method):
+    whole = corrected(READS, method)
+    monkeypatch.setattr("ngsfix.passes.bins.HELD_BYTES", 0)
+    monkeypatch.setattr("ngsfix.passes.bins.GROUP_BYTES", 100_000)
+    monkeypatch.setattr("ngsfix.io.scratch._free_bytes", lambda _: 0)
+    parts = corrected(READS, method)
     assert (parts.sequences, parts.report.details) == (whole.sequences, whole.report.details)

@@ -8,6 +8,9 @@ import pytest
 import ngsfix
 from ngsfix import _core
 from ngsfix.io.reads import reads_in_memory
+from ngsfix.passes.bins import Feed, count_here
+from ngsfix.passes.executor import Threads
+from ngsfix.spectra.counting import kmer_filler
 from ngsfix.stats.attempts_mixture import Mixture, fit_mixture
 from support import Reads, assert_refused, random_genome, reverse_complement, run, sample_reads
 
@@ -63,9 +66,9 @@ def test_em_follows_the_papers_equations(distance):
     counts = np.array(list(seen.values()))
     expected = np.array([seen[number(x)] + seen[number(reverse_complement(x))] for x in nodes])
 
-    pool, counter = _core.Pool(2), _core.StrandCounter(k, 0)
-    for chunk in reads_in_memory(sequences, None, 1, None).chunks(""):
-        counter.add(pool, chunk)
+    pool, counter = _core.Pool(2), _core.StrandCounter(k)
+    feed = Feed.of(reads_in_memory(sequences, None, 1, None))
+    count_here(Threads(pool), feed, "", 0, kmer_filler(k), counter.add)
     attempts = counter.finish(pool, distance).attempts(pool, q.tolist())
     assert attempts.kmers().tolist() == list(map(number, nodes))
     assert attempts.counts().tolist() == expected.tolist()

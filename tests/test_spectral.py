@@ -15,7 +15,9 @@ from ngsfix import _core
 from ngsfix.correction.spectral import copies
 from ngsfix.correction.spectral.learn import repeats_in, tuple_length
 from ngsfix.io.reads import reads_in_memory
-from ngsfix.spectra.counting import count_kmers
+from ngsfix.passes.bins import Feed, count_here
+from ngsfix.passes.executor import Threads
+from ngsfix.spectra.counting import kmer_filler
 from support import Reads, assert_refused, random_genome, reverse_complement, run, sample_reads
 
 GENOME = random_genome(12_000)
@@ -221,8 +223,8 @@ def test_the_flow_counts_the_copies_of_a_repeat_on_either_strand():
     genome = "".join(random_genome(300, 3 + n) + unit for n, unit in enumerate(units))
     # Coverage alone would make the first repeat five copies.
     reads = [genome + random_genome(300, seed=9)] * 10 + [twice] * 30
-    pool = _core.Pool(2)
-    repeats, numbers = repeats_in(
-        count_kmers(reads_in_memory(reads, None, 1, None), pool, 21), pool
-    )
+    pool, counter = _core.Pool(2), _core.KmerCounter(21)
+    feed = Feed.of(reads_in_memory(reads, None, 1, None))
+    count_here(Threads(pool), feed, "", 0, kmer_filler(21), counter.add)
+    repeats, numbers = repeats_in(counter.finish(), counter.histogram(), pool)
     assert sorted(zip(repeats.coverages(), numbers, strict=True)) == [(30, 3), (50, 2)]

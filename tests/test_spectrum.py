@@ -94,11 +94,19 @@ def test_a_bad_kmer_is_refused(reads_file):
 def test_passes_and_threads_leave_no_trace(reads_file, monkeypatch):
     whole = ngsfix.spectrum(reads_file, threads=1)
     monkeypatch.setattr(files, "_table_in", lambda *_: 0)
+    monkeypatch.setattr("ngsfix.passes.bins.HELD_BYTES", 0)
+    monkeypatch.setattr("ngsfix.passes.bins.GROUP_BYTES", 50_000)
+    monkeypatch.setattr("ngsfix.io.scratch._free_bytes", lambda _: 0)
     parts = ngsfix.spectrum(reads_file, threads=3)
     assert (whole.passes, parts.passes > 3) == (1, True)
     assert list(parts.histogram.items()) == list(whole.histogram.items())
-    with pytest.raises(ngsfix.ResourceError, match="would keep them"):
+    with pytest.raises(ngsfix.ResourceError, match=r"memory=.* would keep them"):
         parts[GENOME[:21]]
+
+
+def test_counts_that_were_not_asked_for_cannot_be_looked_up(reads_file):
+    with pytest.raises(ngsfix.ResourceError, match="keep_counts=True"):
+        ngsfix.spectrum(reads_file, keep_counts=False)[GENOME[:21]]
 
 
 def test_the_budget_that_a_refusal_names_is_kept(tmp_path):
@@ -118,8 +126,14 @@ def test_the_budget_that_a_refusal_names_is_kept(tmp_path):
     peak = subprocess.check_output([COMMAND[0], "-c", measure, *COMMAND, *words, enough])
     assert int(peak) * (1 if os.uname().sysname == "Darwin" else 1024) < parse_size(enough)
     report = json.loads((tmp_path / "out" / "report.json").read_text())
-    assert report["passes"] > 1
+    assert report["passes"] == 1
     assert report["kmers"] == (10 << 10) * 492
+
+    # The library keeps a table as well, until that would break the budget.
+    budget = parse_size(enough) + 40 * MB
+    call = f"import ngsfix; ngsfix.spectrum({str(reads)!r}, threads=2, memory={budget})"
+    peak = subprocess.check_output([COMMAND[0], "-c", measure, COMMAND[0], "-Wignore", "-c", call])
+    assert int(peak) * (1 if os.uname().sysname == "Darwin" else 1024) < budget
 
 
 def test_faults_come_together(tmp_path):

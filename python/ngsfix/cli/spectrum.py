@@ -27,8 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--memory",
         metavar="SIZE",
-        help="such as 700M; counts that do not fit take several passes "
-        "(default: most of what ngsfix may use)",
+        help="such as 700M (default: most of what ngsfix may use)",
     )
     common.add_threads(parser)
     common.add_tmp_dir(parser)
@@ -36,7 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    spectrum = ngsfix.spectrum(**common.keywords(arguments), progress=not arguments.quiet)
+    spectrum = ngsfix.spectrum(
+        **common.keywords(arguments), progress=not arguments.quiet, keep_counts=False
+    )
     if not arguments.quiet:
         common.tell(_summary(spectrum))
 

@@ -59,13 +59,6 @@ class Sequencing:
     def kmer_depth(self, k: int) -> float:
         return self.attempts(k) * (1 - self.error_rate) ** k
 
-    def distinct_kmers(self, k: int) -> int:
-        """A guess for sizing a table: each error makes a new k-mer for each one that covers it."""
-        seen, survey_k = sum(self.survey.histogram.values()), self.survey.k
-        errors = max(seen - self.places, 0)
-        growth = k * self.attempts(k) / (survey_k * self.attempts(survey_k))
-        return int(min(seen + errors * (growth - 1), 4**k / 2))
-
     def as_parameters(self) -> dict[str, Any]:
         given = {"genome_size": self.places, "depth": round(self.survey.bases / self.places, 1)}
         genome = given if self.is_size_given else self.survey.genome_parameters()

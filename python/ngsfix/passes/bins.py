@@ -7,19 +7,19 @@ through several times, each time for a range of the bins.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ngsfix import _core
 from ngsfix.budget import MB
-from ngsfix.io.blocks import StoredBlock
-from ngsfix.io.reads import ReadSet
+from ngsfix.io.reads import CHUNK_BYTES, ReadSet
 from ngsfix.io.scratch import Kept, Store
 from ngsfix.passes.executor import Executor
 from ngsfix.progress import progress_bar
@@ -39,6 +39,8 @@ HELD_BYTES: int = 16 * MB
 # What a task may hold whatever the budget; `budget.TASK_BYTES` allows for it.
 LEAST_TASK_BYTES: int = 6 * MB
 MOST_TASK_BYTES: int = 256 * MB
+# What a task may add to that where no budget is kept.
+USUAL_SPARE_BYTES: int = 96 * MB
 # Free disk for each byte of records that is expected, as that is only an estimate.
 ROOM_PER_BYTE: float = 1.25
 
@@ -61,6 +63,41 @@ class Binning:
         return Binning(int(size), bins, bins // groups, task_bytes)
 
 
+class Loadable(Protocol):
+    def load(self) -> object: ...
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """An item that is in memory already."""
+
+    value: object
+
+    def load(self) -> object:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Feed:
+    """What the bins are filled from: each call of `items(label)` is a pass over about `count`."""
+
+    items: Callable[[str], Iterator[Loadable]]
+    count: int
+    progress: bool = False
+
+    @staticmethod
+    def of(reads: ReadSet) -> Feed:
+        """Its items load as `_core.Block`s. Unless the reads are cut, only threads can take it."""
+        if reads.cut:
+            return Feed(reads.blocks, len(reads.cut.blocks), reads.progress)
+
+        def chunks(label: str) -> Iterator[Loaded]:
+            return (Loaded(_core.Block([chunk])) for chunk in reads.chunks(label))
+
+        # Without qualities a chunk has up to twice the bases, and then there are fewer.
+        return Feed(chunks, 2 * reads.bases // CHUNK_BYTES + 1, reads.progress)
+
+
 class Step(NamedTuple):
     """A top-level function, and what it is given after the arguments that its pass supplies."""
 
@@ -75,7 +112,7 @@ class _Run(NamedTuple):
 
 def count_in_bins(
     executor: Executor,
-    reads: ReadSet,
+    feed: Feed,
     label: str,
     binning: Binning,
     fill: Step,
@@ -83,7 +120,7 @@ def count_in_bins(
     *arguments: object,
 ) -> Generator[T]:
     """What `count(pool, group, *arguments)` makes of each `_core.BinGroup`, in order, after
-    `fill.work(pool, bins, block, *fill.arguments)` has put each block into `_core.Bins`."""
+    `fill.work(pool, bins, item, *fill.arguments)` has put each item of `feed` into `_core.Bins`."""
     first, groups = 0, binning.bins // binning.bins_per_group
     while first < binning.bins:
         with executor.store(HELD_BYTES * (binning.size <= HELD_BYTES)) as store:
@@ -92,7 +129,9 @@ def count_in_bins(
                 fitting //= 2
             end = min(first + fitting * binning.bins_per_group, binning.bins)
             stage = label if fitting == groups else f"{label}, {first / binning.bins:.0%} done"
-            runs = _runs(executor, reads, stage, binning, fill, range(first, end), store)
+            runs = _runs(executor, feed, stage, binning, fill, range(first, end), store)
+            if not runs:
+                return
             starts = range(0, end - first, binning.bins_per_group)
             records, offsets = (
                 [run.records for run in runs],
@@ -102,12 +141,27 @@ def count_in_bins(
             results = executor.map(
                 _count_group, items, binning.task_bytes, count, *arguments, count=len(starts)
             )
-            bar = progress_bar(reads.progress, f"{stage}: bins", len(starts), " groups")
+            bar = progress_bar(feed.progress, f"{stage}: bins", len(starts), " groups")
             with closing(results), bar as advance:
                 for result in results:
                     yield result
                     advance(1)
         first = end
+
+
+def count_here(
+    executor: Executor,
+    feed: Feed,
+    label: str,
+    size: float,
+    fill: Callable[[_core.Pool, _core.Bins, Any], object],
+    count: Callable[[_core.Pool, _core.BinGroup], object],
+    spare_per_task: int = USUAL_SPARE_BYTES,
+) -> None:
+    """The same for `size` bytes of records, where `count` adds to what the threads of this process
+    share. It must bear concurrent calls, in any order."""
+    binning = Binning.of(size, spare_per_task)
+    deque(count_in_bins(executor, feed, label, binning, Step(fill, ()), count), maxlen=0)
 
 
 def _power_of_two(number: float) -> int:
@@ -121,18 +175,18 @@ def _room_for(binning: Binning, groups: int) -> int:
 
 def _runs(
     executor: Executor,
-    reads: ReadSet,
+    feed: Feed,
     label: str,
     binning: Binning,
     fill: Step,
     wanted: range,
     store: Store,
 ) -> list[_Run]:
-    blocks = len(reads.layout.blocks)
+    blocks = feed.count
     fitting = binning.task_bytes * blocks // max(binning.size, 1)
     per_run = max(min(blocks // USUAL_RUNS, fitting), 1)
-    rest = reads.blocks(label)
-    items: Iterator[list[StoredBlock]] = iter(lambda: list(islice(rest, per_run)), [])
+    rest = feed.items(label)
+    items: Iterator[list[Loadable]] = iter(lambda: list(islice(rest, per_run)), [])
     arguments = (binning.bins, wanted, store, fill.work, *fill.arguments)
     try:
         return list(executor.map(_fill_run, items, *arguments, count=blocks // per_run))
@@ -142,7 +196,7 @@ def _runs(
 
 def _fill_run(
     pool: _core.Pool,
-    blocks: Sequence[StoredBlock],
+    blocks: Sequence[Loadable],
     count: int,
     wanted: range,
     store: Store,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Callable
 
 from ngsfix import _core
 from ngsfix.io.reads import ReadSet
@@ -10,16 +10,15 @@ from ngsfix.io.reads import ReadSet
 USUAL_K: int = 21
 
 
-def count_kmers(reads: ReadSet, pool: _core.Pool, k: int) -> _core.KmerCounts:
-    """Every canonical k-mer's count."""
-    return fill(_core.KmerCounter(k), reads, pool, "counting")
+def bytes_in_bins(reads: ReadSet, k: int, *, has_notes: bool = False) -> float:
+    """About what the k-mers of reads that have had a pass take in bins."""
+    kmers = max(reads.bases - (k - 1) * reads.reads, reads.bases / k)
+    return kmers * _core.Bins.bytes_per_kmer(k, has_notes)
 
 
-def fill(
-    counter: _core.KmerCounter, reads: ReadSet, pool: _core.Pool, label: str
-) -> _core.KmerCounts:
-    reads.each_chunk(label, partial(counter.add, pool))
-    return counter.finish()
+def kmer_filler(k: int) -> Callable[[_core.Pool, _core.Bins, _core.Block], None]:
+    """What puts a block's k-mers into bins, with no notes."""
+    return lambda pool, bins, block: bins.add_kmers(pool, block, k)
 
 
 def default_k(reads: ReadSet) -> int:

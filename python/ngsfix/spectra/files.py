@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import time
 import warnings
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
@@ -17,8 +17,10 @@ from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import ReadSet, open_reads
 from ngsfix.io.sources import check_inputs
 from ngsfix.parallel import MOST_IN_FLIGHT, thread_pool
+from ngsfix.passes.bins import LEAST_TASK_BYTES, Feed, Loadable, count_here
+from ngsfix.passes.executor import Executor, Threads
 from ngsfix.report.files import report_paths, write_reports
-from ngsfix.spectra.counting import default_k, fill
+from ngsfix.spectra.counting import bytes_in_bins, default_k, kmer_filler
 from ngsfix.spectra.estimates import estimates
 from ngsfix.spectra.result import Spectrum, as_content
 from ngsfix.survey import HIGHEST_PLOIDY
@@ -27,8 +29,10 @@ from ngsfix.survey.sample import Survey, survey
 HISTOGRAM_FILE: str = "histogram.txt"
 # The interpreter with numpy, the survey's sample, and the reader's buffers.
 FIXED_BYTES: int = 110 * MB
-BYTES_PER_CHUNK: int = 6 * MB
-SMALLEST_TABLE: int = 16 * MB
+# A chunk on its way, or a group of bins and the table that counts them.
+BYTES_PER_TASK: int = 2 * LEAST_TASK_BYTES
+# Of what the budget has beyond that, this share lets tasks hold larger bins at once.
+TASKS_SHARE: float = 0.25
 BYTES_PER_KMER: int = 22
 SHARDS: int = 64
 
@@ -44,6 +48,7 @@ def spectrum(
     tmp_dir: PathLike | None = None,
     force: bool = False,
     progress: bool = False,
+    keep_counts: bool = True,
 ) -> Spectrum:
     """Count the k-mers of FASTQ, FASTA or BAM files; estimate depth, genome size and error rate.
 
@@ -52,13 +57,14 @@ def spectrum(
         output_dir: Gets `histogram.txt` and the reports. Default: nothing is written.
         k: From 1 to 32. Default: 21, or less for reads under 32 bases.
         ploidy: From 1 to 6. Default: the one that fits best.
-        memory: Such as "700M", or bytes. Counts that do not fit are made in several passes, with
-            the same result, but then single k-mers cannot be looked up. Default: most of what
-            the process may use.
+        memory: Such as "700M", or bytes. If the counts do not fit, the result is the same, but
+            single k-mers cannot be looked up. Default: most of what the process may use.
         threads: Default: the CPUs that this process may use. The result does not depend on it.
-        tmp_dir: Where streams are spooled. Default: the system's temporary folder.
+        tmp_dir: Where k-mers wait to be counted, and streams are spooled. Default: the system's
+            temporary folder.
         force: Replace outputs that exist.
         progress: Draw a bar if standard error is a terminal.
+        keep_counts: Keep each k-mer, so that it can be looked up. That takes most of the memory.
 
     Raises:
         NgsfixError: With nothing written.
@@ -76,11 +82,12 @@ def spectrum(
         check_outputs([*targets, *report_paths(output_dir)], paths, force, faults)
 
     with Outputs(tmp_dir) as outputs, thread_pool(threads) as pool:
-        budget = require(_budget_for(SMALLEST_TABLE, pool.threads), memory, "to count k-mers")
+        budget = require(_budget_for(0, pool.threads), memory, "to count k-mers")
         with open_reads(paths, threads=pool.threads, tmp_dir=tmp_dir, progress=progress) as reads:
             k = int(k or default_k(reads))
             found = survey(reads, pool, ploidy and int(ploidy))
-            histogram, passes, count = _count(reads, pool, k, _table_in(budget, pool.threads))
+            executor = Threads(pool, tmp_dir)
+            histogram, passes, count = _count(reads, executor, k, budget, keep_counts)
         result = _described(reads, found, k, histogram, passes, count, start)
         for target in targets:
             rows = (f"{count} {kmers}\n" for count, kmers in _without_gaps(histogram))
@@ -91,8 +98,12 @@ def spectrum(
     return result
 
 
+def _tasks(threads: int) -> int:
+    return min(threads, MOST_IN_FLIGHT) + 2
+
+
 def _beside_the_table(threads: int) -> int:
-    return FIXED_BYTES + (min(threads, MOST_IN_FLIGHT) + 2) * BYTES_PER_CHUNK + threads * MB
+    return FIXED_BYTES + _tasks(threads) * BYTES_PER_TASK + threads * MB
 
 
 def _while_growing(threads: int) -> float:
@@ -101,37 +112,40 @@ def _while_growing(threads: int) -> float:
 
 
 def _budget_for(table: int, threads: int) -> int:
-    return _beside_the_table(threads) + int(table * _while_growing(threads))
+    return _beside_the_table(threads) + int(table * _while_growing(threads) / (1 - TASKS_SHARE))
 
 
 def _table_in(budget: int, threads: int) -> int:
-    return int((budget - _beside_the_table(threads)) / _while_growing(threads))
+    return int((budget - _beside_the_table(threads)) * (1 - TASKS_SHARE) / _while_growing(threads))
 
 
 def _count(
-    reads: ReadSet, pool: _core.Pool, k: int, limit: int
+    reads: ReadSet, executor: Executor, k: int, budget: int, keep_counts: bool
 ) -> tuple[dict[int, int], int, Callable[[bytes], int]]:
     """The histogram, the passes that it took, and a way to look up one k-mer."""
-    counts = fill(_core.KmerCounter(k, limit), reads, pool, "counting")
-    histogram, passes, share = Counter(counts.histogram(pool)), 1, counts.share
-    while counts.has_more:
-        counter, passes = _core.KmerCounter(k, limit, counts), passes + 1
-        del counts
-        label = f"counting, pass {passes} of about {max(passes, round(1 / share + 0.5))}"
-        counts = fill(counter, reads, pool, label)
-        histogram.update(counts.histogram(pool))
-    if passes == 1:
-        return dict(histogram), passes, lambda kmer: counts.along(kmer)[0]
+    threads, feed, passes = executor.threads, Feed.of(reads), []
+
+    def one_pass(label: str) -> Iterator[Loadable]:
+        passes.append(label)
+        return feed.items(label)
+
+    counter = _core.KmerCounter(k, _table_in(budget, threads) if keep_counts else 0)
+    spare = int((budget - _beside_the_table(threads)) * TASKS_SHARE) // _tasks(threads)
+    watched, size = replace(feed, items=one_pass), bytes_in_bins(reads, k)
+    count_here(executor, watched, "counting", size, kmer_filler(k), counter.add, spare)
+    histogram, counts = counter.histogram(), counter.finish()
     # A shard's share of the k-mers varies a little, and the fullest must fit.
-    enough = format_size(_budget_for(histogram.total() * BYTES_PER_KMER + 4 * MB, pool.threads))
+    enough = format_size(_budget_for(sum(histogram.values()) * BYTES_PER_KMER + 4 * MB, threads))
+    cure = f"memory={enough!r}" if keep_counts else "keep_counts=True"
 
-    def refuse(_: bytes) -> int:
-        raise ResourceError(
-            f"the counts took {passes} passes and were not kept, so no k-mer can be looked up; "
-            f"memory={enough!r} would keep them"
-        )
+    def count(kmer: bytes) -> int:
+        if counts is None or not keep_counts:
+            raise ResourceError(
+                f"the counts were not kept, so no k-mer can be looked up; {cure} would keep them"
+            )
+        return counts.along(kmer)[0]
 
-    return dict(sorted(histogram.items())), passes, refuse
+    return histogram, len(passes), count
 
 
 def _described(

@@ -49,7 +49,7 @@ class Spectrum:
 
         Raises:
             ArgumentError: If it is not k bases.
-            ResourceError: If the counts did not fit in memory all at once (`passes` > 1).
+            ResourceError: If the counts were not kept, as when they did not fit in memory.
         """
         return self._count(kmer_letters(kmer, self.k))
 

@@ -1,22 +1,26 @@
-//! Exact k-mer tables: whole keys, sharded by hash, prefetched.
+//! Counting k-mers in bins, and exact tables to look up what was counted.
 
 mod bins;
-mod counter;
-mod counts;
+mod builder;
+mod histogram;
 mod neighbours;
+mod notes;
 mod rounds;
 mod shard;
 mod superkmers;
 mod table;
 mod tally;
 #[cfg(test)]
+pub mod testing;
+#[cfg(test)]
 mod tests;
 
 pub use bins::Bins;
-pub use counter::{Counter, Sink};
-pub use counts::{check_k, count_kmers, histogram};
+pub use builder::{Builder, Sink};
+pub use histogram::Histogram;
 pub use neighbours::{Neighbours, differences};
+pub use notes::Notes;
 pub use rounds::{RANGES, in_rounds, range_of, round_bytes, sort_pairs};
-pub use superkmers::{Layout, Splitter};
+pub use superkmers::{Layout, Splitter, check_k};
 pub use table::Table;
 pub use tally::{Counted, Kind, Records, Tally};

@@ -4,7 +4,7 @@
 //!
 //! ```text
 //!  63            32 31           6 5     0
-//! |     bucket     |     slice    | shard |
+//! |     bucket     |              | shard |
 //! ```
 
 use bytemuck::{Pod, Zeroable};
@@ -15,8 +15,6 @@ use crate::prefetch::prefetch;
 use crate::reads::bases::mix;
 
 pub const SHARDS: usize = 64;
-/// A counter may take only a range of a shard's slices.
-pub const SLICES: u32 = 1 << 26;
 const WAYS: usize = 4;
 const EMPTY: u64 = 0;
 const FEWEST_BUCKETS: usize = 64;
@@ -38,11 +36,6 @@ pub fn key_of(hash: u64) -> u64 {
 #[inline(always)]
 pub fn shard_of(hash: u64) -> usize {
     hash as usize % SHARDS
-}
-
-#[inline(always)]
-pub fn slice_of(hash: u64) -> u32 {
-    hash as u32 / SHARDS as u32
 }
 
 /// One cache line when values take eight bytes. It fills from the front.
@@ -178,10 +171,9 @@ impl<V: Pod> Shard<V> {
     }
 
     /// Buckets are in order of hash, so this reads and writes memory from front to back.
-    pub fn rebuilt(&self, buckets: usize, keep: impl Fn(u64, V) -> bool) -> Result<Self> {
+    pub fn rebuilt(&self, buckets: usize) -> Result<Self> {
         let mut shard = Self::with_buckets(buckets)?;
-        let kept = self.entries().filter(|&(hash, value)| keep(hash, value));
-        kept.for_each(|(hash, value)| *shard.entry(hash) = value);
+        self.entries().for_each(|(hash, value)| *shard.entry(hash) = value);
         Ok(shard)
     }
 }

@@ -6,14 +6,15 @@
 //! 3. A super-k-mer is a run of up to 16 k-mers with one minimizer. It goes to that one's bin as
 //!
 //! ```text
-//! | k-mers | bases, four to a byte, the first lowest | for each k-mer: the error levels of its ends |
-//! | 1 byte |                                         | a byte each, if the reads come with levels  |
+//! | k-mers | bases, four to a byte, the first lowest | a note on each k-mer         |
+//! | 1 byte |                                         | a byte each, if it takes one |
 //! ```
 //!
 //! Hashes have 16 bits and only the least value is needed, not its place, so each step is a plain
 //! loop over arrays, which the compiler turns into vector code for any processor.
 
-use super::Bins;
+use super::{Bins, Notes};
+use crate::error::{Error, Result};
 use crate::reads::bases::{UNKNOWN, kmer_mask, pack_rising, reverse_complement};
 
 pub const MOST_KMERS: usize = 16;
@@ -23,18 +24,25 @@ const MINIMIZER: usize = 8;
 const BATCH: usize = 2048;
 /// In bases: room for loads that run past the last k-mer.
 const PADDING: usize = 128;
-/// The count, 16 bytes that hold the bases, and the levels.
+/// The count, 16 bytes that hold the bases, and the notes.
 const LONGEST_RECORD: usize = 1 + 16 + MOST_KMERS;
 /// Chosen so that runs of one or two bases, which genomes are full of, are seldom the least.
 const SALT: u16 = 0x6C8B;
 const MULTIPLIER: u16 = 0x9E37;
 
+pub fn check_k(k: usize) -> Result<usize> {
+    match k {
+        1..=32 => Ok(k),
+        _ => Err(Error::Argument(format!("k must be from 1 to 32, not {k}"))),
+    }
+}
+
 /// How the records of a bin are written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Layout {
-    /// From 1 to 32; odd and at least 11 if there are levels.
+    /// From 1 to 32; odd and at least 11 with `Notes::Levels`.
     pub k: usize,
-    pub has_levels: bool,
+    pub notes: Notes,
 }
 
 impl Layout {
@@ -45,7 +53,7 @@ impl Layout {
 
     #[inline(always)]
     pub fn record_bytes(self, kmers: usize) -> usize {
-        1 + self.base_bytes(kmers) + if self.has_levels { kmers } else { 0 }
+        1 + self.base_bytes(kmers) + if self.notes.take_a_byte() { kmers } else { 0 }
     }
 
     /// The bases at each end of a k-mer that its minimizer leaves out.
@@ -66,7 +74,8 @@ pub struct Splitter {
     layout: Layout,
     /// The reads that wait, with an unknown base after each.
     codes: Vec<u8>,
-    levels: Vec<u8>,
+    /// What came with each of their bases.
+    bytes: Vec<u8>,
     packed: Vec<u8>,
     end_levels: Vec<u8>,
     hashes: [Vec<u16>; 2],
@@ -74,24 +83,32 @@ pub struct Splitter {
 
 impl Splitter {
     pub fn new(layout: Layout) -> Self {
-        let (codes, levels, packed, end_levels, hashes) = Default::default();
-        Self { layout, codes, levels, packed, end_levels, hashes }
+        let (codes, bytes, packed, end_levels, hashes) = Default::default();
+        Self { layout, codes, bytes, packed, end_levels, hashes }
     }
 
-    /// `levels` has an error level for each base, if the layout has them.
+    pub fn k(&self) -> usize {
+        self.layout.k
+    }
+
+    /// If the notes take a byte, `bytes` has one for each base: with `Notes::Levels` its error
+    /// level, and else the note of the k-mer that starts there.
     #[inline]
-    pub fn add(&mut self, codes: &[u8], levels: &[u8], bins: &mut Bins) {
+    pub fn add(&mut self, codes: &[u8], bytes: &[u8], bins: &mut Bins) {
         let k = self.layout.k;
         for start in (0..(codes.len() + 1).saturating_sub(k)).step_by(BATCH) {
             let piece = start..codes.len().min(start + BATCH + k - 1);
             self.codes.extend_from_slice(&codes[piece.clone()]);
             self.codes.push(UNKNOWN);
-            if self.layout.has_levels {
+            if self.layout.notes == Notes::Levels {
                 // Four bits hold every other level. Rounding up and down by turns keeps the mean.
                 let halve =
                     |(position, &level): (usize, &u8)| ((level + position as u8 % 2) / 2).min(15);
-                self.levels.extend(levels[piece].iter().enumerate().map(halve));
-                self.levels.push(0);
+                self.bytes.extend(bytes[piece].iter().enumerate().map(halve));
+                self.bytes.push(0);
+            } else if self.layout.notes.take_a_byte() {
+                self.bytes.extend_from_slice(&bytes[piece]);
+                self.bytes.push(0);
             }
             if self.codes.len() >= BATCH {
                 self.flush(bins);
@@ -102,23 +119,26 @@ impl Splitter {
     pub fn flush(&mut self, bins: &mut Bins) {
         split(self, bins);
         self.codes.clear();
-        self.levels.clear();
+        self.bytes.clear();
     }
 }
 
 #[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2"))]
 fn split(splitter: &mut Splitter, bins: &mut Bins) {
-    let Splitter { layout, codes, levels, packed, end_levels, hashes } = splitter;
+    let Splitter { layout, codes, bytes, packed, end_levels, hashes } = splitter;
     let (layout, k, length) = (*layout, layout.k, codes.len());
     codes.resize(length + PADDING, 0);
     packed.resize(codes.len() / 4, 0);
     pack_rising(codes, packed);
-    if layout.has_levels {
-        levels.resize(length + PADDING, 0);
+    bytes.resize(length + PADDING, 0);
+    let notes = if layout.notes == Notes::Levels {
         end_levels.clear();
         end_levels
-            .extend(levels.iter().zip(&levels[k - 1..]).map(|(&first, &last)| first << 4 | last));
-    }
+            .extend(bytes.iter().zip(&bytes[k - 1..]).map(|(&first, &last)| first << 4 | last));
+        &end_levels[..]
+    } else {
+        &bytes[..]
+    };
     let minimizers = &minimizers(codes, layout, hashes)[layout.margin()..];
 
     let bin_shift = 32 - bins.count().ilog2();
@@ -131,8 +151,8 @@ fn split(splitter: &mut Splitter, bins: &mut Bins) {
             (records.len(), u128::from_le_bytes(chunk_at(packed, start / 4)) >> (2 * (start % 4)));
         records.extend_from_slice(&(bases << 8 | kmers as u128).to_le_bytes());
         records.truncate(before + 1 + layout.base_bytes(kmers));
-        if layout.has_levels {
-            records.extend_from_slice(&chunk_at::<_, MOST_KMERS>(end_levels, start));
+        if layout.notes.take_a_byte() {
+            records.extend_from_slice(&chunk_at::<_, MOST_KMERS>(notes, start));
             records.truncate(before + layout.record_bytes(kmers));
         }
     };
@@ -208,8 +228,8 @@ fn hash(mmer: u16) -> u16 {
 }
 
 /// Take the next record off `bytes`, and give `visit` each of its k-mers: its number, itself, its
-/// reverse complement, and half the levels of its first and last base in the high and low four bits
-/// of a byte. Returns how many it has, which is 0 if there is no record left.
+/// reverse complement, and the byte of its note. Returns how many it has, which is 0 if there is no
+/// record left.
 #[inline(always)]
 pub fn expand(
     bytes: &mut &[u8],
@@ -232,8 +252,8 @@ pub fn expand(
     // With the first base lowest, the complement of the bases reads as the reverse strand.
     let (mut reverse, mut upcoming) = (!bases as u64 & mask, (bases >> (2 * k)) as u64);
     let mut forward = reverse_complement(reverse, k);
-    for (number, &levels) in record[1 + layout.base_bytes(kmers)..][..kmers].iter().enumerate() {
-        visit(number, forward, reverse, levels);
+    for (number, &note) in record[1 + layout.base_bytes(kmers)..][..kmers].iter().enumerate() {
+        visit(number, forward, reverse, note);
         (forward, reverse) = (
             (forward << 2 | upcoming & 3) & mask,
             (reverse >> 2 | !upcoming << (2 * k - 2)) & mask,

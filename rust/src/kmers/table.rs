@@ -1,11 +1,9 @@
 //! A table that has been filled.
 
-use std::ops::Range;
-
 use bytemuck::Pod;
 use rayon::prelude::*;
 
-use super::shard::{SHARDS, SLICES, Shard, hash_of, key_of, shard_of};
+use super::shard::{Shard, hash_of, key_of, shard_of};
 use crate::error::{Result, reserve};
 use crate::stop::Stop;
 
@@ -14,7 +12,6 @@ use crate::stop::Stop;
 /// A look-up that is waited for costs ten times one that was prefetched: prefer `get_all`.
 pub struct Table<V> {
     pub(super) shards: Vec<Shard<V>>,
-    pub(super) slices: Vec<Range<u32>>,
 }
 
 impl<V: Pod + Send + Sync> Table<V> {
@@ -51,17 +48,6 @@ impl<V: Pod + Send + Sync> Table<V> {
         self.len() == 0
     }
 
-    /// The share of all possible keys that the counter took: 1 unless it met its limit.
-    pub fn share(&self) -> f64 {
-        let taken: usize = self.slices.iter().map(Range::len).sum();
-        taken as f64 / (SHARDS as f64 * f64::from(SLICES))
-    }
-
-    /// Whether keys are left for `Counter::after`.
-    pub fn has_more(&self) -> bool {
-        self.slices.iter().any(|slices| slices.end < SLICES)
-    }
-
     /// The entries of each shard. Their order within a shard differs from run to run.
     pub fn shards(
         &self,
@@ -81,15 +67,5 @@ impl<V: Pod + Send + Sync> Table<V> {
         }
         all.par_sort_unstable_by_key(|&(key, _)| key);
         Ok(all)
-    }
-
-    /// Drop the entries that fail `keep`, and the memory that they took.
-    pub fn retain(&mut self, keep: impl Fn(V) -> bool + Sync, stop: &Stop) -> Result<()> {
-        self.shards.par_iter_mut().try_for_each(|shard| {
-            stop.check()?;
-            let kept = shard.entries().filter(|&(_, value)| keep(value)).count();
-            *shard = shard.rebuilt(Shard::<V>::buckets_for(kept), |_, value| keep(value))?;
-            Ok(())
-        })
     }
 }

@@ -1,5 +1,6 @@
 //! Counting one bin: a table small enough for the cache, which one thread fills with no lock.
 
+use super::notes::{Notes, ONE_SIGHTING, SUM_BITS, add_flanks};
 use super::superkmers::{Layout, MOST_KMERS, expand};
 use crate::error::{Result, reserve};
 use crate::prefetch::prefetch;
@@ -20,15 +21,7 @@ const TABLE: &str = "the table of a bin";
 /// A slot, and its share of the list of those in use.
 const BYTES_PER_SLOT: usize = size_of::<Slot>() + size_of::<u32>() / 2;
 
-/// ```text
-///  63   48 47              24 23               0
-/// | count | sum of first levels | sum of last levels |
-/// ```
-/// The count is highest, so that one addition updates all three and its carry tells of an overflow.
-const ONE_SIGHTING: u64 = 1 << 48;
-const SUM_BITS: u32 = 24;
-
-/// A key with its sightings, and the sums of the error levels of its first and last base in them.
+/// A key with the number of its sightings, and the two sums of their `Notes`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Counted {
     pub key: u64,
@@ -42,28 +35,23 @@ impl Counted {
         Self { key: slot.key, count: slot.sums / ONE_SIGHTING, levels: [sum(SUM_BITS), sum(0)] }
     }
 
+    /// With `Notes::Flanks`: how often each base was seen beside it, up to 255. Reversing the bytes
+    /// gives the counters of the other strand.
+    ///
+    /// ```text
+    /// byte  7 6 5 4   3 2 1 0
+    ///      | T G C A | T G C A |
+    ///         after    before
+    /// ```
+    pub fn flanks(&self) -> u64 {
+        (self.count * ONE_SIGHTING) | self.levels[0] << SUM_BITS | self.levels[1]
+    }
+
     pub(super) fn add(&mut self, other: &Self) {
         self.count += other.count;
         self.levels = [0, 1].map(|end| self.levels[end] + other.levels[end]);
     }
 }
-
-/// What one sighting adds to its slot.
-#[inline(always)]
-const fn sighting(first_level: u64, last_level: u64) -> u64 {
-    ONE_SIGHTING | first_level << SUM_BITS | last_level
-}
-
-/// The same by a k-mer's byte of levels, as read and on the other strand.
-static SIGHTINGS: [[u64; 2]; 256] = {
-    let (mut all, mut byte) = ([[0; 2]; 256], 0);
-    while byte < 256 {
-        let (first, last) = (byte as u64 / 16 * 2, byte as u64 % 16 * 2);
-        all[byte] = [sighting(first, last), sighting(last, first)];
-        byte += 1;
-    }
-    all
-};
 
 #[derive(Clone, Copy)]
 struct Slot {
@@ -104,12 +92,12 @@ impl Records for Vec<&[u8]> {
 /// What the records of a bin are.
 #[derive(Clone, Copy)]
 pub enum Kind {
-    /// Without levels, a k-mer's key is the lesser of its two strands. With them, it is the strand
-    /// whose central base is A or C.
     SuperKmers(Layout),
     /// Eight bytes each: a key, whose bits under `level_mask` hold the level of its last base
     /// instead.
-    Keys { level_mask: u64 },
+    Keys {
+        level_mask: u64,
+    },
 }
 
 /// The one counter. It is kept from bin to bin for its memory.
@@ -156,16 +144,33 @@ impl Tally {
     }
 
     /// Count a bin, and append to `counted` the keys that were seen `least` times, in no order.
-    /// Returns how many keys were seen less often.
     pub fn count(
         &mut self,
         records: &mut dyn Records,
         kind: Kind,
         least: u64,
         counted: &mut Vec<Counted>,
-    ) -> Result<u64> {
+    ) -> Result<()> {
+        // Flanks have no count to compare.
+        let least = if least > 1 { least } else { 0 };
+        self.each(records, kind, |sums| {
+            if sums.count >= least {
+                reserve(counted, 1, "the k-mers of a bin")?;
+                counted.push(sums);
+            }
+            Ok(())
+        })
+    }
+
+    /// Count a bin, and give each of its keys to `take`, in no order.
+    pub fn each(
+        &mut self,
+        records: &mut dyn Records,
+        kind: Kind,
+        mut take: impl FnMut(Counted) -> Result<()>,
+    ) -> Result<()> {
         self.resize((self.density * records.size() as f64) as usize)?;
-        let (mut rounds, mut rare) = (vec![Round { number: 0, of: 1 }], 0);
+        let mut rounds = vec![Round { number: 0, of: 1 }];
         while let Some(round) = rounds.pop() {
             let mut fits = Ok(true);
             records.visit(&mut |bytes| {
@@ -174,16 +179,16 @@ impl Tally {
             })?;
             if fits? {
                 self.density = self.distinct as f64 / records.size().max(1) as f64;
-                rare += self.drain(least, counted)?;
+                self.drain(&mut take)?;
             } else {
-                self.drain(u64::MAX, counted)?;
+                self.drain(|_| Ok(()))?;
                 rounds.extend(
                     [0, round.of]
                         .map(|more| Round { number: round.number + more, of: 2 * round.of }),
                 );
             }
         }
-        Ok(rare)
+        Ok(())
     }
 
     /// Bins differ tenfold in size, and a table that is too large falls out of the cache.
@@ -201,9 +206,8 @@ impl Tally {
         Ok(())
     }
 
-    fn drain(&mut self, least: u64, counted: &mut Vec<Counted>) -> Result<u64> {
+    fn drain(&mut self, mut take: impl FnMut(Counted) -> Result<()>) -> Result<()> {
         self.carried.sort_unstable_by_key(|carried| carried.key);
-        let before = counted.len();
         for &place in &self.used[..self.distinct] {
             let mut sums = Counted::of(std::mem::replace(&mut self.slots[place as usize], FREE));
             if !self.carried.is_empty() {
@@ -214,13 +218,11 @@ impl Tally {
                     .take_while(|carried| carried.key == key)
                     .for_each(|carried| sums.add(carried));
             }
-            if sums.count >= least {
-                reserve(counted, 1, "the k-mers of a bin")?;
-                counted.push(sums);
-            }
+            take(sums)?;
         }
         self.carried.clear();
-        Ok((std::mem::take(&mut self.distinct) - (counted.len() - before)) as u64)
+        self.distinct = 0;
+        Ok(())
     }
 
     /// Whether a batch of new keys fits, if need be after growing.
@@ -254,7 +256,7 @@ impl Tally {
     }
 
     #[inline(always)]
-    fn insert_batch(&mut self) {
+    fn insert_batch<const ARE_FLANKS: bool>(&mut self) {
         let Batch { keys, sightings, length } = &self.batch;
         let (slots, used, mut distinct) = (&mut self.slots[..], &mut self.used[..], self.distinct);
         for (number, (&key, &sighting)) in keys[..*length].iter().zip(sightings).enumerate() {
@@ -264,10 +266,13 @@ impl Tally {
             // Whether a key is new cannot be predicted, so both cases do the same.
             used[distinct] = place as u32;
             distinct += usize::from(slot.key == EMPTY);
-            let sums = slot.sums.checked_add(sighting).unwrap_or_else(|| {
-                self.carried.push(Counted::of(*slot));
-                sighting
-            });
+            let sums = match ARE_FLANKS {
+                true => add_flanks(slot.sums, sighting),
+                false => slot.sums.checked_add(sighting).unwrap_or_else(|| {
+                    self.carried.push(Counted::of(*slot));
+                    sighting
+                }),
+            };
             *slot = Slot { key, sums };
         }
         self.distinct = distinct;
@@ -296,7 +301,14 @@ fn add(tally: &mut Tally, bytes: &[u8], kind: Kind, round: Round) -> Result<bool
     let mut rest = bytes;
     loop {
         match kind {
-            Kind::SuperKmers(layout) => tally.batch.take_kmers(&mut rest, layout),
+            // Each arm is compiled for its own notes.
+            Kind::SuperKmers(Layout { k, notes }) => match notes {
+                Notes::None => tally.batch.take_kmers(&mut rest, k, Notes::None),
+                Notes::Strand => tally.batch.take_kmers(&mut rest, k, Notes::Strand),
+                Notes::Flag => tally.batch.take_kmers(&mut rest, k, Notes::Flag),
+                Notes::Levels => tally.batch.take_kmers(&mut rest, k, Notes::Levels),
+                Notes::Flanks => tally.batch.take_kmers(&mut rest, k, Notes::Flanks),
+            },
             Kind::Keys { level_mask } => tally.batch.take_keys(&mut rest, level_mask),
         }
         if tally.batch.length == 0 {
@@ -308,32 +320,26 @@ fn add(tally: &mut Tally, bytes: &[u8], kind: Kind, round: Round) -> Result<bool
         if !tally.has_room()? {
             return Ok(false);
         }
-        tally.insert_batch();
+        match kind {
+            Kind::SuperKmers(Layout { notes: Notes::Flanks, .. }) => tally.insert_batch::<true>(),
+            _ => tally.insert_batch::<false>(),
+        }
     }
 }
 
 impl Batch {
     #[inline(always)]
-    fn take_kmers(&mut self, bytes: &mut &[u8], layout: Layout) {
+    fn take_kmers(&mut self, bytes: &mut &[u8], k: usize, notes: Notes) {
         let mut length = 0;
         while length + MOST_KMERS <= BATCH {
             let (keys, sightings) = (
                 &mut self.keys[length..][..MOST_KMERS],
                 &mut self.sightings[length..][..MOST_KMERS],
             );
-            let kmers = match layout.has_levels {
-                true => expand(bytes, layout, |number, forward, reverse, levels| {
-                    let is_flipped = forward >> layout.k & 1;
-                    keys[number % MOST_KMERS] =
-                        std::hint::select_unpredictable(is_flipped != 0, reverse, forward);
-                    sightings[number % MOST_KMERS] =
-                        SIGHTINGS[usize::from(levels)][is_flipped as usize];
-                }),
-                false => expand(bytes, layout, |number, forward, reverse, _| {
-                    (keys[number % MOST_KMERS], sightings[number % MOST_KMERS]) =
-                        (forward.min(reverse), ONE_SIGHTING);
-                }),
-            };
+            let kmers = expand(bytes, Layout { k, notes }, |number, forward, reverse, byte| {
+                (keys[number % MOST_KMERS], sightings[number % MOST_KMERS]) =
+                    notes.sighting(k, forward, reverse, byte);
+            });
             if kmers == 0 {
                 break;
             }
@@ -352,7 +358,7 @@ impl Batch {
             let word = u64::from_le_bytes(word);
             (*key, *sums) = (
                 word & !level_mask,
-                sighting(0, (word & level_mask) >> level_mask.trailing_zeros()),
+                ONE_SIGHTING | (word & level_mask) >> level_mask.trailing_zeros(),
             );
         }
         *bytes = &bytes[8 * self.length..];

@@ -19,7 +19,7 @@ use crate::correct::graph::verdict::judge;
 use crate::error::{Error, Result};
 use crate::graph::hashed::{Geometry, LEVEL_MASK, SHARDS, shard_of};
 use crate::graph::{Compactor, Pieces};
-use crate::kmers::{self, Counted, Kind, Layout, Records, Splitter, Tally, check_k};
+use crate::kmers::{self, Counted, Kind, Layout, Notes, Records, Splitter, Tally, check_k};
 use crate::pages::return_freed_memory;
 use crate::reads::Read;
 use crate::reads::bases::encode;
@@ -36,7 +36,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<BinGroup>()
 }
 
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -57,7 +57,7 @@ fn in_shares<T: Send>(
 static SPARE_BINS: Mutex<Vec<kmers::Bins>> = Mutex::new(Vec::new());
 
 #[pyclass(frozen, module = "ngsfix._core")]
-struct Bins {
+pub struct Bins {
     count: usize,
     /// Those that no thread is filling just now.
     idle: Mutex<Vec<kmers::Bins>>,
@@ -66,22 +66,60 @@ struct Bins {
 type Filler<'a> = dyn Fn(&[Read<'_>], &mut kmers::Bins, &Stop) -> Result<()> + Sync + 'a;
 
 impl Bins {
-    fn fill(&self, py: Python<'_>, pool: &Pool, block: &Block, fill: &Filler<'_>) -> PyResult<()> {
+    /// Let `fill` put each of `count` items into bins of its thread's own.
+    pub fn fill_each(
+        &self,
+        count: usize,
+        fill: &(dyn Fn(usize, &mut kmers::Bins) -> Result<()> + Sync),
+    ) -> Result<()> {
+        in_shares(count, &|mut share| {
+            let spare = || locked(&SPARE_BINS).pop_if(|bins| bins.count() == self.count);
+            let idle = locked(&self.idle).pop();
+            let mut bins = idle.or_else(spare).unwrap_or_else(|| kmers::Bins::new(self.count));
+            share.try_for_each(|item| fill(item, &mut bins))?;
+            locked(&self.idle).push(bins);
+            Ok(())
+        })
+        .map(drop)
+    }
+
+    pub fn fill(
+        &self,
+        py: Python<'_>,
+        pool: &Pool,
+        block: &Block,
+        fill: &Filler<'_>,
+    ) -> PyResult<()> {
         pool.run(py, |stop| {
             let block = block.view()?;
             let batches = block.batches();
-            in_shares(batches.len(), &|share| {
-                let spare = || locked(&SPARE_BINS).pop_if(|bins| bins.count() == self.count);
-                let idle = locked(&self.idle).pop();
-                let mut bins = idle.or_else(spare).unwrap_or_else(|| kmers::Bins::new(self.count));
-                for batch in &batches[share] {
-                    stop.check()?;
-                    fill(&block.reads_in(batch.clone()), &mut bins, stop)?;
-                }
-                locked(&self.idle).push(bins);
-                Ok(())
+            self.fill_each(batches.len(), &|batch, bins| {
+                stop.check()?;
+                fill(&block.reads_in(batches[batch].clone()), bins, stop)
             })
-            .map(drop)
+        })
+    }
+
+    /// The super-k-mers of a block. `note` gives the bytes of a read that `Splitter::add` takes.
+    pub fn split(
+        &self,
+        py: Python<'_>,
+        pool: &Pool,
+        block: &Block,
+        layout: Layout,
+        note: &(dyn Fn(&Read<'_>, &mut Vec<u8>) + Sync),
+    ) -> PyResult<()> {
+        self.fill(py, pool, block, &|reads, bins, _| {
+            let (mut splitter, mut codes, mut bytes) =
+                (Splitter::new(layout), Vec::new(), Vec::new());
+            for read in reads {
+                read.prefetch_later();
+                encode(read.bases, &mut codes);
+                note(read, &mut bytes);
+                splitter.add(&codes, &bytes, bins);
+            }
+            splitter.flush(bins);
+            Ok(())
         })
     }
 }
@@ -98,8 +136,9 @@ impl Bins {
 
     /// About what each k-mer of a read takes in the bins.
     #[staticmethod]
-    fn bytes_per_kmer(k: usize, has_levels: bool) -> PyResult<f64> {
-        Ok(Layout { k: check_k(k)?, has_levels }.bytes_per_kmer())
+    fn bytes_per_kmer(k: usize, has_notes: bool) -> PyResult<f64> {
+        let notes = if has_notes { Notes::Flag } else { Notes::None };
+        Ok(Layout { k: check_k(k)?, notes }.bytes_per_kmer())
     }
 
     /// Free the memory that is kept from one set of bins for the next.
@@ -119,20 +158,11 @@ impl Bins {
         k: usize,
         model: Option<&GraphModel>,
     ) -> PyResult<()> {
-        let layout = Layout { k: check_k(k)?, has_levels: model.is_some() };
-        self.fill(py, pool, block, &|reads, bins, _| {
-            let (mut splitter, mut codes, mut levels) =
-                (Splitter::new(layout), Vec::new(), Vec::new());
-            for read in reads {
-                read.prefetch_later();
-                encode(read.bases, &mut codes);
-                if let Some(model) = model {
-                    model.0.calibration.levels(read, &mut levels);
-                }
-                splitter.add(&codes, &levels, bins);
+        let notes = if model.is_some() { Notes::Levels } else { Notes::None };
+        self.split(py, pool, block, Layout { k: check_k(k)?, notes }, &|read, levels| {
+            if let Some(model) = model {
+                model.0.calibration.levels(read, levels);
             }
-            splitter.flush(bins);
-            Ok(())
         })
     }
 
@@ -190,7 +220,7 @@ impl Bins {
 
 /// Some neighbouring bins, whose records lie in several runs.
 #[pyclass(frozen, module = "ngsfix._core")]
-struct BinGroup {
+pub struct BinGroup {
     /// By run: where each bin starts, and the last ends.
     offsets: Vec<Vec<usize>>,
     read: Py<PyAny>,
@@ -244,20 +274,39 @@ thread_local! {
 }
 
 impl BinGroup {
-    /// Append what `bin` holds `least` times to `counted`, and return how many keys it holds less
-    /// often.
-    fn count(&self, bin: usize, kind: Kind, least: u64, counted: &mut Vec<Counted>) -> Result<u64> {
+    fn with_tally(&self, work: impl FnOnce(&mut Tally) -> Result<()>) -> Result<()> {
         let mut tally = TALLY
             .take()
             .filter(|tally| tally.is_within(self.table_bytes))
             .unwrap_or_else(|| Tally::new(self.table_bytes));
-        let rare = tally.count(&mut OneBin(self, bin), kind, least, counted)?;
+        work(&mut tally)?;
         TALLY.set(Some(tally));
-        Ok(rare)
+        Ok(())
+    }
+
+    /// Append what `bin` holds `least` times to `counted`.
+    fn count(&self, bin: usize, kind: Kind, least: u64, counted: &mut Vec<Counted>) -> Result<()> {
+        self.with_tally(|tally| tally.count(&mut OneBin(self, bin), kind, least, counted))
+    }
+
+    /// Give `take` each k-mer of some bins.
+    pub fn each_kmer(
+        &self,
+        mut bins: Range<usize>,
+        layout: Layout,
+        stop: &Stop,
+        mut take: impl FnMut(Counted) -> Result<()>,
+    ) -> Result<()> {
+        self.with_tally(|tally| {
+            bins.try_for_each(|bin| {
+                stop.check()?;
+                tally.each(&mut OneBin(self, bin), Kind::SuperKmers(layout), &mut take)
+            })
+        })
     }
 
     /// What `work` makes of each share of the bins. If reading them failed, that is the error.
-    fn run<T: Send>(
+    pub fn run<T: Send>(
         &self,
         py: Python<'_>,
         pool: &Pool,
@@ -319,7 +368,7 @@ impl BinGroup {
                 counted.clear();
                 self.count(
                     bin,
-                    Kind::SuperKmers(Layout { k, has_levels: true }),
+                    Kind::SuperKmers(Layout { k, notes: Notes::Levels }),
                     least,
                     &mut counted,
                 )?;

@@ -1,15 +1,16 @@
 //! Exact counts of canonical k-mers.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use pyo3::prelude::*;
 
+use super::bins::{BinGroup, locked};
 use super::pool::Pool;
-use super::reads::Chunk;
 use crate::error::{Error, Result};
-use crate::kmers::{Counter, Table, check_k, count_kmers, histogram};
+use crate::kmers::{Builder, Histogram, Layout, Notes, Sink, Table, check_k};
 use crate::reads::bases::{code, kmers};
+use crate::stop::Stop;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<KmerCounter>()?;
@@ -38,61 +39,62 @@ fn finished() -> Error {
 }
 
 #[pyclass(frozen, module = "ngsfix._core")]
-pub struct KmerCounter {
-    pub counter: Filling<Counter<u64>>,
+struct KmerCounter {
+    table: Filling<Builder<u64>>,
+    histogram: Mutex<Histogram>,
     k: usize,
 }
 
 #[pymethods]
 impl KmerCounter {
-    /// With a `limit` in bytes, only a range of hashes may be counted: the one that follows `after`.
+    /// The k-mers themselves are kept if their table stays within `limit` bytes.
     #[new]
-    #[pyo3(signature = (k, limit = None, after = None))]
-    fn new(k: usize, limit: Option<usize>, after: Option<&KmerCounts>) -> PyResult<Self> {
-        let limit = limit.unwrap_or(usize::MAX);
-        let counter = match after {
-            Some(earlier) => Counter::after(&earlier.table, limit),
-            None => Counter::within(limit),
+    #[pyo3(signature = (k, limit = None))]
+    fn new(k: usize, limit: Option<usize>) -> PyResult<Self> {
+        let table = Filling::new(Builder::within(limit.unwrap_or(usize::MAX))?);
+        Ok(Self { k: check_k(k)?, table, histogram: Mutex::default() })
+    }
+
+    /// Count bins that were filled with k-mers and no notes.
+    fn add(&self, py: Python<'_>, pool: &Pool, group: &BinGroup) -> PyResult<()> {
+        let count = |bins, table: &Builder<u64>, stop: &Stop| {
+            let mut histogram = Histogram::default();
+            let mut sink = (!table.is_full()).then(|| table.sink());
+            group.each_kmer(bins, Layout { k: self.k, notes: Notes::None }, stop, |counted| {
+                histogram.add(counted.count, 1);
+                if let Some(sink) = &mut sink {
+                    sink.push(counted.key, counted.count);
+                }
+                Ok(())
+            })?;
+            locked(&self.histogram).merge(&histogram);
+            sink.map_or(Ok(()), Sink::finish)
         };
-        Ok(Self { k: check_k(k)?, counter: Filling::new(counter?) })
+        group
+            .run(py, pool, &|bins, stop| self.table.with(|table| count(bins, table, stop)))
+            .map(drop)
     }
 
-    fn add(&self, py: Python<'_>, pool: &Pool, chunk: &Chunk) -> PyResult<()> {
-        pool.run(py, |stop| self.counter.with(|all| count_kmers(all, &chunk.0, self.k, stop)))
+    /// For each count that occurs, how many k-mers have it.
+    fn histogram(&self) -> BTreeMap<u64, u64> {
+        locked(&self.histogram).rows().collect()
     }
 
-    fn finish(&self) -> PyResult<KmerCounts> {
-        Ok(KmerCounts { table: Arc::new(self.counter.take()?.finish()), k: self.k })
+    /// None if the k-mers did not fit.
+    fn finish(&self) -> PyResult<Option<KmerCounts>> {
+        let table = Some(self.table.take()?).filter(|table| !table.is_full());
+        Ok(table.map(|table| KmerCounts { table: Arc::new(table.finish()), k: self.k }))
     }
 }
 
 #[pyclass(frozen, module = "ngsfix._core")]
 pub struct KmerCounts {
     pub table: Arc<Table<u64>>,
-    #[pyo3(get)]
     pub k: usize,
 }
 
 #[pymethods]
 impl KmerCounts {
-    fn __len__(&self) -> usize {
-        self.table.len()
-    }
-
-    #[getter]
-    fn share(&self) -> f64 {
-        self.table.share()
-    }
-
-    #[getter]
-    fn has_more(&self) -> bool {
-        self.table.has_more()
-    }
-
-    fn histogram(&self, py: Python<'_>, pool: &Pool) -> PyResult<BTreeMap<u64, u64>> {
-        pool.run(py, |stop| histogram(&self.table, |count| count, stop))
-    }
-
     /// The count at each position of `sequence`; 0 where the k-mer holds an unknown base.
     fn along(&self, sequence: &[u8]) -> Vec<u64> {
         let codes: Vec<u8> = sequence.iter().copied().map(code).collect();

@@ -1,17 +1,20 @@
 //! REDEEM's k-mers, from counting through EM to a corrector.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 
+use super::bins::{BinGroup, locked};
 use super::correct::Corrector;
 use super::kmers::Filling;
 use super::pool::Pool;
-use super::reads::Chunk;
-use crate::correct::redeem::{self, Graph, Matrix, Redeem, Strands, count_strands};
+use crate::correct::redeem::{self, Graph, Matrix, Redeem, Strands, node_of};
 use crate::error::{Result, reserve};
-use crate::kmers::{Counter, check_k};
+use crate::kmers::{Layout, Notes, check_k};
+use crate::stop::Stop;
+
+const NODES: &str = "the list of k-mers";
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<StrandCounter>()?;
@@ -21,24 +24,34 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 
 #[pyclass(frozen, module = "ngsfix._core")]
 struct StrandCounter {
-    counter: Filling<Counter<Strands>>,
+    nodes: Mutex<Vec<(u64, Strands)>>,
     k: usize,
 }
 
 #[pymethods]
 impl StrandCounter {
     #[new]
-    fn new(k: usize, expected_kmers: usize) -> PyResult<Self> {
-        Ok(Self { k: check_k(k)?, counter: Filling::new(Counter::new(expected_kmers)?) })
+    fn new(k: usize) -> PyResult<Self> {
+        Ok(Self { k: check_k(k)?, nodes: Mutex::default() })
     }
 
-    fn add(&self, py: Python<'_>, pool: &Pool, chunk: &Chunk) -> PyResult<()> {
-        pool.run(py, |stop| self.counter.with(|all| count_strands(all, &chunk.0, self.k, stop)))
+    /// Count bins that were filled with k-mers and no notes.
+    fn add(&self, py: Python<'_>, pool: &Pool, group: &BinGroup) -> PyResult<()> {
+        let layout = Layout { k: self.k, notes: Notes::Strand };
+        let count = |bins, stop: &Stop| {
+            let mut nodes = Vec::new();
+            group.each_kmer(bins, layout, stop, |counted| {
+                reserve(&mut nodes, 1, NODES).map(|()| nodes.push(node_of(counted)))
+            })?;
+            let all = &mut *locked(&self.nodes);
+            reserve(all, nodes.len(), NODES).map(|()| all.append(&mut nodes))
+        };
+        group.run(py, pool, &count).map(drop)
     }
 
     fn finish(&self, py: Python<'_>, pool: &Pool, distance: usize) -> PyResult<HammingGraph> {
-        let table = self.counter.take()?.finish();
-        let graph = pool.run(py, |stop| Graph::new(table, self.k, distance, stop))?;
+        let nodes = std::mem::take(&mut *locked(&self.nodes));
+        let graph = pool.run(py, |stop| Graph::new(nodes, self.k, distance, stop))?;
         Ok(HammingGraph(Filling::new(graph)))
     }
 }
@@ -72,7 +85,7 @@ impl Attempts {
         of_node: impl Fn(usize) -> T,
     ) -> Result<Bound<'py, PyArray1<T>>> {
         let (mut values, nodes) = (Vec::new(), self.0.graph.nodes.len());
-        reserve(&mut values, nodes, "the list of k-mers")?;
+        reserve(&mut values, nodes, NODES)?;
         values.extend((0..nodes).map(of_node));
         let array = PyArray1::from_vec(py, values);
         array.readwrite().make_nonwriteable();

@@ -1,21 +1,24 @@
 //! Reptile's tiles, from counting to a corrector.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use pyo3::prelude::*;
 
+use super::bins::{BinGroup, Bins, locked};
 use super::correct::Corrector;
-use super::kmers::Filling;
 use super::pool::Pool;
-use super::reads::Chunk;
-use crate::correct::reptile::{self, ALL, GOOD, Occurrences, Reptile, Rules};
-use crate::kmers::{Counter, Table, check_k, histogram};
+use super::reads::{Block, Chunk};
+use crate::correct::reptile::{self, Reptile, Rules};
+use crate::error::reserve;
+use crate::kmers::{Histogram, Layout, Notes, check_k};
+use crate::stop::Stop;
+
+const TILES: &str = "the solid tiles";
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(quality_histograms, module)?)?;
     module.add_class::<TileCounter>()?;
-    module.add_class::<TileCounts>()?;
     module.add_class::<SolidTiles>()
 }
 
@@ -26,58 +29,69 @@ fn quality_histograms(py: Python<'_>, chunk: &Chunk, tile_length: usize) -> [Vec
 
 #[pyclass(frozen, module = "ngsfix._core")]
 struct TileCounter {
-    counter: Filling<Counter<Occurrences>>,
-    length: usize,
+    layout: Layout,
     good_quality: u8,
+    least: u64,
+    /// Those with `least` good occurrences, and how many they have.
+    tiles: Mutex<Vec<(u64, u32)>>,
+    /// Of all occurrences (the paper's O_c), and of the good ones.
+    histograms: Mutex<[Histogram; 2]>,
 }
 
 #[pymethods]
 impl TileCounter {
-    /// `limit` and `after` are as for `KmerCounter`.
+    /// `least` is the lowest threshold that `solid` may be given.
     #[new]
-    fn new(
-        length: usize,
-        good_quality: u8,
-        limit: usize,
-        after: Option<&TileCounts>,
-    ) -> PyResult<Self> {
-        let counter = match after {
-            Some(earlier) => Counter::after(&earlier.0, limit),
-            None => Counter::within(limit),
-        };
-        Ok(Self { counter: Filling::new(counter?), length: check_k(length)?, good_quality })
+    fn new(length: usize, good_quality: u8, least: u64) -> PyResult<Self> {
+        let layout = Layout { k: check_k(length)?, notes: Notes::Flag };
+        let (tiles, histograms) = Default::default();
+        Ok(Self { layout, good_quality, least, tiles, histograms })
     }
 
-    fn add(&self, py: Python<'_>, pool: &Pool, chunk: &Chunk) -> PyResult<()> {
-        let Self { counter, length, good_quality } = self;
-        pool.run(py, |stop| {
-            counter.with(|all| reptile::count_tiles(all, &chunk.0, *length, *good_quality, stop))
+    fn fill(&self, py: Python<'_>, pool: &Pool, bins: &Bins, block: &Block) -> PyResult<()> {
+        bins.split(py, pool, block, self.layout, &|read, flags| {
+            reptile::flag_good_tiles(read, self.layout.k, self.good_quality, flags)
         })
     }
 
-    fn finish(&self) -> PyResult<TileCounts> {
-        Ok(TileCounts(self.counter.take()?.finish()))
+    fn add(&self, py: Python<'_>, pool: &Pool, group: &BinGroup) -> PyResult<()> {
+        let count = |bins, stop: &Stop| {
+            let (mut tiles, mut histograms) = (Vec::new(), <[Histogram; 2]>::default());
+            group.each_kmer(bins, self.layout, stop, |counted| {
+                let good = counted.levels[1];
+                histograms[0].add(counted.count, 1);
+                histograms[1].add(good, 1);
+                if good >= self.least {
+                    reserve(&mut tiles, 1, TILES)?;
+                    tiles.push((counted.key, good.try_into().unwrap_or(u32::MAX)));
+                }
+                Ok(())
+            })?;
+            locked(&self.histograms)
+                .iter_mut()
+                .zip(&histograms)
+                .for_each(|(sum, more)| sum.merge(more));
+            let all = &mut *locked(&self.tiles);
+            reserve(all, tiles.len(), TILES).map(|()| all.append(&mut tiles))
+        };
+        group.run(py, pool, &count).map(drop)
+    }
+
+    /// Of the good occurrences, or of all.
+    fn histogram(&self, good: bool) -> BTreeMap<u64, u64> {
+        locked(&self.histograms)[usize::from(good)].rows().collect()
+    }
+
+    /// Hands over the tiles that are good `threshold` times. No rule tells rarer ones from absent
+    /// ones.
+    fn solid(&self, k: usize, threshold: u32) -> SolidTiles {
+        let mut tiles = std::mem::take(&mut *locked(&self.tiles));
+        tiles.retain(|&(_, good)| good >= threshold);
+        SolidTiles { tiles, k, tile_length: self.layout.k }
     }
 }
 
 #[pyclass(frozen, module = "ngsfix._core")]
-struct TileCounts(Table<Occurrences>);
-
-#[pymethods]
-impl TileCounts {
-    #[getter]
-    fn has_more(&self) -> bool {
-        self.0.has_more()
-    }
-
-    /// Of the good occurrences, or of all.
-    fn histogram(&self, py: Python<'_>, pool: &Pool, good: bool) -> PyResult<BTreeMap<u64, u64>> {
-        let which = if good { GOOD } else { ALL };
-        pool.run(py, |stop| histogram(&self.0, |seen| seen[which].into(), stop))
-    }
-}
-
-#[pyclass(module = "ngsfix._core")]
 struct SolidTiles {
     tiles: Vec<(u64, u32)>,
     k: usize,
@@ -86,23 +100,8 @@ struct SolidTiles {
 
 #[pymethods]
 impl SolidTiles {
-    #[new]
-    fn new(k: usize, tile_length: usize) -> Self {
-        Self { tiles: Vec::new(), k, tile_length }
-    }
-
     fn __len__(&self) -> usize {
         self.tiles.len()
-    }
-
-    fn merge(
-        &mut self,
-        py: Python<'_>,
-        pool: &Pool,
-        counts: &TileCounts,
-        least: u32,
-    ) -> PyResult<()> {
-        pool.run(py, |stop| reptile::keep_solid(&counts.0, least, &mut self.tiles, stop))
     }
 
     fn corrector(

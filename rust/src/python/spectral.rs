@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 
+use super::bins::Bins;
 use super::correct::Corrector;
-use super::kmers::{Filling, KmerCounter, KmerCounts};
+use super::kmers::{Filling, KmerCounts};
 use super::pool::Pool;
-use super::reads::Chunk;
+use super::reads::{Block, Chunk};
 use crate::correct::spectral::{End, Paths, Repeats, Spectral, Spectrum, Threshold};
-use crate::kmers::{Counter, Table};
+use crate::kmers::{Builder, Layout, Notes, Splitter, Table};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<SpectralMarker>()?;
@@ -20,7 +21,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 #[pyclass(frozen, module = "ngsfix._core")]
 struct SpectralMarker {
     threshold: Threshold,
-    solid: Filling<Counter<u64>>,
+    solid: Filling<Builder<u64>>,
 }
 
 #[pymethods]
@@ -42,7 +43,7 @@ impl SpectralMarker {
         });
         let (k, counts, paths) = (counts.k, counts.table.clone(), paths.transpose()?);
         let threshold = Threshold { k, counts, paths, lowest, ratio, error_rate };
-        Ok(Self { threshold, solid: Filling::new(Counter::new(0)?) })
+        Ok(Self { threshold, solid: Filling::new(Builder::new(0)?) })
     }
 
     fn add(&self, py: Python<'_>, pool: &Pool, chunk: &Chunk) -> PyResult<()> {
@@ -76,14 +77,14 @@ impl SpectralAligner {
         self.0.spectrum.table.len()
     }
 
-    fn count_paths(
-        &self,
-        py: Python<'_>,
-        pool: &Pool,
-        paths: &KmerCounter,
-        chunk: &Chunk,
-    ) -> PyResult<()> {
-        pool.run(py, |stop| paths.counter.with(|all| self.0.count_paths(all, &chunk.0, stop)))
+    /// The tuples of a block's reads, once they are corrected.
+    fn add_paths(&self, py: Python<'_>, pool: &Pool, bins: &Bins, block: &Block) -> PyResult<()> {
+        bins.fill(py, pool, block, &|reads, bins, stop| {
+            let mut splitter = Splitter::new(Layout { k: self.0.spectrum.k, notes: Notes::None });
+            self.0.split_paths(reads, &mut splitter, bins, stop)?;
+            splitter.flush(bins);
+            Ok(())
+        })
     }
 
     fn corrector(&self) -> Corrector {

@@ -9,7 +9,7 @@ from ngsfix.correction.graph.index import Index
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.correction.graph.plan import ContextPlan, KmerPlan
 from ngsfix.correction.method import Job
-from ngsfix.passes.bins import Step, count_in_bins
+from ngsfix.passes.bins import Feed, Step, count_in_bins
 from ngsfix.passes.executor import Saving
 
 
@@ -17,7 +17,14 @@ def unitigs_of(job: Job, parameters: Parameters, plan: KmerPlan) -> _core.Unitig
     shared = job.executor.share(parameters.model, Saving(Index(parameters).save, _load_model))
     fill, pieces = Step(_add_kmers, (parameters.k, shared)), _core.Pieces()
     groups = count_in_bins(
-        job.executor, job.reads, "counting", plan.binning, fill, _pieces, shared, plan.least_count
+        job.executor,
+        Feed.of(job.reads),
+        "counting",
+        plan.binning,
+        fill,
+        _pieces,
+        shared,
+        plan.least_count,
     )
     with closing(groups):
         for group in groups:
@@ -31,7 +38,13 @@ def contexts_of(job: Job, index: Index, plan: ContextPlan) -> _core.HashedTable:
     shared = job.executor.share(index.graph(), Saving(index.save, _load_graph))
     fill = Step(_add_paths, (shared, plan.orders, plan.extra_bits))
     shards = count_in_bins(
-        job.executor, job.reads, "following paths", plan.binning, fill, _shard, plan.extra_bits
+        job.executor,
+        Feed.of(job.reads),
+        "following paths",
+        plan.binning,
+        fill,
+        _shard,
+        plan.extra_bits,
     )
     with closing(shards):
         return _core.HashedTable.of_shards(plan.extra_bits, shards)

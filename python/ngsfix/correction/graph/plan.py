@@ -44,7 +44,7 @@ def plan_kmers(budget: Budget, need: Need, k: int, *, keeps_singles: bool) -> Km
     least_count = 1 if keeps_singles and peaks[0] <= budget.tables else 2
     peak = peaks[least_count - 1]
     budget.require(peak, "for the k-mers of these reads")
-    size = need.sightings * _core.Bins.bytes_per_kmer(k, has_levels=True)
+    size = need.sightings * _core.Bins.bytes_per_kmer(k, has_notes=True)
     return KmerPlan(least_count, peak, Binning.of(size, budget.spare_per_task(peak)))
 
 

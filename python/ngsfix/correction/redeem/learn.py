@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,9 @@ from ngsfix.correction.sequencing import Sequencing
 from ngsfix.correction.surveying import surveying
 from ngsfix.errors import InputError
 from ngsfix.io.misreads import read_misread_matrices
+from ngsfix.passes.bins import Feed, count_here
 from ngsfix.progress import progress_bar
+from ngsfix.spectra.counting import bytes_in_bins, kmer_filler
 from ngsfix.stats.attempts_mixture import Mixture, fit_mixture
 from ngsfix.stats.distributions import Floats
 from ngsfix.survey.genome import NoFitError
@@ -77,8 +78,8 @@ def estimate(job: Job, surveyed: Survey) -> Estimate:
     sequencing = Sequencing.of(job, surveyed)
     k = len(given) if given is not None else int(job.options.get("k") or _best_k(sequencing))
     distance = int(job.options.get("distance", 1))
-    counter = _core.StrandCounter(k, sequencing.distinct_kmers(k))
-    job.reads.each_chunk("counting", partial(counter.add, job.pool))
+    counter, size = _core.StrandCounter(k), bytes_in_bins(job.reads, k)
+    count_here(job.executor, Feed.of(job.reads), "counting", size, kmer_filler(k), counter.add)
     graph = counter.finish(job.pool, distance)
     if not (kmers := len(graph)):
         raise NoFitError(f"no read holds {k} known bases in a row")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
 from contextlib import closing
 from functools import partial
@@ -11,11 +10,12 @@ from math import ceil, log
 import numpy as np
 
 from ngsfix import _core
-from ngsfix.budget import MB
 from ngsfix.correction.method import Job, Learned
 from ngsfix.correction.sequencing import Sequencing
 from ngsfix.correction.surveying import surveying
 from ngsfix.parallel import ordered_map
+from ngsfix.passes.bins import Feed, count_here
+from ngsfix.spectra.counting import bytes_in_bins
 from ngsfix.stats.distributions import Floats
 from ngsfix.survey.genome import NoFitError
 from ngsfix.survey.sample import Survey
@@ -31,9 +31,8 @@ LOWEST_GOOD_DEPTH: float = 15
 ERRORS_AT_POOR_BASES: float = 0.8
 # The paper trusts the commonest 2% of the tiles, and takes 5% for solid.
 TRUSTED_SHARE: float = 2 / 5
-# Tiles that outgrow this are counted a range of hashes at a time.
-SMALLEST_TABLE: int = 512 * MB
-TABLE_BYTES_PER_BASE: int = 64
+# The lowest threshold that is chosen: a tile seen once may always be an error.
+LEAST_THRESHOLD: int = 2
 # The report's histograms end here.
 LAST_COUNT: int = 1000
 
@@ -50,21 +49,13 @@ def learn(job: Job, found: Survey) -> Learned:
     good_quality = int(job.options.get("good_quality", _good_quality(bases, tiles, depth)))
     good_depth = depth * (tiles[good_quality:].sum() / tiles.sum() if tiles.any() else 1)
 
-    limit = max(SMALLEST_TABLE, TABLE_BYTES_PER_BASE * sequencing.places)
-    solid, threshold = _core.SolidTiles(k, length), int(job.options.get("threshold", 0))
-    good: Counter[int] = Counter()
-    every: Counter[int] = Counter()
-    counts = None
-    while counts is None or counts.has_more:
-        counter = _core.TileCounter(length, good_quality, limit, counts)
-        del counts
-        job.reads.each_chunk("counting tiles", partial(counter.add, job.pool))
-        counts = counter.finish()
-        good.update(counts.histogram(job.pool, good=True))
-        every.update(counts.histogram(job.pool, good=False))
-        threshold = threshold or _valley(good, good_depth)
-        solid.merge(job.pool, counts, threshold)
-    del counts
+    threshold = int(job.options.get("threshold", 0))
+    counter = _core.TileCounter(length, good_quality, threshold or LEAST_THRESHOLD)
+    size = bytes_in_bins(job.reads, length, has_notes=True)
+    count_here(job.executor, Feed.of(job.reads), "counting tiles", size, counter.fill, counter.add)
+    good, every = counter.histogram(good=True), counter.histogram(good=False)
+    threshold = threshold or _valley(good, good_depth)
+    solid = counter.solid(k, threshold)
 
     lengths = {"k": k, "tile_length": length, "good_quality": good_quality, "threshold": threshold}
     parameters = lengths | sequencing.as_parameters()
@@ -120,7 +111,8 @@ def _poor_quality(bases: Floats) -> int:
 
 def _valley(histogram: Mapping[int, int], depth: float) -> int:
     """The count, up to half the depth, that the fewest tiles have; of several, the middle one."""
-    counts = range(2, max(min(int(depth / 2), max(histogram, default=0)), 2) + 1)
+    highest = min(int(depth / 2), max(histogram, default=0))
+    counts = range(LEAST_THRESHOLD, max(highest, LEAST_THRESHOLD) + 1)
     fewest = min(histogram.get(count, 0) for count in counts)
     lowest = [count for count in counts if histogram.get(count, 0) == fewest]
     return lowest[(len(lowest) - 1) // 2]
@@ -131,6 +123,10 @@ def _trusted_count(histogram: Mapping[int, int], threshold: int) -> int:
     return int(counts[np.searchsorted(tiles.cumsum(), (1 - TRUSTED_SHARE) * tiles.sum())]) + 1
 
 
-def _columns(every: Counter[int], good: Counter[int]) -> dict[str, list[int]]:
+def _columns(every: Mapping[int, int], good: Mapping[int, int]) -> dict[str, list[int]]:
     counts = sorted(count for count in {*every, *good} if count <= LAST_COUNT)
-    return {"count": counts, "all": [every[c] for c in counts], "good": [good[c] for c in counts]}
+    return {
+        "count": counts,
+        "all": [every.get(c, 0) for c in counts],
+        "good": [good.get(c, 0) for c in counts],
+    }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,8 @@ from ngsfix.correction.method import Job, Learned
 from ngsfix.correction.spectral.copies import copy_numbers
 from ngsfix.correction.surveying import surveying
 from ngsfix.errors import ArgumentError
-from ngsfix.spectra.counting import count_kmers
+from ngsfix.passes.bins import Feed, count_here
+from ngsfix.spectra.counting import bytes_in_bins, kmer_filler
 from ngsfix.survey.sample import Survey
 
 COVERAGE_RATIO: float = 0.25
@@ -55,7 +56,7 @@ def learn(job: Job, found: Survey) -> Learned:
         **found.genome_parameters(),
         "error_rate": round(error_rate, 6),
     }
-    counts = count_kmers(job.reads, job.pool, k)
+    counts = _counted(job, "counting", k, kmer_filler(k))[0]
 
     def aligner_after(
         earlier: tuple[_core.SpectralRepeats, list[int]] | None,
@@ -69,14 +70,25 @@ def learn(job: Job, found: Survey) -> Learned:
     if not aligner.solid_tuples:
         return Learned.nothing(f"no k-mer of {k} bases is solid", parameters)
     for number in range(1, rounds):
-        paths = _core.KmerCounter(k)
-        job.reads.each_chunk(f"round {number}", partial(aligner.count_paths, job.pool, paths))
+        paths, histogram = _counted(job, f"round {number}", k, aligner.add_paths)
         del aligner
-        aligner = aligner_after(repeats_in(paths.finish(), job.pool))
+        aligner = aligner_after(repeats_in(paths, histogram, job.pool))
+        del paths
         sizes.append(aligner.solid_tuples)
     return Learned(
         aligner.corrector(), parameters, {"solid_tuples_by_round": sizes}, found.genome_warnings
     )
+
+
+def _counted(
+    job: Job, label: str, k: int, fill: Callable[[_core.Pool, _core.Bins, _core.Block], None]
+) -> tuple[_core.KmerCounts, dict[int, int]]:
+    """The tuples that `fill` finds in the reads, and their histogram."""
+    counter, size = _core.KmerCounter(k), bytes_in_bins(job.reads, k)
+    count_here(job.executor, Feed.of(job.reads), label, size, fill, counter.add)
+    counts = counter.finish()
+    assert counts is not None, "there was no limit"
+    return counts, counter.histogram()
 
 
 def tuple_length(genome_size: int, depth: float, read_length: float, error_rate: float) -> int:
@@ -91,10 +103,10 @@ def tuple_length(genome_size: int, depth: float, read_length: float, error_rate:
 
 
 def repeats_in(
-    paths: _core.KmerCounts, pool: _core.Pool
+    paths: _core.KmerCounts, histogram: Mapping[int, int], pool: _core.Pool
 ) -> tuple[_core.SpectralRepeats, list[int]]:
     """The chains of tuples with at least twice the usual coverage, and their copy numbers."""
-    solid = sorted(pair for pair in paths.histogram(pool).items() if pair[0] >= 2) or [(2, 1)]
+    solid = sorted(pair for pair in histogram.items() if pair[0] >= 2) or [(2, 1)]
     counts, tuples = np.transpose(solid)
     usual = int(counts[np.searchsorted(np.cumsum(tuples), tuples.sum() / 2)])
     repeats = _core.SpectralRepeats(pool, paths, 2 * usual)

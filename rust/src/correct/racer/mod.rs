@@ -4,34 +4,32 @@
 mod packed;
 mod witnesses;
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 pub use packed::Block;
-use witnesses::{Sides, Sweeper, add, sighting};
+pub use witnesses::{Sides, is_telling};
+use witnesses::{Sweeper, note_flanks};
 
 use super::{Correction, Corrector};
 use crate::error::Result;
-use crate::kmers::{Counter, Table};
+use crate::kmers::{Bins, Splitter, Table};
 use crate::reads::Read;
-use crate::reads::bases::{encode, kmers};
+use crate::reads::bases::encode;
 use crate::stop::Stop;
-
-const BLOCKS_TO_A_SINK: usize = 4;
 
 /// All the reads, as the iterations so far have left them.
 pub struct Racer {
     blocks: Vec<Block>,
 }
 
-/// One table of witnesses, and the iterations that use it.
+/// The iterations that use one table of witnesses.
 #[derive(Clone, Copy)]
 pub struct Stage {
     pub k: usize,
     pub threshold: u8,
     pub iterations: usize,
-    /// One read in this many is counted.
-    pub stride: u64,
-    pub expected_witnesses: usize,
 }
 
 impl Racer {
@@ -40,14 +38,36 @@ impl Racer {
         Self { blocks }
     }
 
+    pub fn block_count(&self) -> usize {
+        self.blocks.len()
+    }
+
+    /// Give `splitter` one read in `stride` of some blocks, with the flanks of its witnesses.
+    pub fn split(
+        &self,
+        blocks: Range<usize>,
+        stride: u64,
+        splitter: &mut Splitter,
+        bins: &mut Bins,
+    ) {
+        let (mut codes, mut flanks) = (Vec::new(), Vec::new());
+        for block in self.blocks.iter().take(blocks.end).skip(blocks.start) {
+            block.load_all(&mut codes);
+            let numbered = (block.first_index..).zip(block.spans());
+            for (_, span) in numbered.filter(|(index, _)| index % stride == 0) {
+                note_flanks(&codes[span.clone()], splitter.k(), &mut flanks);
+                splitter.add(&codes[span], &flanks, bins);
+            }
+        }
+    }
+
     /// The number of changes that each iteration made.
-    pub fn run(&mut self, stage: Stage, stop: &Stop) -> Result<Vec<u64>> {
-        let table = self.count(stage, stop)?;
+    pub fn run(&mut self, table: &Table<Sides>, stage: Stage, stop: &Stop) -> Result<Vec<u64>> {
         let none = || vec![0; stage.iterations];
         let of_blocks = self.blocks.par_iter_mut().map(|block| {
             stop.check()?;
             let (mut changes, mut codes) = (none(), Vec::new());
-            let mut sweeper = Sweeper::new(&table, stage.k, stage.threshold);
+            let mut sweeper = Sweeper::new(table, stage.k, stage.threshold);
             block.load_all(&mut codes);
             for span in block.spans() {
                 // The table stands still, so a read that one iteration leaves, the next would too.
@@ -62,26 +82,6 @@ impl Racer {
             Ok(changes)
         });
         of_blocks.try_reduce(none, |a, b| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect()))
-    }
-
-    fn count(&self, stage: Stage, stop: &Stop) -> Result<Table<Sides>> {
-        let Stage { k, stride, .. } = stage;
-        let counter = Counter::new(stage.expected_witnesses)?;
-        self.blocks.par_chunks(BLOCKS_TO_A_SINK).try_for_each(|blocks| {
-            stop.check()?;
-            let (mut sink, mut codes) = (counter.sink(add), Vec::new());
-            for block in blocks {
-                block.load_all(&mut codes);
-                let numbered = (block.first_index..).zip(block.spans());
-                for (_, span) in numbered.filter(|(index, _)| index % stride == 0) {
-                    let read = &codes[span];
-                    kmers(read, k)
-                        .for_each(|kmer| sink.push(kmer.canonical(), sighting(read, kmer, k)));
-                }
-            }
-            sink.finish()
-        })?;
-        Ok(counter.finish())
     }
 }
 
@@ -105,6 +105,8 @@ impl Corrector for Racer {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::kmers::testing::counted;
+    use crate::kmers::{Builder, Layout, Notes};
     use crate::reads::Scanner;
     use crate::reads::bases::LETTERS;
 
@@ -118,8 +120,13 @@ mod tests {
         let chunks = Scanner::scan(text.as_bytes(), 1 << 20).unwrap();
         let blocks = chunks.iter().map(|chunk| Block::new(chunk, 0..chunk.records.len()).unwrap());
         let mut racer = Racer::new(blocks.collect());
-        let stage = Stage { k: 7, threshold: 3, iterations: 1, stride: 1, expected_witnesses: 0 };
-        racer.run(stage, &Stop::default()).unwrap();
+        let stage = Stage { k: 7, threshold: 3, iterations: 1 };
+        let bins = counted(Layout { k: stage.k, notes: Notes::Flanks }, 0, |splitter, bins| {
+            racer.split(0..racer.block_count(), 1, splitter, bins)
+        });
+        let witnesses = Builder::new(0).unwrap();
+        witnesses.extend(bins.iter().flatten().map(|one| (one.key, one.flanks()))).unwrap();
+        racer.run(&witnesses.finish(), stage, &Stop::default()).unwrap();
         let mut codes = Vec::new();
         racer.blocks[0].load(0..read.len(), &mut codes);
         codes.iter().map(|&code| char::from(LETTERS[usize::from(code)])).collect()

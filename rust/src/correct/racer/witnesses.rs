@@ -3,16 +3,9 @@
 use std::ops::Range;
 
 use crate::kmers::Table;
-use crate::reads::bases::{Kmer, UNKNOWN, kmers};
+use crate::reads::bases::{UNKNOWN, kmers};
 
-/// How often each base was seen beside a witness, up to 255. Reversing the bytes gives the counters
-/// of the other strand.
-///
-/// ```text
-/// byte  7 6 5 4   3 2 1 0
-///      | T G C A | T G C A |
-///         after    before
-/// ```
+/// How often each base was seen beside a witness, as `Counted::flanks` gives it.
 pub type Sides = u64;
 
 const BEFORE: usize = 0;
@@ -20,23 +13,19 @@ const AFTER: usize = 4;
 const BURST_CHANGES: usize = 5;
 const BURST_BASES: usize = 8;
 
-/// The counters that one occurrence adds to its canonical witness.
-#[inline(always)]
-pub fn sighting(codes: &[u8], kmer: Kmer, k: usize) -> Sides {
-    let one = |place: usize| match codes.get(place) {
-        Some(&code) => (1u64 << (8 * code)) & 0xFFFF_FFFF,
-        None => 0,
-    };
-    let sides = one(kmer.start.wrapping_sub(1)) | one(kmer.start + k) << 32;
-    // A palindrome is seen on both strands at once.
-    sides * u64::from(kmer.forward <= kmer.reverse)
-        + sides.swap_bytes() * u64::from(kmer.reverse <= kmer.forward)
+/// Replace the contents of `flanks` with the `Notes::Flanks` of the witness at each start.
+pub fn note_flanks(codes: &[u8], k: usize, flanks: &mut Vec<u8>) {
+    flanks.clear();
+    flanks.resize(codes.len(), UNKNOWN << 4 | UNKNOWN);
+    let befores = flanks.iter_mut().skip(1).zip(codes);
+    befores.for_each(|(flank, before)| *flank = before << 4 | UNKNOWN);
+    let afters = flanks.iter_mut().zip(codes.iter().skip(k));
+    afters.for_each(|(flank, after)| *flank = *flank & 0xF0 | after);
 }
 
-#[inline(always)]
-pub fn add(sides: &mut Sides, more: Sides) {
-    let (old, more) = (sides.to_le_bytes(), more.to_le_bytes());
-    *sides = u64::from_le_bytes(std::array::from_fn(|i| old[i].saturating_add(more[i])));
+/// A witness beside which no base reaches the threshold decides nothing, and need not be kept.
+pub fn is_telling(sides: Sides, threshold: u8) -> bool {
+    sides.to_le_bytes().iter().any(|&count| count >= threshold)
 }
 
 /// Corrects reads one after another, sharing its buffers.

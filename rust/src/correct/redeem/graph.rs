@@ -4,9 +4,8 @@ use rayon::prelude::*;
 
 use super::misreads::{Matrix, Swap};
 use crate::error::{Result, filled, reserve};
-use crate::kmers::{Counter, Neighbours, Table};
-use crate::reads::Chunk;
-use crate::reads::bases::{encode, kmers, reverse_complement};
+use crate::kmers::{Counted, Neighbours};
+use crate::reads::bases::reverse_complement;
 use crate::stop::Stop;
 
 /// The nodes of one task.
@@ -18,20 +17,13 @@ const DOMINANCE: u64 = 5;
 /// How often a canonical k-mer was read as it is, and as its reverse complement.
 pub type Strands = [u32; 2];
 
-pub fn count_strands(
-    counter: &Counter<Strands>,
-    chunk: &Chunk,
-    k: usize,
-    stop: &Stop,
-) -> Result<()> {
-    let add = |seen: &mut Strands, is_turned: bool| {
-        *seen =
-            [seen[0].saturating_add((!is_turned).into()), seen[1].saturating_add(is_turned.into())];
-    };
-    counter.add_chunk(chunk, stop, add, |read, codes, sink| {
-        encode(read.bases, codes);
-        kmers(codes, k).for_each(|kmer| sink.push(kmer.canonical(), kmer.reverse < kmer.forward));
-    })
+/// From a k-mer that was counted with `Notes::Strand`.
+pub fn node_of(counted: Counted) -> (u64, Strands) {
+    let turned = counted.levels[1];
+    (
+        counted.key,
+        [counted.count - turned, turned].map(|count| count.try_into().unwrap_or(u32::MAX)),
+    )
 }
 
 #[derive(Clone, Copy)]
@@ -63,9 +55,14 @@ pub struct Graph {
 }
 
 impl Graph {
-    pub fn new(table: Table<Strands>, k: usize, distance: usize, stop: &Stop) -> Result<Self> {
-        let nodes = table.sorted(|_| true, stop)?;
-        drop(table);
+    pub fn new(
+        mut nodes: Vec<(u64, Strands)>,
+        k: usize,
+        distance: usize,
+        stop: &Stop,
+    ) -> Result<Self> {
+        nodes.shrink_to_fit();
+        nodes.par_sort_unstable_by_key(|&(kmer, _)| kmer);
         let mut members = Vec::new();
         reserve(&mut members, nodes.len(), WHAT)?;
         members.extend(nodes.iter().enumerate().map(|(node, &(kmer, _))| (kmer, node as u32)));

@@ -10,13 +10,13 @@ use rayon::prelude::*;
 
 pub use attempts::Attempts;
 use graph::{BLOCK, Block};
-pub use graph::{Graph, Strands, count_strands};
+pub use graph::{Graph, Strands, node_of};
 pub use misreads::Matrix;
 use misreads::Swap;
 
 use super::{Change, Correction, Corrector, Edit, phred_of};
 use crate::error::{Result, reserve};
-use crate::kmers::{Counter, Table};
+use crate::kmers::{Builder, Table};
 use crate::prefetch::prefetch;
 use crate::reads::Read;
 use crate::reads::bases::{Kmer, LETTERS, UNKNOWN, encode, kmers};
@@ -68,17 +68,17 @@ impl Redeem {
             |node| if attempts.at(node) >= threshold { attempts.weights[node] } else { 0.0 };
         weights.extend((0..graph.nodes.len()).map(weight));
 
-        let counter = Counter::new(graph.nodes.len())?;
+        let verdicts = Builder::new(graph.nodes.len())?;
         let of_blocks = graph.blocks.par_iter().enumerate().map(|(number, block)| {
             stop.check()?;
-            let mut sink = counter.sink(|value: &mut Verdict, verdict| *value = verdict);
+            let mut sink = verdicts.sink();
             let file = |node: usize, verdict| sink.push(graph.nodes[node].0, verdict);
             let sources = judge(number, block, attempts, &weights, file);
             sink.finish().map(|()| sources)
         });
         let mut sources = of_blocks.collect::<Result<Vec<_>>>()?;
         sources.insert(0, Vec::new());
-        Ok(Self { k: graph.k, verdicts: counter.finish(), sources })
+        Ok(Self { k: graph.k, verdicts: verdicts.finish(), sources })
     }
 
     #[inline(always)]

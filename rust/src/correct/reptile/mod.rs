@@ -5,7 +5,7 @@ mod decide;
 mod tiles;
 
 use decide::Judge;
-pub use tiles::{ALL, GOOD, Occurrences, count_tiles, keep_solid, quality_histograms};
+pub use tiles::{flag_good_tiles, quality_histograms};
 
 use super::{Correction, Corrector};
 use crate::error::Result;

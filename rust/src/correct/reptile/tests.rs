@@ -1,7 +1,5 @@
 use super::*;
 use crate::correct::Change;
-use crate::kmers::Counter;
-use crate::reads::Scanner;
 use crate::reads::bases::{code, kmers};
 
 const TRUE: &str = "GATTACAGGCTCAATGCCGTATCGGACTTGAAGCTAGTCC";
@@ -98,9 +96,7 @@ fn sparse_ns_are_filled_and_dense_or_unsupported_ones_stay() {
 
 #[test]
 fn a_tile_is_good_only_where_every_base_is() {
-    let counter = Counter::new(0).unwrap();
-    for chunk in Scanner::scan(b"@r\nAAAAAAANAAA\n+\nIII45IIIIII\n", 100).unwrap() {
-        count_tiles(&counter, &chunk, 3, 20, &Stop::default()).unwrap();
-    }
-    assert_eq!(counter.finish().get(0), [6, 3]);
+    let mut flags = Vec::new();
+    flag_good_tiles(&Read::new(b"AAAAAAAAA", b"III45IIII"), 3, 20, &mut flags);
+    assert_eq!(flags[..7], [1, 0, 0, 0, 1, 1, 1]);
 }

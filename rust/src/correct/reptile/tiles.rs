@@ -3,15 +3,10 @@
 use rayon::prelude::*;
 
 use crate::error::{Result, reserve};
-use crate::kmers::{Counter, Neighbours, Table};
-use crate::reads::bases::{encode, kmers, reverse_complement};
+use crate::kmers::{Builder, Neighbours, Table};
+use crate::reads::bases::reverse_complement;
 use crate::reads::{Chunk, Read};
 use crate::stop::Stop;
-
-/// A tile's occurrences: all (the paper's O_c), and those of high quality throughout (O_g).
-pub type Occurrences = [u32; 2];
-pub const ALL: usize = 0;
-pub const GOOD: usize = 1;
 
 /// How many bases have each Phred score, and how many of a sample of tiles have it as their lowest.
 pub fn quality_histograms(chunk: &Chunk, tile_length: usize) -> [Vec<u64>; 2] {
@@ -30,60 +25,26 @@ pub fn quality_histograms(chunk: &Chunk, tile_length: usize) -> [Vec<u64>; 2] {
     })
 }
 
-/// A read without qualities counts as good.
-pub fn count_tiles(
-    counter: &Counter<Occurrences>,
-    chunk: &Chunk,
-    length: usize,
-    good_quality: u8,
-    stop: &Stop,
-) -> Result<()> {
-    let add = |seen: &mut Occurrences, is_good: bool| {
-        *seen = [seen[ALL].saturating_add(1), seen[GOOD].saturating_add(is_good.into())];
-    };
-    let good_byte = if good_quality == 0 { 0 } else { chunk.encoding.byte(good_quality) };
-    counter.add_chunk(chunk, stop, add, |read: Read<'_>, codes, sink| {
-        encode(read.bases, codes);
-        let (mut scanned, mut good_from) = (0, 0);
-        kmers(codes, length).for_each(|tile| {
-            while scanned < read.qualities.len().min(tile.start + length) {
-                scanned += 1;
-                good_from =
-                    if read.qualities[scanned - 1] < good_byte { scanned } else { good_from };
-            }
-            sink.push(tile.canonical(), tile.start >= good_from);
-        });
-    })
-}
-
-/// Append the tiles that are good at least `least` times. No rule tells rarer ones from absent ones.
-pub fn keep_solid(
-    table: &Table<Occurrences>,
-    least: u32,
-    solid: &mut Vec<(u64, u32)>,
-    stop: &Stop,
-) -> Result<()> {
-    let of_shards = table.shards().map(|entries| {
-        stop.check()?;
-        let good = entries.map(|(tile, seen)| (tile, seen[GOOD]));
-        Ok(good.filter(|&(_, count)| count >= least).collect())
-    });
-    for part in of_shards.collect::<Result<Vec<Vec<_>>>>()? {
-        reserve(solid, part.len(), "the solid tiles")?;
-        solid.extend(part);
+/// Replace the contents of `flags` with a 1 for each start of a tile that is of high quality
+/// throughout (the paper's O_g), and else a 0. A read without qualities counts as good.
+pub fn flag_good_tiles(read: &Read<'_>, length: usize, good_quality: u8, flags: &mut Vec<u8>) {
+    let good_byte = if good_quality == 0 { 0 } else { read.encoding.byte(good_quality) };
+    flags.clear();
+    flags.resize(read.bases.len(), 1);
+    let mut next_poor = usize::MAX;
+    for (start, (flag, &byte)) in flags.iter_mut().zip(read.qualities).enumerate().rev() {
+        next_poor = if byte < good_byte { start } else { next_poor };
+        *flag = (next_poor >= start + length).into();
     }
-    Ok(())
 }
 
 pub fn table_of(solid: &[(u64, u32)], stop: &Stop) -> Result<Table<u64>> {
-    let counter = Counter::new(solid.len())?;
+    let builder = Builder::new(solid.len())?;
     solid.par_chunks(1 << 18).try_for_each(|part| {
         stop.check()?;
-        let mut sink = counter.sink(|value: &mut u64, count: u32| *value = count.into());
-        part.iter().for_each(|&(tile, count)| sink.push(tile, count));
-        sink.finish()
+        builder.extend(part.iter().map(|&(tile, count)| (tile, count.into())))
     })?;
-    Ok(counter.finish())
+    Ok(builder.finish())
 }
 
 /// The k-mers that begin a solid tile on either strand; their reverse complements end one.

@@ -8,16 +8,15 @@ mod threshold;
 
 use std::ops::Range;
 
-use rayon::prelude::*;
 pub use repeats::{End, Repeats};
 pub use spectrum::Spectrum;
 pub use threshold::{Paths, Threshold};
 
 use super::{Correction, Corrector};
 use crate::error::Result;
-use crate::kmers::Counter;
-use crate::reads::bases::{kmers, reverse_complement};
-use crate::reads::{Chunk, Read};
+use crate::kmers::{Bins, Splitter};
+use crate::reads::Read;
+use crate::reads::bases::reverse_complement;
 use crate::stop::Stop;
 use search::{DROP, Limits, Search};
 use spectrum::{Draft, NO_PHRED, Step, packed};
@@ -62,18 +61,21 @@ impl Corrector for Spectral {
 }
 
 impl Spectral {
-    /// Count the tuples of the corrected reads: the read paths through each edge (2.3.3).
-    pub fn count_paths(&self, counter: &Counter<u64>, chunk: &Chunk, stop: &Stop) -> Result<()> {
-        chunk.batches().into_par_iter().try_for_each(|batch| {
-            let mut sink = counter.sink(|count: &mut u64, (): ()| *count += 1);
-            let mut work = Workspace::default();
-            for read in chunk.reads_in(batch) {
-                self.align(&read, &mut work, stop)?;
-                let tuples = kmers(&work.draft.codes, self.spectrum.k);
-                tuples.for_each(|tuple| sink.push(tuple.canonical(), ()));
-            }
-            sink.finish()
-        })
+    /// Give `splitter` the corrected reads, whose tuples count the read paths through each edge
+    /// (2.3.3).
+    pub fn split_paths(
+        &self,
+        reads: &[Read<'_>],
+        splitter: &mut Splitter,
+        bins: &mut Bins,
+        stop: &Stop,
+    ) -> Result<()> {
+        let mut work = Workspace::default();
+        for read in reads {
+            self.align(read, &mut work, stop)?;
+            splitter.add(&work.draft.codes, &[], bins);
+        }
+        Ok(())
     }
 
     /// Leave the corrected read in the draft. A hopeless one stays as it is, and gives `false`.

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::spectrum::canonical;
 use crate::error::Result;
-use crate::kmers::{Counter, Table};
+use crate::kmers::{Builder, Table};
 use crate::reads::bases::{kmer_mask, reverse_complement};
 use crate::stop::Stop;
 
@@ -103,13 +103,13 @@ impl Repeats {
 
     /// Each tuple of a chain with several copies, and their number.
     pub fn table(&self, copies: &[u64], stop: &Stop) -> Result<Table<u64>> {
-        let counter = Counter::new(0)?;
-        let mut sink = counter.sink(|value: &mut u64, copies: u64| *value = copies);
+        let builder = Builder::new(0)?;
+        let mut sink = builder.sink();
         for (chain, &copies) in self.chains.iter().zip(copies).filter(|pair| *pair.1 > 1) {
             stop.check()?;
             chain.tuples.iter().for_each(|&tuple| sink.push(canonical(tuple, self.k), copies));
         }
         sink.finish()?;
-        Ok(counter.finish())
+        Ok(builder.finish())
     }
 }

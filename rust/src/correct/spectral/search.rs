@@ -202,7 +202,7 @@ mod tests {
 
     use super::*;
     use crate::correct::spectral::spectrum::{canonical, edit};
-    use crate::kmers::Counter;
+    use crate::kmers::Builder;
 
     const K: usize = 4;
 
@@ -243,11 +243,9 @@ mod tests {
             tail in prop::collection::vec(0..5u8, 1..7),
             indels: bool,
         ) {
-            let counter = Counter::new(0)?;
-            let mut sink = counter.sink(|value: &mut u64, (): ()| *value = 1);
-            circle.repeat(2).windows(K).for_each(|tuple| sink.push(canonical(packed(tuple), K), ()));
-            sink.finish()?;
-            let spectrum = Spectrum { table: counter.finish(), k: K };
+            let solid = Builder::new(0)?;
+            solid.extend(circle.repeat(2).windows(K).map(|tuple| (canonical(packed(tuple), K), 1)))?;
+            let spectrum = Spectrum { table: solid.finish(), k: K };
 
             let mut read = [&circle[..K], &tail].concat();
             let limits = Limits { indels, drop: 1000, end_slack: 1000, matches: 1000 };

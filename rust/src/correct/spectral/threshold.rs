@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::spectrum::values_along;
 use crate::error::Result;
-use crate::kmers::{Counter, Table};
+use crate::kmers::{Builder, Table};
 use crate::reads::Chunk;
 use crate::reads::bases::{encode, kmers};
 use crate::stop::Stop;
@@ -31,9 +31,9 @@ pub struct Threshold {
 }
 
 impl Threshold {
-    pub fn mark(&self, solid: &Counter<u64>, chunk: &Chunk, stop: &Stop) -> Result<()> {
+    pub fn mark(&self, solid: &Builder<u64>, chunk: &Chunk, stop: &Stop) -> Result<()> {
         chunk.batches().into_par_iter().try_for_each(|batch| {
-            let mut sink = solid.sink(|value: &mut u64, (): ()| *value = 1);
+            let mut sink = solid.sink();
             let (mut codes, mut counts, mut paths, mut needs) = (vec![], vec![], vec![], vec![]);
             for read in chunk.reads_in(batch) {
                 stop.check()?;
@@ -55,7 +55,7 @@ impl Threshold {
                         && (count as f32 >= highest
                             || count as f32 >= need_at(&needs, tuple.start, self.k));
                     if is_solid {
-                        sink.push(tuple.canonical(), ());
+                        sink.push(tuple.canonical(), 1);
                     }
                 }
             }
@@ -64,14 +64,12 @@ impl Threshold {
     }
 
     /// Mark the tuples that no read held until it was corrected, and that `mark` so never meets.
-    pub fn mark_new(&self, solid: &Counter<u64>, stop: &Stop) -> Result<()> {
+    pub fn mark_new(&self, solid: &Builder<u64>, stop: &Stop) -> Result<()> {
         let Some(paths) = &self.paths else { return Ok(()) };
         paths.counts.shards().try_for_each(|entries| {
             stop.check()?;
-            let mut sink = solid.sink(|value: &mut u64, (): ()| *value = 1);
             let new = entries.filter(|&(key, n)| n >= self.lowest && self.counts.get(key) == 0);
-            new.for_each(|(key, _)| sink.push(key, ()));
-            sink.finish()
+            solid.extend(new.map(|(key, _)| (key, 1)))
         })
     }
 
