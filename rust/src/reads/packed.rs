@@ -200,6 +200,11 @@ fn symbols_of(codes: &[u8], palette: &[u8]) -> Vec<u8> {
         // SAFETY: the processor has AVX2, which is all that the function needs.
         return unsafe { look_up_avx2(codes, table, bits_for(palette)) };
     }
+    #[cfg(target_arch = "aarch64")]
+    if std::arch::is_aarch64_feature_detected!("neon") {
+        // SAFETY: the processor has NEON, which is all that the function needs.
+        return unsafe { look_up_neon(codes, table, bits_for(palette)) };
+    }
     look_up(codes, table, bits_for(palette))
 }
 
@@ -229,6 +234,25 @@ fn look_up_avx2(codes: &[u8], table: [u8; MOST_COLOURS], bits: usize) -> Vec<u8>
             let row = _mm256_shuffle_epi8(table, _mm256_and_si256(fields, mask));
             symbols.extend_from_slice(&bytemuck::cast::<_, [u8; LANES]>(row));
             fields = _mm256_srl_epi16(fields, width);
+        }
+    }
+    symbols
+}
+
+#[cfg(target_arch = "aarch64")]
+#[target_feature(enable = "neon")]
+fn look_up_neon(codes: &[u8], table: [u8; MOST_COLOURS], bits: usize) -> Vec<u8> {
+    use std::arch::aarch64::*;
+
+    // A shift to the left by a negative count is one to the right.
+    let (mask, width) = (vdupq_n_u8((1 << bits) - 1), vdupq_n_s8(-(bits as i8)));
+    let mut symbols = Vec::with_capacity(codes.len() * 8 / bits);
+    for &bytes in codes.as_chunks::<LANES>().0 {
+        let mut halves: [uint8x16_t; 2] = bytemuck::cast(bytes);
+        for _ in 0..8 / bits {
+            let row = halves.map(|half| vqtbl1q_u8(bytemuck::cast(table), vandq_u8(half, mask)));
+            symbols.extend_from_slice(&bytemuck::cast::<_, [u8; LANES]>(row));
+            halves = halves.map(|half| vshlq_u8(half, width));
         }
     }
     symbols

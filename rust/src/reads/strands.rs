@@ -24,7 +24,13 @@ impl Strands {
         #[cfg(target_arch = "x86_64")]
         if letters.len() >= 32 && is_x86_feature_detected!("avx2") {
             // SAFETY: the processor has AVX2, which is all that the function needs.
-            self.has_unknown = unsafe { pack_avx2(letters, packed) };
+            self.has_unknown = unsafe { vector::pack_avx2(letters, packed) };
+            return;
+        }
+        #[cfg(target_arch = "aarch64")]
+        if letters.len() >= 32 && std::arch::is_aarch64_feature_detected!("neon") {
+            // SAFETY: the processor has NEON, which is all that the function needs.
+            self.has_unknown = unsafe { vector::pack_neon(letters, packed) };
             return;
         }
         self.has_unknown = pack_scalar(letters, &mut self.codes, packed);
@@ -87,40 +93,72 @@ fn pack_scalar(letters: &[u8], codes: &mut Vec<u8>, packed: &mut [u8]) -> bool {
     any_unknown(codes)
 }
 
-/// For 32 letters or more. The last block overlaps the one before it, and is shifted into place.
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2")]
-fn pack_avx2(letters: &[u8], packed: &mut [u8]) -> bool {
-    use std::arch::x86_64::*;
-
+/// Twins of `pack_scalar` for 32 letters or more.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod vector {
     use bytemuck::cast;
 
-    // By the low four bits of a letter: the base that has them, and its code.
-    let table = |bytes: [u8; 16]| -> __m256i { cast([bytes; 2]) };
-    let (bases, codes) = (
-        table(*b"\xffA\xffCTU\xffG\xff\xff\xff\xff\xff\xff\xff\xff"),
-        table([0, 0, 0, 1, 3, 3, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0]),
-    );
-    let mut known = -1;
-    let mut pack = |block: &[u8; 32]| -> u64 {
-        let upper = _mm256_andnot_si256(_mm256_set1_epi8(0x20), cast(*block));
-        let is_base = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(bases, upper), upper);
-        known &= _mm256_movemask_epi8(is_base);
-        let codes = _mm256_and_si256(_mm256_shuffle_epi8(codes, upper), is_base);
-        let fours = _mm256_madd_epi16(
-            _mm256_maddubs_epi16(codes, _mm256_set1_epi16(0x0401)),
-            _mm256_set1_epi32(0x0010_0001),
-        );
-        let [low, _, _, _, high, ..]: [u32; 8] =
-            cast(_mm256_shuffle_epi8(fours, _mm256_set1_epi32(0x0C08_0400)));
-        u64::from(high) << 32 | u64::from(low)
-    };
-    let ((blocks, rest), words) = (letters.as_chunks(), packed.as_chunks_mut().0);
-    blocks.iter().zip(&mut *words).for_each(|(block, word)| *word = pack(block).to_le_bytes());
-    if let Some(last) = letters.last_chunk().filter(|_| !rest.is_empty()) {
-        words[blocks.len()] = (pack(last) >> (64 - 2 * rest.len())).to_le_bytes();
+    /// By the low four bits of a letter: the base that has them, and its code.
+    const BASES: [u8; 16] = *b"\xffA\xffCTU\xffG\xff\xff\xff\xff\xff\xff\xff\xff";
+    const CODES: [u8; 16] = [0, 0, 0, 1, 3, 3, 0, 2, 0, 0, 0, 0, 0, 0, 0, 0];
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2")]
+    pub fn pack_avx2(letters: &[u8], packed: &mut [u8]) -> bool {
+        use std::arch::x86_64::*;
+
+        let mut known = -1;
+        in_blocks(letters, packed, |block| {
+            let upper = _mm256_andnot_si256(_mm256_set1_epi8(0x20), cast(*block));
+            let is_base = _mm256_cmpeq_epi8(_mm256_shuffle_epi8(cast([BASES; 2]), upper), upper);
+            known &= _mm256_movemask_epi8(is_base);
+            let codes = _mm256_and_si256(_mm256_shuffle_epi8(cast([CODES; 2]), upper), is_base);
+            let fours = _mm256_madd_epi16(
+                _mm256_maddubs_epi16(codes, _mm256_set1_epi16(0x0401)),
+                _mm256_set1_epi32(0x0010_0001),
+            );
+            let [low, _, _, _, high, ..]: [u32; 8] =
+                cast(_mm256_shuffle_epi8(fours, _mm256_set1_epi32(0x0C08_0400)));
+            u64::from(high) << 32 | u64::from(low)
+        });
+        known != -1
     }
-    known != -1
+
+    #[cfg(target_arch = "aarch64")]
+    #[target_feature(enable = "neon")]
+    pub fn pack_neon(letters: &[u8], packed: &mut [u8]) -> bool {
+        use std::arch::aarch64::*;
+
+        let mut known = vdupq_n_u8(u8::MAX);
+        let mut codes_of = |letters| {
+            let upper = vbicq_u8(letters, vdupq_n_u8(0x20));
+            let low_bits = vandq_u8(letters, vdupq_n_u8(15));
+            let is_base = vceqq_u8(vqtbl1q_u8(cast(BASES), low_bits), upper);
+            known = vandq_u8(known, is_base);
+            vandq_u8(vqtbl1q_u8(cast(CODES), low_bits), is_base)
+        };
+        in_blocks(letters, packed, |block| {
+            let [first, second]: [uint8x16_t; 2] = cast(*block);
+            let (first, second) = (codes_of(first), codes_of(second));
+            // Each step joins every odd byte to the even one before it.
+            let twos = vsliq_n_u8::<2>(vuzp1q_u8(first, second), vuzp2q_u8(first, second));
+            let fours = vsliq_n_u8::<4>(vuzp1q_u8(twos, twos), vuzp2q_u8(twos, twos));
+            cast(vget_low_u8(fours))
+        });
+        vminvq_u8(known) == 0
+    }
+
+    /// The last block overlaps the one before it, and is shifted into place.
+    #[inline(always)]
+    fn in_blocks(letters: &[u8], packed: &mut [u8], mut pack: impl FnMut(&[u8; 32]) -> u64) {
+        let ((blocks, rest), words) = (letters.as_chunks(), packed.as_chunks_mut().0);
+        for (block, word) in blocks.iter().zip(&mut *words) {
+            *word = pack(block).to_le_bytes();
+        }
+        if let Some(last) = letters.last_chunk().filter(|_| !rest.is_empty()) {
+            words[blocks.len()] = (pack(last) >> (64 - 2 * rest.len())).to_le_bytes();
+        }
+    }
 }
 
 #[cfg(test)]

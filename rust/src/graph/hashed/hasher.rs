@@ -8,6 +8,8 @@ use crate::reads::bases::kmer_mask;
 pub struct Hasher {
     #[cfg(target_arch = "x86_64")]
     buffers: avx2::Buffers,
+    #[cfg(target_arch = "aarch64")]
+    buffers: neon::Buffers,
 }
 
 impl Hasher {
@@ -20,6 +22,11 @@ impl Hasher {
         if is_x86_feature_detected!("avx2") {
             // SAFETY: the processor has AVX2, which is all that the function needs.
             return unsafe { avx2::append(&mut self.buffers, codes, k, keys) };
+        }
+        #[cfg(target_arch = "aarch64")]
+        if std::arch::is_aarch64_feature_detected!("neon") {
+            // SAFETY: the processor has NEON, which is all that the function needs.
+            return unsafe { neon::append(&mut self.buffers, codes, k, keys) };
         }
         append_scalar(codes, k, keys);
     }
@@ -134,6 +141,92 @@ mod avx2 {
         let turned = _mm256_or_si256(_mm256_slli_epi16::<2>(right), left);
         let flipped = _mm256_xor_si256(turned, _mm256_set1_epi16(i16::MIN | 15));
         _mm256_blendv_epi8(kept, flipped, _mm256_cmpgt_epi16(code(k / 2), _mm256_set1_epi16(1)))
+    }
+}
+
+/// Four k-mers at a time, whose middles all lie in one word of the packed read. A hash is kept as
+/// its two halves, so that the four fit the 32-bit lanes that NEON multiplies.
+#[cfg(target_arch = "aarch64")]
+mod neon {
+    use std::arch::aarch64::*;
+
+    use bytemuck::{cast, pod_read_unaligned};
+
+    use super::super::key::{Key, MULTIPLIERS, PAYLOAD, SALT};
+    use crate::reads::bases::{kmer_mask, pack_rising, reverse_complement};
+
+    /// Room after a read for the last word to run over.
+    const PADDING: usize = 32;
+
+    #[derive(Default)]
+    pub struct Buffers {
+        codes: Vec<u8>,
+        /// From the second base on, where the first middle starts.
+        packed: Vec<u8>,
+    }
+
+    /// The low and the high halves of four 64-bit numbers.
+    type Halves = (uint32x4_t, uint32x4_t);
+
+    #[target_feature(enable = "neon")]
+    pub fn append(buffers: &mut Buffers, read: &[u8], k: usize, keys: &mut Vec<Key>) {
+        let Buffers { codes, packed } = buffers;
+        let (count, start) = (read.len() + 1 - k, keys.len());
+        codes.clear();
+        codes.extend(read.iter().map(|code| code & 3));
+        codes.resize(read.len() + PADDING, 0);
+        packed.resize(codes.len() / 4, 0);
+        pack_rising(&codes[1..], packed);
+        let four_codes = |place: usize| {
+            let bytes = pod_read_unaligned(&codes[place..][..8]);
+            vmovl_u16(vget_low_u16(vmovl_u8(bytes)))
+        };
+        let spare_bits = 64 - 2 * (k as i64 - 2);
+        for first in (0..count).step_by(4) {
+            let word: u64 = pod_read_unaligned(&packed[first / 4..][..8]);
+            let forward =
+                cut(reverse_complement(!word, 32), [0, 2, 4, 6].map(|n| spare_bits - n), k);
+            let reverse = cut(!word, [0, 2, 4, 6], k);
+            let is_reverse = vcgtq_u32(four_codes(first + k / 2), vdupq_n_u32(1));
+            let filed = |forward, reverse| vbslq_u32(is_reverse, reverse, forward);
+            let (low, high) = scramble((filed(forward.0, reverse.0), filed(forward.1, reverse.1)));
+            let (left, right) = (four_codes(first), four_codes(first + k - 1));
+            let turned = veorq_u32(vsliq_n_u32::<2>(left, right), vdupq_n_u32(15));
+            let ends = filed(vsliq_n_u32::<2>(right, left), turned);
+            let low = vbslq_u32(vdupq_n_u32(PAYLOAD as u32), ends, low);
+            let four: [Key; 4] = cast([vzip1q_u32(low, high), vzip2q_u32(low, high)]);
+            keys.extend_from_slice(&four);
+        }
+        keys.truncate(start + count);
+    }
+
+    /// The middles that lie in `word` above each of `shifts` bits.
+    #[inline]
+    #[target_feature(enable = "neon")]
+    fn cut(word: u64, shifts: [i64; 4], k: usize) -> Halves {
+        let (word, mask) = (vdupq_n_u64(word), vdupq_n_u64(kmer_mask(k - 2)));
+        let pair = |shifts| vandq_u64(vshlq_u64(word, vnegq_s64(shifts)), mask);
+        let [first, second]: [int64x2_t; 2] = cast(shifts);
+        halves(pair(first), pair(second))
+    }
+
+    #[inline]
+    #[target_feature(enable = "neon")]
+    fn scramble((low, high): Halves) -> Halves {
+        let mut low = veorq_u32(low, vdupq_n_u32(SALT as u32));
+        let mut high = veorq_u32(high, vdupq_n_u32((SALT >> 32) as u32));
+        for multiplier in MULTIPLIERS {
+            let by = multiplier as u32;
+            let product = halves(vmull_n_u32(vget_low_u32(low), by), vmull_high_n_u32(low, by));
+            (low, high) = (veorq_u32(high, product.0), product.1);
+        }
+        (low, high)
+    }
+
+    #[inline]
+    #[target_feature(enable = "neon")]
+    fn halves(first: uint64x2_t, second: uint64x2_t) -> Halves {
+        (vuzp1q_u32(cast(first), cast(second)), vuzp2q_u32(cast(first), cast(second)))
     }
 }
 
