@@ -3,8 +3,10 @@ VENV := .venv
 BIN := $(VENV)/bin
 EXTENSION := python/ngsfix/_core.abi3.so
 DEMO := build/demo
+WHEEL_TOOLS := build/wheel-tools
+PROCESSORS ?= x86_64 aarch64
 
-.PHONY: build demo test test-python test-rust lint lint-python lint-rust format clean
+.PHONY: build demo test test-python test-rust lint lint-python lint-rust format wheels check-wheels clean
 
 build: $(EXTENSION)
 
@@ -47,5 +49,16 @@ format: $(VENV)/ready
 	$(BIN)/ruff check --fix
 	$(BIN)/ruff format
 
+$(WHEEL_TOOLS)/ready: packaging/requirements.txt
+	$(PYTHON) -m venv $(WHEEL_TOOLS)
+	$(WHEEL_TOOLS)/bin/pip install --quiet --requirement $<
+	touch $@
+
+wheels: $(WHEEL_TOOLS)/ready
+	PATH="$(abspath $(WHEEL_TOOLS))/bin:$$PATH" packaging/build_wheels.sh $(PROCESSORS)
+
+check-wheels:
+	PYTHON=$(PYTHON) packaging/check_wheels.sh
+
 clean:
-	rm -rf $(VENV) build target $(EXTENSION)
+	rm -rf $(VENV) build dist target $(EXTENSION)
