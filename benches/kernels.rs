@@ -81,7 +81,7 @@ fn kernels(criterion: &mut Criterion) {
         bench.iter(|| {
             reads
                 .chunks(ngsfix::graph::BATCH)
-                .for_each(|reads| _ = black_box(placer.place_all(reads, false)))
+                .for_each(|reads| _ = black_box(placer.place_all(reads.iter().copied(), false)))
         })
     });
 

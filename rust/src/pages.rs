@@ -21,8 +21,11 @@ pub fn return_freed_memory() {
     }
 }
 
+const HUGE_PAGE: usize = 2 << 20;
+
 pub struct Pages<T> {
     map: MmapMut,
+    bytes: usize,
     item: PhantomData<T>,
 }
 
@@ -30,11 +33,23 @@ impl<T: Pod> Pages<T> {
     /// A page takes memory only once it is touched.
     pub fn zeroed(len: usize, what: &'static str) -> Result<Self> {
         let bytes = len.saturating_mul(size_of::<T>());
-        let map = MmapMut::map_anon(bytes).map_err(|_| Error::Memory { what, bytes })?;
+        Self::within(bytes, bytes, what)
+    }
+
+    /// For one of a few tables that are searched at random. Linux aligns only a whole number of huge
+    /// pages, so a table that fills a good part of one is rounded up.
+    pub fn searched(len: usize, what: &'static str) -> Result<Self> {
+        let bytes = len.saturating_mul(size_of::<T>());
+        let whole = bytes.checked_next_multiple_of(HUGE_PAGE).filter(|_| bytes >= HUGE_PAGE / 4);
+        Self::within(whole.unwrap_or(bytes), bytes, what)
+    }
+
+    fn within(room: usize, bytes: usize, what: &'static str) -> Result<Self> {
+        let map = MmapMut::map_anon(room).map_err(|_| Error::Memory { what, bytes })?;
         // Only advice: random accesses miss the TLB less on huge pages.
         #[cfg(target_os = "linux")]
         let _ = map.advise(memmap2::Advice::HugePage);
-        Ok(Self { map, item: PhantomData })
+        Ok(Self { map, bytes, item: PhantomData })
     }
 }
 
@@ -43,19 +58,19 @@ impl<T: Pod> Deref for Pages<T> {
 
     #[inline(always)]
     fn deref(&self) -> &[T] {
-        bytemuck::cast_slice(&self.map)
+        bytemuck::cast_slice(&self.map[..self.bytes])
     }
 }
 
 impl<T: Pod> DerefMut for Pages<T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [T] {
-        bytemuck::cast_slice_mut(&mut self.map)
+        bytemuck::cast_slice_mut(&mut self.map[..self.bytes])
     }
 }
 
 impl<T> AsRef<[u8]> for Pages<T> {
     fn as_ref(&self) -> &[u8] {
-        &self.map
+        &self.map[..self.bytes]
     }
 }

@@ -180,39 +180,48 @@ impl Index<'_> {
     /// Until `visit` returns true: each k-mer with the middle of `kmer`, and its place.
     #[inline(always)]
     fn any_relative(&self, kmer: u64, address: Address, mut visit: impl FnMut(u64, Place) -> bool) {
-        let (text, k) = (&self.text, self.text.k);
-        let middle_mask = kmer_mask(k - 2) << 2;
-        let turned = reverse_complement(kmer, k);
-        // The text has its first base lowest, so its complement reads as the reverse strand does.
-        let mut try_both = |position: usize, offsets: [usize; 2]| {
-            [(offsets[0], turned, false), (offsets[1], kmer, true)].into_iter().any(
-                |(offset, wanted, is_reverse)| {
-                    let start = position - offset - 1;
-                    let reverse = !text.word(start) & kmer_mask(k);
-                    (reverse ^ wanted) & middle_mask == 0
-                        && text.has_kmer(start)
-                        && visit(
-                            if is_reverse { reverse } else { reverse_complement(reverse, k) },
-                            Place::new(start, is_reverse),
-                        )
-                },
-            )
-        };
+        let k = self.text.k;
+        let strands = [reverse_complement(kmer, k), kmer];
         let (offsets, mut is_frequent) =
             ([address.offset, k - 2 - self.minimizer - address.offset], false);
         let is_done = self.any_position(address.hash, address.bucket, |position| {
             is_frequent |= position == FREQUENT;
-            position != FREQUENT && try_both(position, offsets)
+            position != FREQUENT && self.any_at(position, offsets, strands, &mut visit)
         });
         if is_frequent && !is_done {
             let hash = hash_of_middle(address.hash, kmer >> 2 & kmer_mask(k - 2), k);
             self.any_position(hash, self.bucket_of(hash), |position| {
-                position != FREQUENT && try_both(position, [0, 0])
+                position != FREQUENT && self.any_at(position, [0, 0], strands, &mut visit)
             });
         }
     }
 
-    #[inline]
+    /// The same for the two k-mers whose middles start `offsets` before `position`: one on each
+    /// strand of the text, to be compared with the other strand of the k-mer.
+    #[inline(always)]
+    fn any_at(
+        &self,
+        position: usize,
+        offsets: [usize; 2],
+        strands: [u64; 2],
+        visit: &mut impl FnMut(u64, Place) -> bool,
+    ) -> bool {
+        let (text, k) = (&self.text, self.text.k);
+        for (strand, is_reverse) in [(0, false), (1, true)] {
+            let start = position - offsets[strand] - 1;
+            // The text has its first base lowest, so its complement reads as the reverse strand.
+            let reverse = !text.word(start) & kmer_mask(k);
+            if (reverse ^ strands[strand]) & kmer_mask(k - 2) << 2 == 0 && text.has_kmer(start) {
+                let relative = if is_reverse { reverse } else { reverse_complement(reverse, k) };
+                if visit(relative, Place::new(start, is_reverse)) {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
+    #[inline(always)]
     pub fn find(&self, kmer: u64, address: Address) -> Found {
         let mut found = Found::default();
         self.any_relative(kmer, address, |relative, place| {

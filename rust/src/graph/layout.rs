@@ -68,8 +68,8 @@ pub fn lay_out(
     };
     let length =
         batches.iter().map(|batch| blocks_of(batch)).sum::<usize>() + PADDING[0] + PADDING[1];
-    let mut blocks = Pages::<Block>::zeroed(length, "the unitigs")?;
-    let mut entries = Pages::<Entry>::zeroed(entries_of(&unitigs), "the evidence of k-mers")?;
+    let mut blocks = Pages::<Block>::searched(length, "the unitigs")?;
+    let mut entries = Pages::<Entry>::searched(entries_of(&unitigs), "the evidence of k-mers")?;
 
     let (mut free_blocks, mut free_entries) = (&mut blocks[PADDING[0]..], &mut entries[..]);
     let (mut first_block, mut first_entry, mut writers) = (PADDING[0], 0, Vec::new());
@@ -97,7 +97,7 @@ pub fn lay_out(
     let text = Text { k, blocks: &blocks, entries: &entries, edges: &[], usual_level: 0 };
     let sorted = edges(&text, &pieces, &glued)?;
     drop((pieces, glued));
-    let mut edges = Pages::<Edge>::zeroed(sorted.len(), "the edges")?;
+    let mut edges = Pages::<Edge>::searched(sorted.len(), "the edges")?;
     for (number, &[source, edge]) in sorted.iter().enumerate() {
         let block = &mut blocks[Place::of_bits(source).position() / BLOCK];
         if block.first_entry_and_edges >> EDGE_COUNT_SHIFT == 0 {

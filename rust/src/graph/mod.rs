@@ -22,7 +22,7 @@ mod unitigs;
 
 pub use evidence::{BEST_WEIGHT, End, Entry, NATS_PER_LEVEL, TRUSTED_COUNT, WORST_LEVEL, weight};
 pub use pieces::{Compactor, Judge, Pieces, THIN_COUNT};
-pub use placement::{BATCH, Mismatch, Placement, Placer};
+pub use placement::{BATCH, Fork, Mismatch, Placement, Placer};
 pub use section::Section;
 pub use text::{Place, Text};
 pub use unitigs::{Shape, Unitigs};

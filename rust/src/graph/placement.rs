@@ -34,6 +34,16 @@ pub struct Mismatch {
     pub after: Option<Place>,
 }
 
+/// A base of the path that is one of several real ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Fork {
+    pub is_reverse: bool,
+    /// On that strand.
+    pub position: usize,
+    /// A k-mer that it follows there, if known, which spares a search for the other bases.
+    pub after: Option<Place>,
+}
+
 /// What a read will do on its next turn.
 #[derive(Clone, Copy, Default)]
 enum Turn {
@@ -54,9 +64,7 @@ pub struct Placement {
     pub path: Strands,
     /// Those after the seed, then those before it, each in the order met.
     pub mismatches: Vec<Mismatch>,
-    /// Where a base is one of several real ones: whether on the reverse strand, and its position
-    /// there.
-    pub forks: Vec<(bool, usize)>,
+    pub forks: Vec<Fork>,
     /// Whether the path spans the whole read.
     pub is_whole: bool,
     /// Whether every k-mer of the path is sound.
@@ -97,10 +105,14 @@ impl<'a> Placer<'a> {
     }
 
     /// Of up to `BATCH` reads, each seeded near its start or else near its end.
-    pub fn place_all(&mut self, reads: &[Read<'_>], is_from_end: bool) -> &mut [Placement] {
+    pub fn place_all<'r>(
+        &mut self,
+        reads: impl ExactSizeIterator<Item = Read<'r>>,
+        is_from_end: bool,
+    ) -> &mut [Placement] {
         self.placements.resize_with(self.placements.len().max(reads.len()), Placement::default);
         let placements = &mut self.placements[..reads.len()];
-        for (read, placement) in reads.iter().zip(&mut *placements) {
+        for (read, placement) in reads.zip(&mut *placements) {
             read.prefetch_later();
             placement.path.set(read.bases);
             placement.is_from_end = is_from_end;
@@ -110,7 +122,7 @@ impl<'a> Placer<'a> {
     }
 
     pub fn place(&mut self, letters: &[u8], is_from_end: bool) -> &mut Placement {
-        &mut self.place_all(&[Read::new(letters, &[])], is_from_end)[0]
+        &mut self.place_all(std::iter::once(Read::new(letters, &[])), is_from_end)[0]
     }
 }
 
@@ -184,7 +196,7 @@ impl Placement {
         };
         if start == 0 && found.entry.is_fork(End::leading(self.path.base(false, k / 2))) {
             // A walk back from the seed would find this, but there is nothing else to walk.
-            self.forks.push((false, k - 1));
+            self.forks.push(Fork { is_reverse: false, position: k - 1, after: None });
         }
         (self.is_whole, self.is_backward, self.position) = (true, false, start + k);
         self.seed = Some(place).filter(|_| start > 0);
@@ -240,8 +252,12 @@ impl Placement {
     #[inline(always)]
     fn branch(&mut self, text: &Text<'_>, place: Place) -> Turn {
         let (edges, length) = (text.edges(place), self.path.len());
-        if edges.first().is_some_and(|edge| edge.merges()) {
-            self.forks.push((!self.is_backward, length - 1 + text.k - self.position));
+        if let Some(edge) = edges.first().filter(|edge| edge.merges()) {
+            self.forks.push(Fork {
+                is_reverse: !self.is_backward,
+                position: length - 1 + text.k - self.position,
+                after: Some(edge.target().turned()),
+            });
         }
         if self.position == length {
             return self.turn_back(text);
@@ -253,7 +269,11 @@ impl Placement {
             return self.turn_back(text);
         };
         if edge.is_fork() {
-            self.forks.push((self.is_backward, self.position));
+            self.forks.push(Fork {
+                is_reverse: self.is_backward,
+                position: self.position,
+                after: Some(place),
+            });
         }
         self.is_sound &= edge.is_sound();
         self.position += 1;

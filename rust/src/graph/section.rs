@@ -24,7 +24,7 @@ impl Section {
 
     /// One allocation for all `parts`, so that it can have huge pages; each is freed once copied.
     pub fn joined<T: Pod + Send + Sync>(parts: Vec<Vec<T>>, what: &'static str) -> Result<Self> {
-        let mut pages = Pages::<T>::zeroed(parts.iter().map(Vec::len).sum(), what)?;
+        let mut pages = Pages::<T>::searched(parts.iter().map(Vec::len).sum(), what)?;
         let (mut filled, mut returned) = (0, 0);
         for part in parts {
             pages[filled..][..part.len()].copy_from_slice(&part);

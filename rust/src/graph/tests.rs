@@ -99,7 +99,12 @@ proptest! {
         prop_assert_eq!((0..120).map(|position| placement.path.base(false, position)).collect::<Vec<_>>(), truth);
         let on_strand = |is_reverse: bool| (k - 1..120).filter(move |&at| is_site(if is_reverse != is_turned { 119 - at } else { at })).map(move |at| (is_reverse, at));
         placement.forks.sort_unstable();
-        prop_assert_eq!(&placement.forks, &on_strand(false).chain(on_strand(true)).collect::<Vec<_>>());
+        for fork in &placement.forks {
+            let bases = placement.path.before(fork.is_reverse, fork.position);
+            prop_assert_eq!(graph.following(bases, fork.after), graph.following(bases, None));
+        }
+        let forks: Vec<_> = placement.forks.iter().map(|fork| (fork.is_reverse, fork.position)).collect();
+        prop_assert_eq!(forks, on_strand(false).chain(on_strand(true)).collect::<Vec<_>>());
     }
 }
 

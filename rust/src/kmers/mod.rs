@@ -2,6 +2,7 @@
 
 mod bins;
 mod builder;
+mod collapse;
 mod histogram;
 mod neighbours;
 mod notes;

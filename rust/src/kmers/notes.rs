@@ -30,24 +30,43 @@ impl Notes {
         !matches!(self, Self::None | Self::Strand)
     }
 
-    /// The key of a k-mer that was read as `forward`, and what this sighting adds to its sums. The
-    /// key is the lesser strand; with `Levels`, it is that whose central base is A or C.
+    /// How many sightings' notes can be summed in a byte for each half.
     #[inline(always)]
-    pub fn sighting(self, k: usize, forward: u64, reverse: u64, byte: u8) -> (u64, u64) {
+    pub fn most_copies(self) -> u8 {
+        match self {
+            Self::Flanks => 1,
+            Self::Levels => u8::MAX / 15,
+            Self::None | Self::Strand | Self::Flag => u8::MAX,
+        }
+    }
+
+    /// The key of a k-mer that was read `copies` times as `forward`, and what that adds to its
+    /// sums; `high` and `low` are the sums of the halves of its bytes. The key is the lesser strand;
+    /// with `Levels`, it is that whose central base is A or C.
+    #[inline(always)]
+    pub fn sightings(
+        self,
+        k: usize,
+        [forward, reverse]: [u64; 2],
+        copies: u64,
+        [high, low]: [u64; 2],
+    ) -> (u64, u64) {
+        let count = copies * ONE_SIGHTING;
         let sums = match self {
-            Self::None => ONE_SIGHTING,
-            Self::Strand => ONE_SIGHTING | u64::from(reverse < forward),
-            Self::Flag => ONE_SIGHTING | u64::from(byte),
+            Self::None => count,
+            Self::Strand => count | if reverse < forward { copies } else { 0 },
+            Self::Flag => count | low,
             Self::Levels => {
-                let is_flipped = forward >> k & 1;
-                return (
-                    std::hint::select_unpredictable(is_flipped != 0, reverse, forward),
-                    OF_LEVELS[usize::from(byte)][is_flipped as usize],
+                let (key, halves) = std::hint::select_unpredictable(
+                    forward >> k & 1 != 0,
+                    (reverse, low << SUM_BITS | high),
+                    (forward, high << SUM_BITS | low),
                 );
+                return (key, count | (2 * halves));
             }
             Self::Flanks => {
-                let one = |code: u8| (1u64 << (8 * (code & 7))) & 0xFFFF_FFFF;
-                let flanks = one(byte >> 4) | one(byte) << 32;
+                let one = |code: u64| (1u64 << (8 * (code & 7))) & 0xFFFF_FFFF;
+                let flanks = one(high) | one(low) << 32;
                 // A palindrome is seen on both strands at once.
                 flanks * u64::from(forward <= reverse)
                     + flanks.swap_bytes() * u64::from(reverse <= forward)
@@ -56,18 +75,6 @@ impl Notes {
         (forward.min(reverse), sums)
     }
 }
-
-/// What a byte of levels adds, as read and on the other strand.
-static OF_LEVELS: [[u64; 2]; 256] = {
-    let (mut all, mut byte) = ([[0; 2]; 256], 0);
-    while byte < 256 {
-        let (first, last) = (byte as u64 / 16 * 2, byte as u64 % 16 * 2);
-        all[byte] =
-            [ONE_SIGHTING | first << SUM_BITS | last, ONE_SIGHTING | last << SUM_BITS | first];
-        byte += 1;
-    }
-    all
-};
 
 #[inline(always)]
 pub fn add_flanks(one: u64, other: u64) -> u64 {

@@ -227,38 +227,79 @@ fn hash(mmer: u16) -> u16 {
     (mixed ^ mixed >> 7).wrapping_mul(MULTIPLIER)
 }
 
-/// Take the next record off `bytes`, and give `visit` each of its k-mers: its number, itself, its
-/// reverse complement, and the byte of its note. Returns how many it has, which is 0 if there is no
-/// record left.
-#[inline(always)]
-pub fn expand(
-    bytes: &mut &[u8],
-    layout: Layout,
-    mut visit: impl FnMut(usize, u64, u64, u8),
-) -> usize {
-    let mut padded;
-    let record: &[u8; LONGEST_RECORD] = match bytes.first_chunk() {
-        Some(record) => record,
-        None => {
-            padded = [0; LONGEST_RECORD];
-            padded[..bytes.len()].copy_from_slice(bytes);
-            &padded
-        }
-    };
-    let (k, kmers) = (layout.k, usize::from(record[0]).min(MOST_KMERS));
-    let Some(rest) = bytes.get(layout.record_bytes(kmers)..) else { return 0 };
-    *bytes = rest;
-    let (bases, mask) = (u128::from_le_bytes(chunk_at(record, 1)), kmer_mask(k));
-    // With the first base lowest, the complement of the bases reads as the reverse strand.
-    let (mut reverse, mut upcoming) = (!bases as u64 & mask, (bases >> (2 * k)) as u64);
-    let mut forward = reverse_complement(reverse, k);
-    for (number, &note) in record[1 + layout.base_bytes(kmers)..][..kmers].iter().enumerate() {
-        visit(number, forward, reverse, note);
-        (forward, reverse) = (
-            (forward << 2 | upcoming & 3) & mask,
-            (reverse >> 2 | !upcoming << (2 * k - 2)) & mask,
-        );
-        upcoming >>= 2;
+/// A record of a bin, or the sum of several with the same bases. It fills one cache line.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct SuperKmer {
+    /// The record's count and bases, and zeros after them.
+    pub record: u128,
+    pub copies: u8,
+    /// For each k-mer, the sums of the high and of the low four bits of its notes.
+    pub highs: [u8; MOST_KMERS],
+    pub lows: [u8; MOST_KMERS],
+}
+
+impl SuperKmer {
+    pub const NONE: Self = Self { record: 0, copies: 0, highs: [0; _], lows: [0; _] };
+
+    /// Take the next record off `bytes`, if there is one.
+    #[inline(always)]
+    pub fn take(bytes: &mut &[u8], layout: Layout) -> Option<Self> {
+        let mut padded;
+        let whole: &[u8; LONGEST_RECORD] = match bytes.first_chunk() {
+            Some(record) => record,
+            None if bytes.is_empty() => return None,
+            None => {
+                padded = [0; LONGEST_RECORD];
+                padded[..bytes.len()].copy_from_slice(bytes);
+                &padded
+            }
+        };
+        let kmers = usize::from(whole[0]).min(MOST_KMERS);
+        *bytes = bytes.get(layout.record_bytes(kmers)..)?;
+        let bits = 8 + 2 * (layout.k + kmers - 1);
+        let notes: [u8; MOST_KMERS] = chunk_at(whole, 1 + layout.base_bytes(kmers));
+        Some(Self {
+            record: u128::from_le_bytes(chunk_at(whole, 0)) & ((1 << bits) - 1),
+            copies: 1,
+            highs: notes.map(|note| note >> 4),
+            lows: notes.map(|note| note & 15),
+        })
     }
-    kmers
+
+    /// Its high bits are the well mixed ones.
+    #[inline(always)]
+    pub fn hash(&self) -> u64 {
+        (self.record as u64 ^ ((self.record >> 64) as u64).rotate_left(8))
+            .wrapping_mul(0x9E37_79B9_7F4A_7C15)
+    }
+
+    /// Write the key of each k-mer and what it adds to its sums, and return how many there are.
+    /// Noise follows them: a loop of fixed length becomes vector code, and has no end to mispredict.
+    #[inline(always)]
+    pub fn expand(
+        &self,
+        Layout { k, notes }: Layout,
+        keys: &mut [u64; MOST_KMERS],
+        sightings: &mut [u64; MOST_KMERS],
+    ) -> usize {
+        // With the first base lowest, the complement of the bases reads as the reverse strand.
+        let reverse = !(self.record >> 8);
+        let [low, high] = [reverse, reverse >> 64].map(|half| reverse_complement(half as u64, 32));
+        let forward =
+            (u128::from(low) << 64 | u128::from(high)) >> (128 - 2 * (k + MOST_KMERS - 1));
+        let kmer = |bases: u128, skipped: usize| {
+            (bases as u64 >> (2 * skipped) | ((bases >> 64) as u64) << 1 << (63 - 2 * skipped))
+                & kmer_mask(k)
+        };
+        for number in 0..MOST_KMERS {
+            (keys[number], sightings[number]) = notes.sightings(
+                k,
+                [kmer(forward, MOST_KMERS - 1 - number), kmer(reverse, number)],
+                self.copies.into(),
+                [self.highs[number].into(), self.lows[number].into()],
+            );
+        }
+        usize::from(self.record as u8).min(MOST_KMERS)
+    }
 }

@@ -1,7 +1,8 @@
 //! Counting one bin: a table small enough for the cache, which one thread fills with no lock.
 
+use super::collapse::{Collapser, PASSED};
 use super::notes::{Notes, ONE_SIGHTING, SUM_BITS, add_flanks};
-use super::superkmers::{Layout, MOST_KMERS, expand};
+use super::superkmers::{Layout, MOST_KMERS, SuperKmer};
 use crate::error::{Result, reserve};
 use crate::prefetch::prefetch;
 use crate::reads::bases::mix;
@@ -9,7 +10,7 @@ use crate::reads::bases::mix;
 /// No key has this value: the reverse complement of a run of T is the lesser.
 const EMPTY: u64 = u64::MAX;
 /// The keys that are made ready at a time, so that their slots can be asked for ahead.
-const BATCH: usize = 512;
+const BATCH: usize = PASSED * MOST_KMERS;
 /// How many keys ahead of the one being counted are on their way from memory.
 const LOOKAHEAD: usize = MOST_KMERS;
 const FEWEST_SLOTS: usize = 4 * BATCH;
@@ -109,6 +110,7 @@ pub struct Tally {
     distinct: usize,
     /// What was taken out of slots that overflowed.
     carried: Vec<Counted>,
+    collapser: Collapser,
     batch: Batch,
     /// The keys for each byte of the last bin.
     density: f64,
@@ -130,6 +132,7 @@ impl Tally {
             distinct: 0,
             carried: Vec::new(),
             density: 0.0,
+            collapser: Collapser::new(),
             batch: Batch { keys: [0; _], sightings: [0; _], length: 0 },
         }
     }
@@ -173,11 +176,14 @@ impl Tally {
         let mut rounds = vec![Round { number: 0, of: 1 }];
         while let Some(round) = rounds.pop() {
             let mut fits = Ok(true);
+            if matches!(kind, Kind::SuperKmers(_)) {
+                self.collapser.start(records.size());
+            }
             records.visit(&mut |bytes| {
-                fits = add(self, bytes, kind, round);
+                fits = add(self, Some(bytes), kind, round);
                 fits == Ok(true)
             })?;
-            if fits? {
+            if fits? && add(self, None, kind, round)? {
                 self.density = self.distinct as f64 / records.size().max(1) as f64;
                 self.drain(&mut take)?;
             } else {
@@ -259,6 +265,7 @@ impl Tally {
     fn insert_batch<const ARE_FLANKS: bool>(&mut self) {
         let Batch { keys, sightings, length } = &self.batch;
         let (slots, used, mut distinct) = (&mut self.slots[..], &mut self.used[..], self.distinct);
+        keys[..LOOKAHEAD].iter().for_each(|&key| prefetch(&slots[home(key, slots.len())]));
         for (number, (&key, &sighting)) in keys[..*length].iter().zip(sightings).enumerate() {
             prefetch(slots.as_ptr().wrapping_add(home(keys[number + LOOKAHEAD], slots.len())));
             let place = place_of(slots, key);
@@ -295,21 +302,19 @@ fn place_of(slots: &[Slot], key: u64) -> usize {
     place
 }
 
-/// Count the records in `bytes`, unless the table fills up.
+/// Count the records in `bytes`, or after the last of them those that the collapser still holds.
+/// Returns false if the table fills up.
 #[multiversion::multiversion(targets("x86_64+avx2+bmi1+bmi2"))]
-fn add(tally: &mut Tally, bytes: &[u8], kind: Kind, round: Round) -> Result<bool> {
-    let mut rest = bytes;
+fn add(tally: &mut Tally, mut bytes: Option<&[u8]>, kind: Kind, round: Round) -> Result<bool> {
     loop {
-        match kind {
-            // Each arm is compiled for its own notes.
-            Kind::SuperKmers(Layout { k, notes }) => match notes {
-                Notes::None => tally.batch.take_kmers(&mut rest, k, Notes::None),
-                Notes::Strand => tally.batch.take_kmers(&mut rest, k, Notes::Strand),
-                Notes::Flag => tally.batch.take_kmers(&mut rest, k, Notes::Flag),
-                Notes::Levels => tally.batch.take_kmers(&mut rest, k, Notes::Levels),
-                Notes::Flanks => tally.batch.take_kmers(&mut rest, k, Notes::Flanks),
-            },
-            Kind::Keys { level_mask } => tally.batch.take_keys(&mut rest, level_mask),
+        let Tally { collapser, batch, .. } = tally;
+        match (kind, &mut bytes) {
+            (Kind::SuperKmers(layout), Some(bytes)) => {
+                batch.expand(collapser.take(bytes, layout), layout)
+            }
+            (Kind::SuperKmers(layout), None) => batch.expand(collapser.rest(), layout),
+            (Kind::Keys { level_mask }, Some(bytes)) => batch.take_keys(bytes, level_mask),
+            (Kind::Keys { .. }, None) => batch.length = 0,
         }
         if tally.batch.length == 0 {
             return Ok(true);
@@ -329,21 +334,24 @@ fn add(tally: &mut Tally, bytes: &[u8], kind: Kind, round: Round) -> Result<bool
 
 impl Batch {
     #[inline(always)]
-    fn take_kmers(&mut self, bytes: &mut &[u8], k: usize, notes: Notes) {
+    fn expand(&mut self, superkmers: &[SuperKmer], Layout { k, notes }: Layout) {
+        // Each arm is compiled for its own notes.
+        match notes {
+            Notes::None => self.expand_as(superkmers, k, Notes::None),
+            Notes::Strand => self.expand_as(superkmers, k, Notes::Strand),
+            Notes::Flag => self.expand_as(superkmers, k, Notes::Flag),
+            Notes::Levels => self.expand_as(superkmers, k, Notes::Levels),
+            Notes::Flanks => self.expand_as(superkmers, k, Notes::Flanks),
+        }
+    }
+
+    #[inline(always)]
+    fn expand_as(&mut self, superkmers: &[SuperKmer], k: usize, notes: Notes) {
         let mut length = 0;
-        while length + MOST_KMERS <= BATCH {
-            let (keys, sightings) = (
-                &mut self.keys[length..][..MOST_KMERS],
-                &mut self.sightings[length..][..MOST_KMERS],
-            );
-            let kmers = expand(bytes, Layout { k, notes }, |number, forward, reverse, byte| {
-                (keys[number % MOST_KMERS], sightings[number % MOST_KMERS]) =
-                    notes.sighting(k, forward, reverse, byte);
-            });
-            if kmers == 0 {
-                break;
-            }
-            length += kmers;
+        for superkmer in superkmers {
+            let [keys, sightings] = [&mut self.keys, &mut self.sightings]
+                .map(|all| all[length..].first_chunk_mut().expect("a batch has room for all"));
+            length += superkmer.expand(Layout { k, notes }, keys, sightings);
         }
         self.length = length;
     }

@@ -83,7 +83,12 @@ fn reads() -> impl Strategy<Value = Vec<Vec<(u8, u8)>>> {
     let base = prop_oneof![200 => 0..4u8, 1 => Just(4)];
     let read = prop_oneof![0..200usize, 2000..5000usize]
         .prop_flat_map(move |length| prop::collection::vec((base.clone(), 0..32u8), length));
-    prop::collection::vec(read, 0..5)
+    // Copies of a read have the same bases and other levels, so their records are collapsed.
+    let copies = (read, 1..25u8).prop_map(|(read, copies)| {
+        let copy = |number| read.iter().map(|&(code, level)| (code, level | number)).collect();
+        (0..if read.len() < 200 { copies } else { 1 }).map(copy).collect::<Vec<_>>()
+    });
+    prop::collection::vec(copies, 0..5).prop_map(|reads| reads.concat())
 }
 
 proptest! {

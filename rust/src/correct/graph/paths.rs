@@ -8,7 +8,7 @@ use super::lookups::Graph;
 use super::search::{Care, Decoder, Move};
 use crate::error::Result;
 use crate::graph::hashed::Geometry;
-use crate::graph::{BATCH, Placement, Placer};
+use crate::graph::{BATCH, Fork, Placement, Placer};
 use crate::kmers::Bins;
 use crate::reads::Read;
 use crate::reads::bases::LETTERS;
@@ -35,7 +35,7 @@ pub fn count_paths(
     let (strays_often, slips) =
         (moves.has_indels() || graph.model.depth < THIN_DEPTH, moves.slips());
     for reads in reads.chunks(BATCH) {
-        for (read, placement) in reads.iter().zip(placer.place_all(reads, false)) {
+        for (read, placement) in reads.iter().zip(placer.place_all(reads.iter().copied(), false)) {
             if (strays_often && !placement.is_whole) || (slips && !placement.forks.is_empty()) {
                 strayed.push(read);
             } else {
@@ -85,7 +85,7 @@ fn add(
     bins: &mut Bins,
 ) {
     let (path, longest) = (&placement.path, counting.orders.last().map_or(0, |order| order.length));
-    for &(is_reverse, position) in &placement.forks {
+    for &Fork { is_reverse, position, .. } in &placement.forks {
         let (history, base) =
             (History::of(path, is_reverse, position, longest), path.base(is_reverse, position));
         let level = level_at(if is_reverse { path.len() - 1 - position } else { position });

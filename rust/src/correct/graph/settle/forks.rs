@@ -6,7 +6,7 @@ use super::super::history::History;
 use super::super::lookups::Lookups;
 use super::super::successors::Choice;
 use crate::graph::hashed::Key;
-use crate::graph::{Mismatch, Placement, weight};
+use crate::graph::{Fork, Mismatch, Placement, weight};
 use crate::reads::Read;
 
 /// Why a placement settles nothing.
@@ -19,8 +19,7 @@ pub enum Doubt {
 /// A fork to ask the other reads about.
 #[derive(Clone, Copy)]
 pub struct Check {
-    is_reverse: bool,
-    position: usize,
+    fork: Fork,
     /// The weight of the read's base there.
     misreading: f32,
     /// Of its longest context, if it has one.
@@ -56,7 +55,7 @@ impl<'a> Forks<'a> {
         placement.forks.sort_unstable();
         let (model, path) = (self.lookups.model, &placement.path);
         let mut vouched_from = [usize::MAX; 2];
-        for &(is_reverse, position) in placement.forks.iter().rev() {
+        for &fork @ Fork { is_reverse, position, .. } in placement.forks.iter().rev() {
             let misreading = weight(
                 model
                     .calibration
@@ -77,7 +76,7 @@ impl<'a> Forks<'a> {
                 *vouched_from = (position - order.length + model.k - 1).min(*vouched_from);
                 key
             });
-            checks.push(Check { is_reverse, position, misreading, key });
+            checks.push(Check { fork, misreading, key });
         }
     }
 
@@ -90,7 +89,7 @@ impl<'a> Forks<'a> {
         checks: &[Check],
     ) -> Result<(), Doubt> {
         let (model, path) = (self.lookups.model, &placement.path);
-        let run_before = |&(is_reverse, position): &(bool, usize)| {
+        let run_before = |&Fork { is_reverse, position, .. }: &Fork| {
             History::of(path, is_reverse, position, 1).run().length
         };
         if model.depth < THIN_DEPTH {
@@ -102,14 +101,12 @@ impl<'a> Forks<'a> {
             return Err(Doubt::Other);
         }
         let is_vouched = |check: &Check| {
-            let base = path.base(check.is_reverse, check.position);
+            let Fork { is_reverse, position, after } = check.fork;
+            let base = path.base(is_reverse, position);
             let witnesses = match check.key.zip(self.lookups.contexts.as_ref()) {
                 Some((key, contexts)) => contexts.witnesses(key, base),
                 None => Choice::witnesses(
-                    &self
-                        .lookups
-                        .kmers
-                        .following(path.before(check.is_reverse, check.position), None),
+                    &self.lookups.kmers.following(path.before(is_reverse, position), after),
                     base,
                     true,
                 ),
@@ -128,7 +125,13 @@ impl<'a> Forks<'a> {
             return Err(Doubt::Other);
         };
         let (mut verdict, mut weakest) = (Ok(()), f32::INFINITY);
-        for &(is_reverse, position) in &placement.forks {
+        for &Fork { is_reverse, position, .. } in &placement.forks {
+            let history = History::of(path, is_reverse, position, position);
+            for order in self.orders.iter().take_while(|order| order.length <= position) {
+                contexts.view.prefetch(contexts::key(history, order.length, 0));
+            }
+        }
+        for &Fork { is_reverse, position, after } in &placement.forks {
             let (base, history) = (
                 path.base(is_reverse, position),
                 History::of(path, is_reverse, position, position),
@@ -150,7 +153,7 @@ impl<'a> Forks<'a> {
                 Some((_, witnesses)) => witnesses,
                 None if has_context => (0, 0),
                 None => Choice::witnesses(
-                    &self.lookups.kmers.following(history.recent(), None),
+                    &self.lookups.kmers.following(history.recent(), after),
                     base,
                     true,
                 ),

@@ -6,7 +6,7 @@ use super::super::constants::{
 use super::super::history::History;
 use super::super::lookups::Lookups;
 use super::super::search::{Event, Move};
-use crate::graph::{Mismatch, Placement, weight};
+use crate::graph::{Fork, Mismatch, Placement, weight};
 use crate::reads::Read;
 use crate::reads::bases::{code, kmer_mask};
 
@@ -90,7 +90,7 @@ impl<'a> Mismatches<'a> {
         misreading: f32,
     ) -> bool {
         let (model, path) = (self.lookups.model, &placement.path);
-        placement.forks.iter().any(|&(is_reverse, on_strand)| {
+        placement.forks.iter().any(|&Fork { is_reverse, position: on_strand, .. }| {
             let fork = if is_reverse { path.len() - 1 - on_strand } else { on_strand };
             let (distance, end) = (fork.abs_diff(position), on_strand + 1 + model.k);
             let has_other_copy = || {
@@ -120,7 +120,10 @@ impl<'a> Mismatches<'a> {
             if is_reverse { path.len() - 1 - mismatch.position } else { mismatch.position };
         let (as_read, base) =
             (on_strand(code(read.bases[mismatch.position])), usize::from(on_strand(mismatch.base)));
-        let is_fork = placement.forks.contains(&(is_reverse, position));
+        let is_fork = placement
+            .forks
+            .iter()
+            .any(|fork| (fork.is_reverse, fork.position) == (is_reverse, position));
         let history = History::of(path, is_reverse, position, if is_fork { position } else { 1 });
         let own = follows_the_read.then_some((as_read.into(), misreading));
         let successors = self.lookups.successors(

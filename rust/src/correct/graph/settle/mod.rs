@@ -4,6 +4,8 @@
 mod forks;
 mod mismatches;
 
+use std::ops::Range;
+
 use forks::{Check, Doubt, Forks};
 use mismatches::Mismatches;
 
@@ -14,42 +16,70 @@ use crate::graph::{BATCH, Mismatch, Placement, Placer};
 use crate::reads::Read;
 use crate::reads::bases::{LETTERS, code};
 
-/// Give `settled` the number and the edits, in order, of each read that needs no search.
+/// Give `settled` the number and the sorted edits of each read that needs no search, in any order.
 pub fn settle_each(
     lookups: &Lookups<'_>,
     reads: &[Read<'_>],
     settled: &mut dyn FnMut(usize, &[Event]),
 ) {
-    let Some((mut placer, mut second_placer)) =
-        Placer::new(&lookups.kmers).zip(Placer::new(&lookups.kmers))
-    else {
-        return;
-    };
-    let (mut settler, mut checks, mut ends) = (Settler::new(lookups), Vec::new(), Vec::new());
-    for (first, reads) in (0..).step_by(BATCH).zip(reads.chunks(BATCH)) {
-        let placements = placer.place_all(reads, false);
-        checks.clear();
-        ends.clear();
-        for (read, placement) in reads.iter().zip(&mut *placements) {
-            let start = checks.len();
-            settler.forks.choose_checks(read, placement, &mut checks);
-            ends.push(start..checks.len());
-        }
-        for (number, ((read, placement), range)) in
-            (first..).zip(reads.iter().zip(placements).zip(&ends))
-        {
-            let verdict = settler.settle(read, placement, &checks[range.clone()]);
-            // An error near the seed may have made it a k-mer of another copy, so the other end
-            // gets a try.
-            if verdict.is_ok()
-                || settler.settle_again(read, &mut second_placer, verdict, false)
-                || (!placement.forks.is_empty()
-                    && lookups.model.depth >= THIN_DEPTH
-                    && settler.settle_again(read, &mut second_placer, Ok(()), true))
-            {
-                settled(number, &settler.mismatches.events);
+    let Some(mut placer) = Placer::new(&lookups.kmers) else { return };
+    let mut settler = Settler::new(lookups);
+    let mut tries: Vec<Try> = (0..reads.len()).map(Try::first).collect();
+    for is_from_end in [false, true] {
+        let mut from_end = Vec::new();
+        // Reads are placed again a batch at a time, as one alone would wait for memory at each step.
+        while !tries.is_empty() {
+            let mut again = Vec::new();
+            for tries in tries.chunks_mut(BATCH) {
+                let placements = settler.place(&mut placer, reads, tries, is_from_end);
+                for (turn, (one, placement)) in tries.iter_mut().zip(placements).enumerate() {
+                    let read = &reads[one.number];
+                    if one.repairs.is_empty() {
+                        // An error near the seed may have made it a k-mer of another copy, so the
+                        // other end gets a try.
+                        one.may_turn = !is_from_end
+                            && !placement.forks.is_empty()
+                            && lookups.model.depth >= THIN_DEPTH;
+                    }
+                    match settler.settle(turn, read, placement, &one.repairs) {
+                        Ok(()) => settled(one.number, &settler.mismatches.events),
+                        Err(Doubt::Misread(repair)) if one.repairs.len() < MOST_REPAIRS => {
+                            again.push(std::mem::take(one).with(repair, read))
+                        }
+                        Err(_) => from_end.extend(one.may_turn.then(|| Try::first(one.number))),
+                    }
+                }
             }
+            tries = again;
         }
+        tries = from_end;
+    }
+}
+
+/// A read on its way to being settled. An error at a fork leads it into another copy, so that is
+/// repaired and the read placed again.
+#[derive(Default)]
+struct Try {
+    number: usize,
+    repairs: Vec<Mismatch>,
+    /// The read with its repairs, if it has any.
+    letters: Vec<u8>,
+    /// Whether to seed it from its end if this fails.
+    may_turn: bool,
+}
+
+impl Try {
+    fn first(number: usize) -> Self {
+        Self { number, ..Self::default() }
+    }
+
+    fn with(mut self, repair: Mismatch, read: &Read<'_>) -> Self {
+        if self.repairs.is_empty() {
+            self.letters = read.bases.to_vec();
+        }
+        self.letters[repair.position] = LETTERS[usize::from(repair.base)];
+        self.repairs.push(repair);
+        self
     }
 }
 
@@ -73,60 +103,51 @@ fn add_repairs(
 struct Settler<'a> {
     forks: Forks<'a>,
     mismatches: Mismatches<'a>,
-    repairs: Vec<Mismatch>,
-    letters: Vec<u8>,
+    /// Those of the batch that was placed last, and the range of them that each read has.
+    checks: Vec<Check>,
+    ranges: Vec<Range<usize>>,
 }
 
 impl<'a> Settler<'a> {
     fn new(lookups: &'a Lookups<'a>) -> Self {
         let (forks, mismatches) = (Forks::new(lookups), Mismatches::new(lookups));
-        Self { forks, mismatches, repairs: Vec::new(), letters: Vec::new() }
+        Self { forks, mismatches, checks: Vec::new(), ranges: Vec::new() }
     }
 
-    /// An error at a fork leads a read into another copy, so it is mended and placed again.
-    /// `verdict` is that of the last try, or `Ok` if there was none.
-    #[inline(never)]
-    fn settle_again(
+    /// Place a batch, and ask for the memory that settling it will need.
+    fn place<'p>(
         &mut self,
-        read: &Read<'_>,
-        placer: &mut Placer<'_>,
-        mut verdict: Result<(), Doubt>,
+        placer: &'p mut Placer<'_>,
+        reads: &[Read<'_>],
+        tries: &[Try],
         is_from_end: bool,
-    ) -> bool {
-        let mut checks = Vec::new();
-        self.repairs.clear();
-        loop {
-            match verdict {
-                Err(Doubt::Misread(repair)) if self.repairs.len() < MOST_REPAIRS => {
-                    self.repairs.push(repair)
-                }
-                Err(_) => return false,
-                Ok(()) => {}
-            }
-            self.letters.clear();
-            self.letters.extend_from_slice(read.bases);
-            self.repairs.iter().for_each(|repair| {
-                self.letters[repair.position] = LETTERS[usize::from(repair.base)]
-            });
-            let placement = placer.place(&self.letters, is_from_end);
-            checks.clear();
-            self.forks.choose_checks(read, placement, &mut checks);
-            verdict = add_repairs(placement, read, &self.repairs)
-                .and_then(|()| self.settle(read, placement, &checks));
-            if verdict.is_ok() {
-                return true;
-            }
+    ) -> &'p mut [Placement] {
+        let repaired = tries.iter().map(|one| match one.repairs.is_empty() {
+            true => reads[one.number],
+            false => Read::new(&one.letters, &[]),
+        });
+        let placements = placer.place_all(repaired, is_from_end);
+        self.checks.clear();
+        self.ranges.clear();
+        for (one, placement) in tries.iter().zip(&mut *placements) {
+            let start = self.checks.len();
+            self.forks.choose_checks(&reads[one.number], placement, &mut self.checks);
+            self.ranges.push(start..self.checks.len());
         }
+        placements
     }
 
-    /// Leaves the read's edits in the `events` of `mismatches`.
+    /// For read number `turn` of that batch. Leaves its edits in the `events` of `mismatches`.
     #[inline(always)]
     fn settle(
         &mut self,
+        turn: usize,
         read: &Read<'_>,
         placement: &mut Placement,
-        checks: &[Check],
+        repairs: &[Mismatch],
     ) -> Result<(), Doubt> {
+        add_repairs(placement, read, repairs)?;
+        let checks = &self.checks[self.ranges[turn].clone()];
         self.mismatches.events.clear();
         if !checks.is_empty() {
             self.forks.weigh(read, placement, checks)?;
