@@ -1,6 +1,7 @@
 """The default method mends what it should, and leaves alone what it should."""
 
 import random
+from itertools import groupby
 
 import edlib
 import numpy as np
@@ -212,6 +213,23 @@ def test_homopolymer_slips_are_mended_even_where_many_reads_share_them():
     result = ngsfix.correct_reads(bases)
     assert result.report.parameters["indel_moves"]
     assert distance(result.sequences, truth) <= 0.1 * distance(bases, truth)
+
+
+def test_qualities_that_doubt_the_length_of_a_homopolymer_are_heeded():
+    """As a flow instrument gives them: on the run's own bases, and not on the base after it."""
+    rng, truth = random.Random(0), sample_reads(random_genome(10_000), 40, length=200).truth
+    bases, qualities = [], []
+    for true in truth:
+        runs = ["".join(run) for _, run in groupby(true)]
+        are_doubtful = [len(run) > 2 and rng.random() < 0.3 for run in runs]
+        called = [
+            (run[: len(run) - (is_doubtful and rng.random() < 0.25)], "'" if is_doubtful else "D")
+            for run, is_doubtful in zip(runs, are_doubtful, strict=True)
+        ]
+        bases.append("".join(run for run, _ in called))
+        qualities.append("".join(symbol * len(run) for run, symbol in called))
+    sequences = ngsfix.correct_reads(bases, qualities).sequences
+    assert distance(sequences, truth) <= 0.08 * distance(bases, truth)
 
 
 def test_accurate_long_reads_are_mended():

@@ -73,7 +73,7 @@ class Scanner:
     def whole(self, text: bytes) -> Chunk: ...
 
 def format_reads(
-    sequences: Sequence[str | bytes], qualities: Sequence[str | bytes] | None
+    sequences: Sequence[str | bytes], qualities: Sequence[str | bytes] | None, mates: int
 ) -> bytes: ...
 def tsv_field(text: bytes) -> bytes: ...
 
@@ -252,6 +252,7 @@ class Level:
 BEST_WEIGHT: float
 BIN_COUNTS: list[float]
 CYCLES: int
+GRADES: int
 LONGEST_CONTEXT: int
 LONGEST_RUN: int
 POSITIONS: int
@@ -333,6 +334,7 @@ class Graph:
         orders: _Orders = ...,
     ) -> Graph: ...
     def count_moves(self, pool: Pool, sample: ReadSample) -> dict[str, Any]: ...
+    def insert_sizes(self, pool: Pool, block: Block) -> list[int | None]: ...
     def corrector(
         self, makes_indels: bool, is_thorough: bool, gives_posteriors: bool
     ) -> Corrector: ...

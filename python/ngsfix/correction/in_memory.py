@@ -77,7 +77,7 @@ def correct_reads(
         ExitStack() as stack,
     ):
         records, executor = (
-            reads_in_memory(bases, scores, pool.threads, quality_offset),
+            reads_in_memory(bases, scores, pool.threads, quality_offset, pairs=bool(pairs)),
             Threads(pool),
         )
         reads = stack.enter_context(cut(records, executor, bool(pairs))).with_structures(structures)

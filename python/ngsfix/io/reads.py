@@ -104,7 +104,7 @@ class ReadSet:
             for length, count in file.lengths.items()
         )
 
-    def blocks(self, label: str) -> Iterator[StoredBlock]:
+    def blocks(self, label: str) -> Generator[StoredBlock]:
         """One pass over cut reads, for others to load; `label` goes on the progress bar."""
         chunks = [self._stored_chunks(number) for number in range(len(self.files))]
         paired = {file for group in self.layout.groups if group.are_mates for file in group.files}
@@ -186,10 +186,13 @@ def reads_in_memory(
     qualities: Sequence[str] | Sequence[bytes] | None,
     threads: int,
     quality_offset: QualityOffset | None = None,
+    *,
+    pairs: bool = False,
 ) -> ReadSet:
-    """Reads from a program, each named by its index, behind the same interface as files."""
+    """Reads from a program, each fragment named by its index, behind the same interface as files."""
     try:
-        text = _core.format_reads(list(sequences), None if qualities is None else list(qualities))
+        scores = None if qualities is None else list(qualities)
+        text = _core.format_reads(list(sequences), scores, 2 if pairs else 1)
     except InputError as place_and_cause:
         raise InputError(f"sequences, {place_and_cause}") from None
     return ReadSet([ReadFile.inspect(Source.of_bytes("sequences", text), quality_offset)], threads)

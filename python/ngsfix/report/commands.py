@@ -86,6 +86,16 @@ def _cycles_figure(cycles: Content) -> Figure:
     )
 
 
+def _insert_figure(inserts: Content) -> Figure:
+    series = [Series("pairs", inserts["size"], inserts["pairs"], "area")]
+    return Figure(
+        "Insert sizes",
+        f"Of the first {inserts['tried']:,} pairs, the {sum(inserts['pairs']):,} whose mates "
+        "overlap or are joined by the graph. In thin data, long inserts are missed.",
+        chart(series, Axis("bases", whole=True), Axis("pairs", whole=True)),
+    )
+
+
 def _correct(content: Content) -> Summary:
     if "samples" in content["details"]:
         return summarise_samples(content)
@@ -97,9 +107,13 @@ def _correct(content: Content) -> Summary:
         figures.append(_quality_figure(details["qualities"]))
     if any(details.get("cycles", {}).get("disagreement", {}).values()):
         figures.append(_cycles_figure(details["cycles"]))
+    if parameters.get("insert_size"):
+        figures.append(_insert_figure(details["insert_sizes"]))
     if content["bases_changed"]:
         figures += _edit_figures(content)
     facts = correction_facts(content, parameters)
+    if (duplicates := parameters.get("duplicates")) is not None:
+        facts.append(Fact("Duplicates", duplicates, 1, "%"))
     names = ("sample_name", "outputs", "method", "bases", "reads_given_up", "seconds")
     settings = {**picked(content, *names), **picked(parameters, *parameters)}
     return Summary("correct", content["inputs"], facts, figures, content["warnings"], settings)

@@ -45,6 +45,8 @@ BAD_CYCLE_REACH: int = 3
 RAISED_EXCESS: float = 3
 # Fewer strays than this may be the copies of one molecule.
 FEWEST_STRAYS: int = 8
+# One base of other DNA at an end of the reads must be in this share of them to count.
+OUTERMOST_SHARE: float = 0.1
 # In nats, off the cost of leaving the graph at a junction: a false edit is worse than a missed
 # error.
 JUNCTION_CAUTION: float = 1.5
@@ -227,6 +229,9 @@ def _stray_shares(tally: Tally, way: int) -> Floats:
     runs = np.cumsum(np.diff(is_raised, prepend=False))
     is_junction = (stray[seen] >= np.maximum(least, FEWEST_STRAYS)) & ~np.isin(runs, runs[is_bad])
     shares[seen] = is_junction * (stray[seen] - expected) / trials[seen]
+    # The outermost cycle is often misread, and nothing lies beyond it to show other DNA.
+    if way == TOWARDS and not shares[1] and shares[0] < OUTERMOST_SHARE:
+        shares[0] = 0
     along = shares if way == AWAY else shares[::-1]
     for _ in range(CHANCE_MATCHES):
         # Of the reads that get past a cycle, those with other DNA matched it by chance.

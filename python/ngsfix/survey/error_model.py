@@ -9,7 +9,7 @@ have ordinary qualities and one of a few kinds of count: see `_real_kinds`.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -33,6 +33,14 @@ STRAIN_DEPTHS: tuple[float, ...] = (5, 12)
 DEPTH_SHAPE: float = 12
 # The real siblings of each kind that the sample is taken to have missed.
 UNSEEN: float = 0.03
+# A sibling with one sighting for this many of the top one's, and at least so many, may be an allele.
+ALLELE_IMBALANCE: float = 4
+FEWEST_OF_AN_ALLELE: int = 3
+# A false edit is worse than a missed error, so sightings are taken for the copies of one molecule
+# only where that is this many times as likely as a real sibling...
+COPIES_CAUTION: float = 3
+# ...and where the top sibling has this many for each of them.
+COPIES_OUTNUMBERED: float = 2
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,8 @@ class Evidence:
     chances: Floats
     lessers: Whole
     disagreements: Whole
+    starts: Floats
+    spreads_qualities: bool
 
 
 @dataclass(frozen=True)
@@ -56,6 +66,9 @@ class SiblingModel:
         shape: Of the negative binomial; the lower, the more errors repeat.
         priors: By kind and half-octave of a context's count: the chance of a real lesser sibling.
         depth: The count of a single-copy k-mer.
+        copies: By count: the chance that a sighting's place has one given wrong base in that many
+            copies of one molecule.
+        spreads_qualities: Whether a base has the worst quality of itself and its neighbours.
     """
 
     by_quality: Floats
@@ -66,6 +79,8 @@ class SiblingModel:
     shape: float
     priors: Floats
     depth: float
+    copies: Floats = field(default_factory=lambda: np.zeros(0))
+    spreads_qualities: bool = False
 
     @property
     def caps(self) -> Floats:
@@ -114,12 +129,26 @@ class SiblingModel:
         )
         # Where misreadings are few, their qualities tell more than their count.
         share = np.minimum(count, depth) / (1 + np.exp(-odds.clip(-30, 30))) * (wrong > depth / 20)
+        if self.spreads_qualities:
+            # Both alleles of a homopolymer may be read poorly, so there only counts can tell.
+            is_like_allele = (ALLELE_IMBALANCE * count >= top) & (count >= FEWEST_OF_AN_ALLELE)
+            share = np.where(is_like_allele, count, share)
         return np.asarray(share, dtype=np.float32)
 
     def novelty(self, scale: float) -> Floats:
         """By bin: the cost of a read being the only one to show a real sibling."""
         total = BIN_COUNTS + 1
         return np.asarray(np.log(total / self.real_density(total / scale, np.ones(1)).sum(0)))
+
+    def most_copies(self, scale: float) -> Whole:
+        """By top bin: up to which count a lesser sibling is one molecule's error, and not real."""
+        top, count = BIN_COUNTS[:, None], np.arange(2.0, len(self.copies))[None, :]
+        real = self.real_density((top + count) / scale, np.maximum(count / scale, 1)).sum(0) / scale
+        are_copies = (top * self.copies[2:] > COPIES_CAUTION * real) & (
+            top >= COPIES_OUTNUMBERED * count
+        )
+        # Mates that overlap come in twos, so an odd count may be rare between common ones.
+        return np.asarray((are_copies * count).max(axis=1, initial=1), dtype=np.intp)
 
 
 def weight_of(error: Floats) -> Floats:
@@ -153,7 +182,7 @@ def _real_kinds(total: Floats, count: Floats, depth: float) -> Floats:
 
 def fit_siblings(evidence: Evidence, depth_at: Callable[[float], float]) -> SiblingModel:
     """`depth_at` gives the single-copy depth for a mean error rate."""
-    classes, bins, tops, counts = evidence.lessers.T
+    classes, bins, tops, counts, _ = evidence.lessers.T
     owners, qualities, positions = evidence.disagreements.T
     totals, seen = BIN_COUNTS[bins], counts.astype(np.float64)
     is_wrong = (counts <= np.maximum(1, tops / 8)).astype(np.float64)
@@ -182,12 +211,23 @@ def fit_siblings(evidence: Evidence, depth_at: Callable[[float], float]) -> Sibl
         for _ in range(PRIOR_ROUNDS):
             real = model.priors[:, groups] * kinds
             model = _with_priors(model, evidence, real / (real.sum(0) + wrong))
-        model = _with_error_rates(model, evidence, wrong / (real.sum(0) + wrong))
-    return model
+        is_wrong = wrong / (real.sum(0) + wrong)
+        model = _with_error_rates(model, evidence, is_wrong)
+    copies = _copies(evidence, is_wrong)
+    return replace(model, copies=copies, spreads_qualities=evidence.spreads_qualities)
+
+
+def _copies(evidence: Evidence, is_wrong: Floats) -> Floats:
+    witnesses, sightings = evidence.lessers[:, 3:].T
+    are_copies = sightings > witnesses
+    found = np.bincount(sightings[are_copies], is_wrong[are_copies])
+    # Starts meet by chance now and then, so it takes more than one case to count.
+    sure = np.maximum(found - np.sqrt(found) - 1, 0)
+    return np.asarray(sure / (evidence.chances.sum(0) @ BIN_COUNTS))
 
 
 def _with_error_rates(model: SiblingModel, evidence: Evidence, is_wrong: Floats) -> SiblingModel:
-    classes, _, _, counts = evidence.lessers.T
+    classes, _, _, counts, _ = evidence.lessers.T
     owners, qualities, positions = evidence.disagreements.T
     exposure = evidence.chances @ BIN_COUNTS
     wrong = np.bincount(classes, is_wrong * counts, CLASSES)
@@ -197,7 +237,9 @@ def _with_error_rates(model: SiblingModel, evidence: Evidence, is_wrong: Floats)
     slips = np.append(0, np.maximum.accumulate(excess[1:].reshape(2, -1), axis=1))
 
     misreading = model.errors(qualities, positions) / 3
-    substituted = is_wrong[owners] * misreading / (misreading + slips[classes[owners]])
+    # Where qualities are about the lengths of homopolymers, they answer for the slips too.
+    unforeseen = 0 if evidence.spreads_qualities else slips[classes[owners]]
+    substituted = is_wrong[owners] * misreading / (misreading + unforeseen)
     # Where sightings are few, each rate is drawn towards the claimed one, and each factor to 1.
     trials, claimed = evidence.trials, claimed_errors()
     prior = claimed * (substituted.sum() + 2) / (claimed @ trials.sum(1) + 2)
@@ -238,7 +280,7 @@ def _with_priors(model: SiblingModel, evidence: Evidence, is_real: Floats) -> Si
 
 
 def _best_shape(model: SiblingModel, evidence: Evidence, log_real: Floats, means: Floats) -> float:
-    classes, bins, _, counts = evidence.lessers.T
+    classes, bins, _, counts, _ = evidence.lessers.T
     unseen = evidence.chances.copy()
     np.subtract.at(unseen, (classes, bins), 1)
     all_means = model.wrong_rates[:, None] * BIN_COUNTS

@@ -126,7 +126,7 @@ class Survey:
 
     @property
     def _forks(self) -> Forks:
-        return Forks(self.k, self.share, *self.evidence.lessers[:, 2:].T.astype(np.float64))
+        return Forks(self.k, self.share, *self.evidence.lessers[:, [2, 4]].T.astype(np.float64))
 
     @property
     def genome_warnings(self) -> tuple[str, ...]:
@@ -171,8 +171,10 @@ def survey(reads: ReadSet, pool: _core.Pool, ploidy: int | None = None) -> Surve
     evidence = Evidence(
         summary["trials"].reshape(_core.QUALITIES, -1).astype(np.float64),
         summary["chances"].reshape(CLASSES, -1).astype(np.float64),
-        summary["lessers"].reshape(-1, 4).astype(np.intp),
+        summary["lessers"].reshape(-1, 5).astype(np.intp),
         summary["disagreements"].reshape(-1, 3).astype(np.intp),
+        np.array(summary["starts"], np.float64),
+        summary["spreads_qualities"],
     )
     share = summary["share"]
     histogram = {count: kmers / share for count, kmers in summary["histogram"].items()}

@@ -9,9 +9,11 @@ use super::correct::Corrector;
 use super::graph_model::GraphModel;
 use super::graph_tables::{HashedTable, Unitigs};
 use super::pool::Pool;
+use super::reads::Block;
 use super::survey::ReadSample;
 use crate::correct::graph::contexts::{MOST_ORDERS, Order};
 use crate::correct::graph::history::LONGEST_CONTEXT;
+use crate::correct::graph::inserts::insert_sizes;
 use crate::correct::graph::training::count_moves;
 use crate::correct::graph::{self, GraphCorrector};
 use crate::error::{Error, Result};
@@ -78,6 +80,19 @@ impl Graph {
         fields.set_item("burst_errors", counts.burst_errors)?;
         fields.set_item("tails", counts.tails)?;
         Ok(fields)
+    }
+
+    /// Of the first pairs of a block; `None` where it cannot be told.
+    fn insert_sizes(
+        &self,
+        py: Python<'_>,
+        pool: &Pool,
+        block: &Block,
+    ) -> PyResult<Vec<Option<usize>>> {
+        pool.run(py, |_| {
+            let block = block.view()?;
+            Ok(insert_sizes(&self.0, &block.reads_in(0..block.chunks[0].records.len())))
+        })
     }
 
     fn corrector(

@@ -7,7 +7,7 @@ use pyo3::types::PyDict;
 use crate::correct::graph::calibration::{Calibration, POSITIONS, QUALITIES};
 use crate::correct::graph::history::LONGEST_CONTEXT;
 use crate::correct::graph::junctions::Junction;
-use crate::correct::graph::model::{Model, Moves};
+use crate::correct::graph::model::{GRADES, Model, Moves};
 use crate::correct::graph::odds::{LONGEST_RUN, Odds, bin_counts};
 use crate::error::{Error, Result};
 use crate::graph::BEST_WEIGHT;
@@ -15,6 +15,7 @@ use crate::graph::BEST_WEIGHT;
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("BEST_WEIGHT", BEST_WEIGHT)?;
     module.add("BIN_COUNTS", bin_counts())?;
+    module.add("GRADES", GRADES)?;
     module.add("LONGEST_CONTEXT", LONGEST_CONTEXT)?;
     module.add("LONGEST_RUN", LONGEST_RUN)?;
     module.add("POSITIONS", POSITIONS)?;
@@ -62,12 +63,14 @@ impl GraphModel {
             independence: field("independence")?.extract()?,
             mean_weight: field("mean_weight")?.extract()?,
             novelty: field("novelty")?.extract()?,
+            most_copies: field("most_copies")?.extract()?,
         };
         Ok(Self(Model {
             k: checked_k(field("k")?.extract()?)?,
             calibration: Calibration::new(
                 &field("by_quality")?.extract()?,
                 &field("by_position")?.extract()?,
+                field("spreads_qualities")?.extract()?,
             ),
             odds: odds.checked()?,
             depth: field("depth")?.extract()?,
@@ -77,6 +80,7 @@ impl GraphModel {
                 bursts: field("bursts")?.extract()?,
                 overcall: field("overcall")?.extract()?,
                 undercall: field("undercall")?.extract()?,
+                by_grade: field("by_grade")?.extract()?,
                 exit: field("exit")?.extract()?,
                 tails: field("tails")?.extract()?,
                 junctions: field("junctions")?

@@ -1,6 +1,7 @@
 //! The scanner, its chunks, and blocks of them.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
 
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyList, PyString};
@@ -234,12 +235,13 @@ fn bytes_of<'a>(item: &'a Bound<'_, PyAny>, record: u64) -> PyResult<&'a [u8]> {
     }
 }
 
-/// FASTQ text, or FASTA without qualities. Reads are named by their index.
+/// FASTQ text, or FASTA without qualities. Each fragment of `mates` reads is named by its index.
 #[pyfunction]
 fn format_reads(
     py: Python<'_>,
     sequences: Vec<Bound<'_, PyAny>>,
     qualities: Option<Vec<Bound<'_, PyAny>>>,
+    mates: NonZeroUsize,
 ) -> PyResult<Vec<u8>> {
     let mut text = Vec::new();
     for (index, sequence) in sequences.iter().enumerate() {
@@ -247,7 +249,8 @@ fn format_reads(
         let record = index as u64 + 1;
         let quality = qualities.as_ref().and_then(|all| all.get(index));
         let quality = quality.map(|item| bytes_of(item, record)).transpose()?;
-        reads::append_record(&mut text, &index.to_string(), bytes_of(sequence, record)?, quality)
+        let name = (index / mates).to_string();
+        reads::append_record(&mut text, &name, bytes_of(sequence, record)?, quality)
             .map_err(|cause| Error::Record { record, cause })?;
     }
     Ok(text)

@@ -68,6 +68,8 @@ impl KmerSample {
         let fields = PyDict::new(py);
         fields.set_item("share", summary.share)?;
         fields.set_item("histogram", summary.histogram)?;
+        fields.set_item("spreads_qualities", summary.spreads_qualities)?;
+        fields.set_item("starts", self.sampled.starts())?;
         fields.set_item("trials", PyArray1::from_vec(py, summary.trials))?;
         fields.set_item("chances", PyArray1::from_vec(py, summary.chances))?;
         fields.set_item("lessers", PyArray1::from_vec(py, summary.lessers.into_flattened()))?;

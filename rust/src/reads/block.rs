@@ -73,11 +73,22 @@ pub fn fragments<'r, 'a>(reads: &'r [Read<'a>]) -> impl Iterator<Item = &'r [Rea
     reads.chunk_by(|one, next| one.mate == Mate::First && next.mate == Mate::Second)
 }
 
+/// What may come before the number of a mate, at the end of its name.
+const MATE_MARKS: &[u8] = b"/._:";
+
+/// A name without an ending such as `/1`.
+pub fn stem(name: &[u8]) -> &[u8] {
+    match name {
+        [stem @ .., mark, b'1'..=b'3'] if MATE_MARKS.contains(mark) => stem,
+        _ => name,
+    }
+}
+
 /// Whether two names are the same, or the same but for an ending such as `/1` and `/2`.
 pub fn are_mates(one: &[u8], two: &[u8]) -> bool {
     match (one, two) {
         ([stem @ .., mark, b'1'], [same_stem @ .., same_mark, b'2' | b'3']) => {
-            b"/._:".contains(mark) && mark == same_mark && stem == same_stem
+            MATE_MARKS.contains(mark) && mark == same_mark && stem == same_stem
         }
         _ => one == two && !one.is_empty(),
     }

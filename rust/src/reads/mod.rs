@@ -14,7 +14,7 @@ mod scanner;
 pub mod strands;
 mod structure;
 
-pub use block::{Block, are_mates, fragments};
+pub use block::{Block, are_mates, fragments, stem};
 pub use chunk::{Chunk, Format, Mate, Read, Record, Span};
 pub use packed::pack;
 pub use parse::append_record;

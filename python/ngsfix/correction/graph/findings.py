@@ -8,6 +8,7 @@ import numpy as np
 
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.survey.depth import expected_kmers
+from ngsfix.survey.duplicates import duplicate_share
 from ngsfix.survey.error_model import claimed_errors
 from ngsfix.survey.sample import Survey
 
@@ -16,13 +17,21 @@ MOST_POINTS: int = 200
 FEWEST_OF_A_QUALITY: int = 1000
 OVERSTATED: float = 3
 COMMON_TAIL: float = 0.002
+# Fewer pairs than this give no insert size.
+FEWEST_INSERTS: int = 20
+# In bases: insert sizes are counted in classes this wide.
+INSERT_CLASS: int = 10
 
 
 def findings(
-    survey: Survey, parameters: Parameters, bases: int, table_memory: int, extra_warnings: list[str]
+    survey: Survey,
+    parameters: Parameters,
+    inserts: list[int | None],
+    table_memory: int,
+    extra_warnings: list[str],
 ) -> dict[str, Any]:
     siblings, moves = survey.siblings, parameters.moves
-    depth = bases / max(parameters.genome_size, 1)
+    depth = survey.bases / max(parameters.genome_size, 1)
     warnings = []
     if depth < LOW_DEPTH:
         warnings.append(
@@ -43,6 +52,8 @@ def findings(
             f"the qualities are overstated: a typical base is wrong {factor:.0f} times as often "
             "as it claims"
         )
+    duplicates = duplicate_share(survey.evidence.starts, siblings.depth)
+    sizes = [size for size in inserts if size is not None]
     qualities = np.flatnonzero(scored >= FEWEST_OF_A_QUALITY)
     return {
         "parameters": {
@@ -51,6 +62,8 @@ def findings(
             **survey.genome_parameters(),
             "error_rate": float(f"{siblings.mean_error:.3g}"),
             "error_shape": siblings.shape,
+            "duplicates": None if duplicates is None else round(duplicates, 3),
+            "insert_size": int(np.median(sizes)) if len(sizes) >= FEWEST_INSERTS else None,
             "indel_moves": moves.has_indels,
             "table_memory": table_memory,
             "contexts": [length for length, _ in parameters.orders],
@@ -63,9 +76,16 @@ def findings(
                 "sampled_bases": scored[qualities].astype(int).tolist(),
             },
             "tails": list(moves.tails),
+            "insert_sizes": _insert_sizes(sizes, len(inserts)),
         },
         "warnings": [*warnings, *survey.genome_warnings, *extra_warnings],
     }
+
+
+def _insert_sizes(sizes: list[int], pairs: int) -> dict[str, Any]:
+    counts = np.bincount(np.array(sizes, np.intp) // INSERT_CLASS)
+    middles = INSERT_CLASS * np.arange(len(counts)) + INSERT_CLASS // 2
+    return {"size": middles.tolist(), "pairs": counts.tolist(), "tried": pairs}
 
 
 def _spectrum(survey: Survey) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -124,9 +125,17 @@ def _built(job: Job, budget: Budget, surveyed: Survey, k: int) -> Index:
         )
     if list(parameters.orders) != wanted:
         warnings.append("for lack of memory, repeats were told apart by fewer long contexts")
-    return replace(
-        index, findings=findings(surveyed, parameters, surveyed.bases, plan.peak, warnings)
-    )
+    inserts = _insert_sizes(job, _core.Graph(parameters.model, unitigs))
+    return replace(index, findings=findings(surveyed, parameters, inserts, plan.peak, warnings))
+
+
+def _insert_sizes(job: Job, graph: _core.Graph) -> list[int | None]:
+    """Of the first pairs, if there are any."""
+    if not any(group.are_mates for group in job.reads.layout.groups):
+        return []
+    with closing(replace(job.reads, progress=False).blocks("")) as blocks:
+        first = next((block for block in blocks if block.is_paired), None)
+    return graph.insert_sizes(job.pool, first.load()) if first else []
 
 
 def _trained(

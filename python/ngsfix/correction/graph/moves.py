@@ -8,7 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ngsfix import _core
+from ngsfix.stats.distributions import Floats
 
 RUNS: range = range(_core.LONGEST_RUN + 1)
 FIRST_INDEL_RATE: float = 1e-4
@@ -16,17 +19,25 @@ FIRST_INDEL_RATE: float = 1e-4
 LOWEST_EXIT_RATE: float = 1e-6
 MOST_TAILS: int = 4
 FIRST_BURSTS: tuple[int, ...] = (0, 2, 4, 6)
+# However long and poorly read a homopolymer is, its length is taken to be right more often than not.
+HIGHEST_INDEL_RATE: float = 0.3
+# In indels: the weight of what is assumed of a grade, against what is seen of it.
+ASSUMED_INDELS: float = 3
 
 
 @dataclass(frozen=True)
 class Moves:
-    """Chances per opportunity, indexed as in the core's `Moves`. A rate of 0 turns a move off."""
+    """Chances per opportunity, indexed as in the core's `Moves`. A rate of 0 turns a move off.
+
+    `by_grade` holds factors on the first two, and is empty if qualities say nothing of indels.
+    """
 
     overcall: Sequence[float]
     undercall: Sequence[float]
     exit: Sequence[float]
     tails: Mapping[str, float]
     bursts: Sequence[int]
+    by_grade: Sequence[Sequence[Sequence[float]]] = ()
 
     @staticmethod
     def first_guess(slips: Sequence[float]) -> Moves:
@@ -38,13 +49,20 @@ class Moves:
 
     @staticmethod
     def learned(counts: Mapping[str, Any]) -> Moves:
-        bases, runs = counts["explained"] + 1, counts["homopolymers"]
+        bases, runs = counts["explained"] + 1, np.array(counts["homopolymers"], np.float64)
+        events = np.array([counts["overcalls"], counts["undercalls"]], np.float64)
+        chances = np.array([[3 * runs[0], *runs[1:]], [*runs[1:], runs[-1]]])
+        over, under = (_rates(events[kind].sum(1), chances[kind].sum(1)) for kind in (0, 1))
+        tails, (forward, backward) = _common(counts["tails"]), counts["exits"]
+        # The common tails have costs of their own.
+        exits = (forward - sum(tails.values()), backward)
         return Moves(
-            _rates(counts["overcalls"], [3 * bases, *runs[1:]]),
-            _rates(counts["undercalls"], [*runs[1:], runs[-1]]),
-            [min(max(exits / bases, LOWEST_EXIT_RATE), 0.01) for exits in counts["exits"]],
-            {tail: count / bases for tail, count in _common(counts["tails"]).items()},
+            over,
+            under,
+            [min(max(count / bases, LOWEST_EXIT_RATE), 0.01) for count in exits],
+            {tail: count / bases for tail, count in tails.items()},
             list(map(_burst, counts["burst_bases"], counts["burst_errors"])),
+            _grade_factors(events, chances, np.array([over, under])).tolist(),
         )
 
     @property
@@ -72,21 +90,32 @@ class Moves:
         tails = [(bytes(map("ACGT".index, tail)), _cost(rate)) for tail, rate in self.tails.items()]
         names = ("overcall", "undercall", "exit")
         costs = {name: [_cost(rate) for rate in getattr(self, name)] for name in names}
-        return {**costs, "tails": tails, "bursts": list(self.bursts)}
+        factors = self.by_grade or np.ones((2, len(RUNS), _core.GRADES))
+        by_grade = (-np.log(factors)).tolist()
+        return {**costs, "tails": tails, "bursts": list(self.bursts), "by_grade": by_grade}
 
 
 def _cost(rate: float) -> float:
     return -math.log(rate) if rate > 0 else math.inf
 
 
-def _rates(events: Sequence[int], chances: Sequence[int]) -> list[float]:
+def _rates(events: Floats, chances: Floats) -> list[float]:
     """Each leans on the one for a base shorter, as long homopolymers are few."""
     if sum(events) < 3:
         return [0.0] * len(events)
     rates = [sum(events) / sum(chances)]
     for count, chance in zip(events, chances, strict=True):
-        rates.append(min((count + 0.5) / (chance + 0.5 / rates[-1]), 0.3))
-    return rates[1:]
+        rates.append(min((count + 0.5) / (chance + 0.5 / rates[-1]), HIGHEST_INDEL_RATE))
+    return list(map(float, rates[1:]))
+
+
+def _grade_factors(events: Floats, chances: Floats, rates: Floats) -> Floats:
+    """By kind, length and grade. Each leans on its grade's factor over all lengths."""
+    expected = chances * rates[:, :, None]
+    overall = (events.sum((0, 1)) + ASSUMED_INDELS) / (expected.sum((0, 1)) + ASSUMED_INDELS)
+    factors = (events + ASSUMED_INDELS) / (expected + ASSUMED_INDELS / overall)
+    highest = HIGHEST_INDEL_RATE / np.maximum(rates, np.finfo(np.float32).tiny)
+    return np.asarray(np.minimum(factors, highest[:, :, None]))
 
 
 def _burst(bases_by_level: Sequence[int], errors: int) -> int:

@@ -14,11 +14,17 @@ pub struct Calibration {
     by_byte: [[i8; 256]; 3],
     unscored: i8,
     by_position: [i8; POSITIONS],
+    spreads_qualities: bool,
 }
 
 impl Calibration {
-    /// From the weight of each quality class, and what each position adds to it.
-    pub fn new(by_quality: &[f32; QUALITIES], by_position: &[f32; POSITIONS]) -> Self {
+    /// From the weight of each quality class, and what each position adds to it. With
+    /// `spreads_qualities`, a base has the worst quality of itself and its two neighbours.
+    pub fn new(
+        by_quality: &[f32; QUALITIES],
+        by_position: &[f32; POSITIONS],
+        spreads_qualities: bool,
+    ) -> Self {
         let steps = |nats: f32| (nats / NATS_PER_LEVEL).round().clamp(-60.0, 60.0) as i8;
         let level = |class: u8| steps(BEST_WEIGHT - by_quality[usize::from(class)]);
         let by_byte = [Encoding::Phred33, Encoding::Phred64, Encoding::Solexa].map(|encoding| {
@@ -28,16 +34,19 @@ impl Calibration {
             by_byte,
             unscored: level(NO_QUALITY),
             by_position: by_position.map(|nats| steps(-nats)),
+            spreads_qualities,
         }
     }
 
     /// The error level of one base.
     #[inline(always)]
     pub fn level(&self, read: &Read<'_>, position: usize) -> u8 {
-        let by_quality = read
-            .qualities
-            .get(position)
-            .map_or(self.unscored, |&byte| self.by_byte[read.encoding as usize][usize::from(byte)]);
+        let byte = match self.spreads_qualities {
+            true => worst_around(read.qualities, position),
+            false => read.qualities.get(position).copied(),
+        };
+        let by_quality = byte
+            .map_or(self.unscored, |byte| self.by_byte[read.encoding as usize][usize::from(byte)]);
         shifted(by_quality, self.by_position[position.min(POSITIONS - 1)])
     }
 
@@ -46,6 +55,9 @@ impl Calibration {
     pub fn levels(&self, read: &Read<'_>, levels: &mut Vec<u8>) {
         let by_byte = &self.by_byte[read.encoding as usize];
         levels.clear();
+        if self.spreads_qualities {
+            return levels.extend((0..read.bases.len()).map(|position| self.level(read, position)));
+        }
         levels.extend(read.qualities.iter().map(|&byte| by_byte[usize::from(byte)] as u8));
         levels.resize(read.bases.len(), self.unscored as u8);
         let shift = |level: &mut u8, by: i8| *level = shifted(*level as i8, by);
@@ -53,6 +65,13 @@ impl Calibration {
         head.iter_mut().zip(self.by_position).for_each(|(level, by)| shift(level, by));
         tail.iter_mut().for_each(|level| shift(level, self.by_position[POSITIONS - 1]));
     }
+}
+
+#[inline(always)]
+fn worst_around(qualities: &[u8], position: usize) -> Option<u8> {
+    let own = *qualities.get(position)?;
+    let after = qualities.get(position + 1).copied().unwrap_or(own);
+    Some(own.min(after).min(qualities[position.saturating_sub(1)]))
 }
 
 #[inline(always)]

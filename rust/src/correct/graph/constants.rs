@@ -102,6 +102,21 @@ pub const BORDER_CAUTION: f32 = 2.0;
 /// Hi-C and mate-pair libraries. Each piece then vouches for its own bases.
 pub const COMMON_EXIT: f32 = 6.3;
 
+// Mates.
+
+/// Nats. Mates are taken to overlap at these odds against any other length and against none.
+pub const SURE_OVERLAP: f32 = 7.0;
+/// Nats. By how much one mate's base must beat the other's to replace it.
+pub const MATE_MARGIN: f32 = 1.0;
+/// Bases. An overlap in which more differ that both mates read well is not to be trusted.
+pub const MOST_CONFIDENT_CONFLICTS: usize = 2;
+/// The Phred quality of a base that has none, when an overlap is sought: one error in a hundred.
+pub const UNSCORED_PHRED: u8 = 20;
+/// Pairs. This many draw the insert sizes smoothly, in a few milliseconds.
+pub const INSERTS_MEASURED: usize = 2000;
+/// Bases. Short-read instruments do not amplify longer molecules.
+pub const LONGEST_INSERT: usize = 1200;
+
 // Indels.
 
 /// Nats. Real indels are about seven times rarer than real substitutions.

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::constants::{EDIT_MARGIN, LONGEST_PIECE};
-use super::lookups::Graph;
+use super::lookups::{Graph, Lookups};
+use super::overlap::{Overlaps, Ruling};
 use super::search::{Care, Decoder, Event, Move};
 use super::settle::settle_each;
 use crate::correct::{Change, Correction, Corrector, Edit, phred_of};
 use crate::error::Result;
-use crate::reads::Read;
 use crate::reads::bases::{LETTERS, UNKNOWN, code};
+use crate::reads::{Read, fragments};
 use crate::stop::Stop;
 
 pub struct GraphCorrector {
@@ -33,23 +34,14 @@ impl Corrector for GraphCorrector {
             corrections[number].edits.extend(events.iter().map(|event| edit_of(event, 0)));
             is_settled[number] = true;
         });
-        let (mut decoder, mut fine) =
-            (Decoder::new(&lookups, Care::Edits), Decoder::new(&lookups, Care::Qualities));
-        for ((read, correction), is_settled) in reads.iter().zip(corrections).zip(is_settled) {
-            if !is_settled {
-                for (offset, piece) in pieces(read) {
-                    stop.check()?;
-                    decoder.decode(&piece);
-                    correction.gave_up |=
-                        decoder.outcome.explained == 0 && piece.bases.len() >= lookups.model.k;
-                    let edits = decoder
-                        .outcome
-                        .events
-                        .iter()
-                        .filter(|event| self.is_worth_making(event, &piece));
-                    correction.edits.extend(edits.map(|event| edit_of(event, offset)));
-                }
-            }
+        let mut decoder = Decoder::new(&lookups, Care::Edits);
+        for number in (0..reads.len()).filter(|&number| !is_settled[number]) {
+            self.search(&mut decoder, &reads[number], &mut corrections[number], stop)?;
+        }
+        // Before the confidences are refined, so that asking for them changes no base.
+        let rulings = rulings_of_mates(&lookups, reads, corrections, &is_settled);
+        let mut fine = Decoder::new(&lookups, Care::Qualities);
+        for (read, correction) in reads.iter().zip(&mut *corrections) {
             if self.gives_posteriors || (self.is_thorough && !correction.edits.is_empty()) {
                 for (offset, piece) in pieces(read) {
                     stop.check()?;
@@ -57,8 +49,31 @@ impl Corrector for GraphCorrector {
                 }
             }
         }
+        for (number, ruling) in rulings {
+            ruling.enforce(&reads[number], &mut corrections[number], phred_of_odds(ruling.margin));
+        }
         Ok(())
     }
+}
+
+/// Each with the number of its read. Two mates that placement has settled agree already.
+fn rulings_of_mates(
+    lookups: &Lookups<'_>,
+    reads: &[Read<'_>],
+    corrections: &[Correction],
+    is_settled: &[bool],
+) -> Vec<(usize, Ruling)> {
+    let (mut overlaps, mut rulings, mut first) = (Overlaps::new(lookups), Vec::new(), 0);
+    for fragment in fragments(reads) {
+        if let Ok(mates) = fragment.try_into()
+            && !(is_settled[first] && is_settled[first + 1])
+        {
+            let edits = [first, first + 1].map(|number| &corrections[number].edits[..]);
+            overlaps.reconcile(mates, edits, |side, ruling| rulings.push((first + side, ruling)));
+        }
+        first += fragment.len();
+    }
+    rulings
 }
 
 /// A long read in pieces of an even size, each with its offset.
@@ -72,6 +87,24 @@ pub(super) fn pieces<'a>(read: &Read<'a>) -> impl Iterator<Item = (usize, Read<'
 }
 
 impl GraphCorrector {
+    fn search(
+        &self,
+        decoder: &mut Decoder<'_>,
+        read: &Read<'_>,
+        correction: &mut Correction,
+        stop: &Stop,
+    ) -> Result<()> {
+        for (offset, piece) in pieces(read) {
+            stop.check()?;
+            decoder.decode(&piece);
+            let outcome = &decoder.outcome;
+            correction.gave_up |= outcome.explained == 0 && piece.bases.len() >= self.graph.model.k;
+            let edits = outcome.events.iter().filter(|event| self.is_worth_making(event, &piece));
+            correction.edits.extend(edits.map(|event| edit_of(event, offset)));
+        }
+        Ok(())
+    }
+
     fn is_worth_making(&self, event: &Event, read: &Read<'_>) -> bool {
         let is_filling =
             event.kind == Move::Substitute && code(read.bases[event.position()]) == UNKNOWN;

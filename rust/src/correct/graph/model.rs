@@ -48,6 +48,14 @@ impl Recent {
     }
 }
 
+/// Error levels are taken four at a time, as grades, where indels are too few to learn of each.
+pub const GRADES: usize = 8;
+
+#[inline(always)]
+pub fn grade(level: u8) -> usize {
+    usize::from(level / 4) % GRADES
+}
+
 /// The ways in which a read can part from the graph other than by a lone substitution.
 #[derive(Clone)]
 pub struct Moves {
@@ -57,6 +65,8 @@ pub struct Moves {
     pub overcall: [f32; LONGEST_RUN + 1],
     /// Of a base too few, by the length of what is left of its homopolymer.
     pub undercall: [f32; LONGEST_RUN + 1],
+    /// What the grade of the base at such an indel adds, for overcalls and for undercalls.
+    pub by_grade: [[[f32; GRADES]; LONGEST_RUN + 1]; 2],
     /// Of turning into other DNA, walking forwards and backwards.
     pub exit: [f32; 2],
     /// The codes with which common foreign ends (adapters, poly-G) begin, and the cost of each.
@@ -65,6 +75,16 @@ pub struct Moves {
 }
 
 impl Moves {
+    #[inline(always)]
+    pub fn overcall_at(&self, run: usize, level: u8) -> f32 {
+        self.overcall[run] + self.by_grade[0][run][grade(level)]
+    }
+
+    #[inline(always)]
+    pub fn undercall_at(&self, run: usize, level: u8) -> f32 {
+        self.undercall[run] + self.by_grade[1][run][grade(level)]
+    }
+
     /// Whether many reads share an indel after a homopolymer of this length, so that it makes a
     /// fork.
     #[inline(always)]

@@ -110,6 +110,9 @@ pub struct Odds {
     pub mean_weight: f32,
     /// By the bin of all siblings' count: the cost of a real base that no other read shows.
     pub novelty: [f32; BINS],
+    /// By the top's bin: the most sightings that are likelier to be one molecule with an error, read
+    /// by two mates or copied by PCR, than to be a real sibling. It is 1 without such copies.
+    pub most_copies: [u32; BINS],
 }
 
 impl Odds {
@@ -120,6 +123,20 @@ impl Odds {
             true => Ok(self),
             false => Err(Error::Argument("the table of odds has the wrong size".into())),
         }
+    }
+
+    /// Whether that many sightings, beside `top` others, are the copies of one molecule.
+    #[inline(always)]
+    pub fn are_copies(&self, count: u32, top: u32) -> bool {
+        (2..=self.most_copies[bin(top)]).contains(&count)
+    }
+
+    /// Take out the lesser siblings that only the copies of one molecule show.
+    #[inline(always)]
+    pub fn without_copies(&self, siblings: Siblings) -> Siblings {
+        let top = siblings.counts.into_iter().fold(0, u32::max);
+        let kept = |count: u32| if self.are_copies(count, top) { 0 } else { count };
+        Siblings { counts: siblings.counts.map(kept), ..siblings }
     }
 
     /// The evidence that the sightings of `base` are no misreadings of `other`.

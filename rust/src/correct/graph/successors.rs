@@ -112,7 +112,8 @@ impl Lookups<'_> {
         let (entries, places) =
             (following.map(|found| found.entry), following.map(|found| found.place));
         let end = End::after(history.recent(), self.model.k);
-        let (mut siblings, run) = (Siblings::of(entries, end), history.run());
+        let mut siblings = self.model.odds.without_copies(Siblings::of(entries, end));
+        let run = history.run();
         if let Some((base, weight)) = own {
             siblings.remove(base, weight);
         }
@@ -162,7 +163,9 @@ impl Successors {
         depth: impl FnOnce() -> u32,
     ) -> f32 {
         let Some(&shown) = self.siblings.counts.get(usize::from(read)) else { return cost };
-        let (unshown, others) = (sharing.saturating_sub(shown), self.siblings.total() - shown);
+        let others = self.siblings.total() - shown;
+        let are_copies = model.odds.are_copies(sharing + 1, others);
+        let unshown = if are_copies { 0 } else { sharing.saturating_sub(shown) };
         let caution = caution(shown + unshown, others, model);
         if unshown == 0 {
             return cost - caution;

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 
 use super::Graph;
 use super::calibration::{Calibration, POSITIONS, QUALITIES};
-use super::model::{BURST_SIZES, Model, Moves};
+use super::model::{BURST_SIZES, GRADES, Model, Moves};
 use super::odds::{BINS, CLASSES, LONGEST_RUN, Odds};
 use super::verdict::judge;
 use crate::correct::Change;
@@ -37,19 +37,21 @@ pub fn model() -> Model {
         independence: 0.9,
         mean_weight: 6.0,
         novelty: [14.0; BINS],
+        most_copies: [1; BINS],
     };
     let indel = [8.0; LONGEST_RUN + 1];
     let moves = Moves {
         bursts: [0; BURST_SIZES],
         overcall: indel,
         undercall: indel,
+        by_grade: [[[0.0; GRADES]; LONGEST_RUN + 1]; 2],
         exit: [14.0; 2],
         tails: vec![],
         junctions: vec![],
     };
     let by_quality =
         std::array::from_fn(|class| if class + 1 == QUALITIES { 6.0 } else { class as f32 / 5.0 });
-    let calibration = Calibration::new(&by_quality, &[0.0; POSITIONS]);
+    let calibration = Calibration::new(&by_quality, &[0.0; POSITIONS], false);
     Model { k: K, calibration, odds, depth: 20.0, heterozygosity: 0.0, place_cost: 8.0, moves }
 }
 

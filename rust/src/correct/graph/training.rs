@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::lookups::Graph;
-use super::model::{BURST_SIZES, Recent};
+use super::model::{BURST_SIZES, GRADES, Recent, grade};
 use super::odds::LONGEST_RUN;
 use super::search::{Care, Decoder, Exit, Move};
 use super::survey::SampledRead;
@@ -22,11 +22,11 @@ pub struct MoveCounts {
     pub bases: u64,
     /// Those that lie on a path.
     pub explained: u64,
-    /// By length, from 1.
-    pub homopolymers: [u64; LONGEST_RUN + 1],
+    /// By length, and by the grade of the base after them. Each base is one of length 0.
+    pub homopolymers: [[u64; GRADES]; LONGEST_RUN + 1],
     /// Indexed as the costs in `Moves`.
-    pub overcalls: [u64; LONGEST_RUN + 1],
-    pub undercalls: [u64; LONGEST_RUN + 1],
+    pub overcalls: [[u64; GRADES]; LONGEST_RUN + 1],
+    pub undercalls: [[u64; GRADES]; LONGEST_RUN + 1],
     pub exits: [u64; 2],
     /// Bases soon after an error, by the errors just before them and their error level.
     pub burst_bases: [[u64; WORST_LEVEL as usize + 1]; BURST_SIZES],
@@ -41,9 +41,9 @@ impl MoveCounts {
             sums.iter_mut().zip(more).for_each(|(sum, count)| *sum += count)
         };
         (self.bases, self.explained) = (self.bases + other.bases, self.explained + other.explained);
-        add(&mut self.homopolymers, &other.homopolymers);
-        add(&mut self.overcalls, &other.overcalls);
-        add(&mut self.undercalls, &other.undercalls);
+        add(self.homopolymers.as_flattened_mut(), other.homopolymers.as_flattened());
+        add(self.overcalls.as_flattened_mut(), other.overcalls.as_flattened());
+        add(self.undercalls.as_flattened_mut(), other.undercalls.as_flattened());
         add(&mut self.exits, &other.exits);
         add(self.burst_bases.as_flattened_mut(), other.burst_bases.as_flattened());
         add(&mut self.burst_errors, &other.burst_errors);
@@ -76,11 +76,12 @@ impl MoveCounts {
         }
     }
 
-    fn note_homopolymers(&mut self, codes: &[u8]) {
+    fn note_homopolymers(&mut self, codes: &[u8], levels: &[u8]) {
         let mut run = 0;
-        for pair in codes.windows(2) {
+        for (pair, &level) in codes.windows(2).zip(levels.iter().skip(1)) {
             run += 1;
-            self.homopolymers[run.min(LONGEST_RUN)] += u64::from(pair[0] != pair[1]);
+            self.homopolymers[0][grade(level)] += 1;
+            self.homopolymers[run.min(LONGEST_RUN)][grade(level)] += u64::from(pair[0] != pair[1]);
             run *= usize::from(pair[0] == pair[1]);
         }
     }
@@ -95,9 +96,11 @@ impl MoveCounts {
             .iter()
             .filter(|event| event.over_read > 0.0 && event.over_any > 1.0)
         {
+            // An insertion that was found walking backward may lie at the read's very end.
+            let level = decoder.levels()[edit.position().min(codes.len() - 1)];
             match edit.kind {
-                Move::Delete => self.overcalls[usize::from(edit.run)] += 1,
-                Move::Insert => self.undercalls[usize::from(edit.run)] += 1,
+                Move::Delete => self.overcalls[usize::from(edit.run)][grade(level)] += 1,
+                Move::Insert => self.undercalls[usize::from(edit.run)][grade(level)] += 1,
                 Move::Substitute => {}
             }
         }
@@ -128,12 +131,14 @@ pub fn count_moves(graph: &Graph, sample: &[SampledRead], stop: &Stop) -> Result
     let some = |reads: &[SampledRead]| {
         let (mut decoder, mut counts) =
             (Decoder::new(&lookups, Care::Edits), MoveCounts::default());
-        let (mut placer, mut codes) = (Placer::new(&lookups.kmers), Vec::new());
+        let (mut placer, mut codes, mut levels) =
+            (Placer::new(&lookups.kmers), Vec::new(), Vec::new());
         for read in reads.iter().map(SampledRead::as_read) {
             stop.check()?;
             counts.bases += read.bases.len() as u64;
             encode(read.bases, &mut codes);
-            counts.note_homopolymers(&codes);
+            graph.model.calibration.levels(&read, &mut levels);
+            counts.note_homopolymers(&codes, &levels);
             let placement = placer.as_mut().map(|placer| placer.place(read.bases, false));
             if placement.is_some_and(|placement| {
                 placement.is_exact() && (placement.forks.is_empty() || !graph.model.moves.slips())

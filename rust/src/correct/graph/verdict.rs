@@ -11,7 +11,7 @@ pub fn judge(odds: &Odds, entries: &mut [Entry; 4], end: End) -> [bool; 4] {
         return [false; 4];
     }
     let siblings = Siblings::of(*entries, end);
-    let (top, real) = odds.weigh(&siblings, Run::NONE, 0.0);
+    let (top, real) = odds.weigh(&odds.without_copies(siblings), Run::NONE, 0.0);
     let count = |base: usize| siblings.counts[base] as f32;
     let is_real = |base: usize| {
         count(base) > 1.0 && real[base] >= (FORK_CHANCE * count(base)).min(FORK_SIGHTINGS)

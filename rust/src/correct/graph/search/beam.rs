@@ -395,6 +395,7 @@ impl Beam {
         bounds: &mut Bounds,
     ) {
         let (model, read) = (walk.lookups.model, walk.strand.codes[position]);
+        let level = walk.strand.levels[position];
         let rightly = successors.disagreement(model, successors.top, read) + INDEL_VARIANT;
         let mut afford =
             |path: Path, kind: Move, base: u8, run: usize, misreading: f32, bounds: &mut Bounds| {
@@ -408,7 +409,8 @@ impl Beam {
                 })
             };
         let run = successors.run.of(read.into());
-        let deletion = afford(path, Move::Delete, 0, run, model.moves.overcall[run], bounds);
+        let deletion =
+            afford(path, Move::Delete, 0, run, model.moves.overcall_at(run, level), bounds);
         self.children.extend(deletion.filter(|child| bounds.admit(child.cost)));
 
         let (mut path, mut next) = (path, *successors);
@@ -416,9 +418,14 @@ impl Beam {
             let (top, run) = (next.top, next.run.of(next.top));
             (path.history, path.place) = (path.history.then(top as u8), next.places[top]);
             path.cost += next.costs[top];
-            let Some(longer) =
-                afford(path, Move::Insert, top as u8, run, model.moves.undercall[run], bounds)
-            else {
+            let Some(longer) = afford(
+                path,
+                Move::Insert,
+                top as u8,
+                run,
+                model.moves.undercall_at(run, level),
+                bounds,
+            ) else {
                 break;
             };
             let Some(after) = walk.lookups.successors(

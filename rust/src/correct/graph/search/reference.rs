@@ -62,7 +62,8 @@ impl Reference<'_> {
         }
         let Some(&read) = self.codes.get(position) else { return all.push(path) };
         let Some(next) = self.successors(&path, position) else { return };
-        let (model, misreading) = (self.lookups.model, weight(self.levels[position]));
+        let (model, level) = (self.lookups.model, self.levels[position]);
+        let misreading = weight(level);
         let is_top = next.top == usize::from(read);
         for base in (0..4).filter(|&base| next.has(base)) {
             let rightly =
@@ -76,7 +77,7 @@ impl Reference<'_> {
             return;
         }
         let rightly = next.disagreement(model, next.top, read) + INDEL_VARIANT;
-        let overcall = model.moves.overcall[next.run.of(read.into())];
+        let overcall = model.moves.overcall_at(next.run.of(read.into()), level);
         self.list(
             path.then(None, Some((position, Move::Delete)), overcall.min(rightly)),
             position + 1,
@@ -84,8 +85,8 @@ impl Reference<'_> {
         );
         let (mut path, mut next) = (path, next);
         for _ in 0..LONGEST_INSERTION {
-            let cost =
-                next.costs[next.top] + model.moves.undercall[next.run.of(next.top)].min(rightly);
+            let undercall = model.moves.undercall_at(next.run.of(next.top), level);
+            let cost = next.costs[next.top] + undercall.min(rightly);
             path = path.then(Some(next.top as u8), Some((position, Move::Insert)), cost);
             let Some(after) = self.successors(&path, position) else { return };
             next = after;

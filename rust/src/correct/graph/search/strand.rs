@@ -1,6 +1,7 @@
 //! A read in the direction of a walk, with what its profile tells about each base.
 
 use super::super::model::Model;
+use super::super::odds::bin;
 use super::profile::Profile;
 use crate::graph::{End, TRUSTED_COUNT, WORST_LEVEL};
 use crate::reads::Read;
@@ -9,7 +10,7 @@ use crate::reads::bases::{UNKNOWN, complement};
 /// A path cannot take this base on trust. The next bit says so for the other direction.
 pub const LOOK: u8 = 1;
 pub const LOOK_BOTH_WAYS: u8 = 3;
-/// Other reads have the k-mer that ends here. The next bit says so for the other direction.
+/// Other molecules have the k-mer that ends here. The next bit says so for the other direction.
 pub const SHARED: u8 = 4;
 /// This base is a lesser sibling, and hardly a real one.
 pub const SUSPECT: u8 = 16;
@@ -39,8 +40,11 @@ impl Strand {
         }
         self.marks.clear();
         self.marks.resize(self.codes.len(), LOOK_BOTH_WAYS);
-        for (start, count) in profile.found.iter().map(|found| found.entry.count()).enumerate() {
-            let flip = (u8::from(count >= TRUSTED_COUNT) * LOOK) | (u8::from(count > 1) * SHARED);
+        let counts = profile.found.iter().map(|found| found.entry.count());
+        let own_copies = model.odds.most_copies[bin(counts.clone().max().unwrap_or(0))];
+        for (start, count) in counts.enumerate() {
+            let flip =
+                (u8::from(count >= TRUSTED_COUNT) * LOOK) | (u8::from(count > own_copies) * SHARED);
             self.marks[start + k - 1] ^= flip;
             self.marks[start] ^= flip << 1;
         }

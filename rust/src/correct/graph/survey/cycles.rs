@@ -5,7 +5,8 @@
 
 use std::collections::BTreeMap;
 
-use super::{Sighting, siblings_at};
+use super::beyond::Beyond;
+use super::{EndSeen, Sighting, siblings_at};
 use crate::correct::graph::calibration::NO_QUALITY;
 use crate::correct::graph::junctions::Track;
 use crate::graph::End;
@@ -26,7 +27,8 @@ pub struct Trials {
     pub claimed: f64,
     /// Those that differ from the commonest base of the other reads.
     pub differing: f64,
-    /// Those of them that no read shows at another cycle, as it would an allele.
+    /// Those of them that no read shows at another cycle, as it would an allele, and after which
+    /// the read does not go on like the others, as it would after a misreading.
     pub stray: f64,
     /// The bases that would be among `all`, were they not read so poorly.
     pub poor: f64,
@@ -58,7 +60,7 @@ impl Cycles {
                 let key = kmer[0].key;
                 let verdicts = End::BOTH.map(|end| {
                     let siblings = siblings_at(&by_ends, end, key.base(end.other()).into());
-                    Verdict::of(siblings, key.base(end).into())
+                    Verdict::of(siblings, key.base(end), end)
                 });
                 let is_solid = kmer.len() > 1 && verdicts.iter().all(|verdict| verdict.is_majority);
                 kmer.iter().for_each(|sighting| self.note(sighting, k, is_solid, verdicts));
@@ -78,9 +80,9 @@ impl Cycles {
             for (way, (at, end)) in
                 [(near + k - 1, 1 - near_end), (near, near_end)].into_iter().enumerate()
             {
-                let (verdict, quality) = (verdicts[end], sighting.ends[end].quality);
+                let verdict = verdicts[end];
                 if let Some(cycle) = cycles.get_mut(at).filter(|_| verdict.is_tried) {
-                    cycle.trials[way].add(verdict, quality);
+                    cycle.trials[way].add(verdict, sighting.ends[end]);
                 }
             }
         }
@@ -88,15 +90,16 @@ impl Cycles {
 }
 
 impl Trials {
-    fn add(&mut self, verdict: Verdict, quality: u8) {
-        if quality < CONFIDENT {
+    fn add(&mut self, verdict: Verdict, seen: EndSeen) {
+        if seen.quality < CONFIDENT {
             self.poor += 1.0;
             return;
         }
         self.all += 1.0;
-        self.claimed += CLAIMED[usize::from(quality)];
+        self.claimed += CLAIMED[usize::from(seen.quality)];
         self.differing += f64::from(u8::from(verdict.differs));
-        self.stray += f64::from(u8::from(verdict.is_stray));
+        let goes_on = verdict.onward.is_some_and(|onward| seen.beyond.goes_on_like(onward));
+        self.stray += f64::from(u8::from(verdict.is_stray && !goes_on));
     }
 }
 
@@ -115,10 +118,13 @@ struct Verdict {
     is_tried: bool,
     differs: bool,
     is_stray: bool,
+    /// How the reads with the commonest other base go on.
+    onward: Option<Beyond>,
 }
 
 impl Verdict {
-    fn of(siblings: [&[Sighting]; 4], base: usize) -> Self {
+    fn of(siblings: [&[Sighting]; 4], base: u8, end: End) -> Self {
+        let base = usize::from(base);
         let own = siblings[base];
         let others = (0..4).filter(|&other| other != base).map(|other| siblings[other]);
         let rival = others.max_by_key(|sightings| sightings.len()).unwrap_or_default();
@@ -130,6 +136,7 @@ impl Verdict {
             // In amplicons every k-mer keeps to its cycle, and so do the alleles.
             is_stray: differs
                 && (own.len() == 1 || (keeps_its_cycle(own) && !keeps_its_cycle(rival))),
+            onward: Beyond::first_known(rival.iter().map(|other| other.ends[end as usize].beyond)),
         }
     }
 }

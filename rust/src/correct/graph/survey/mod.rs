@@ -2,23 +2,27 @@
 
 mod beyond;
 mod cycles;
+mod molecules;
 mod sample;
 mod summary;
+
+use std::hash::BuildHasher;
 
 use beyond::Beyond;
 pub use cycles::{CYCLES, Cycles};
 use rayon::prelude::*;
+use rustc_hash::FxBuildHasher;
 use sample::Sample;
 pub use summary::Summary;
 
 use super::calibration::{NO_QUALITY, POSITIONS};
 use super::junctions::{Junction, Track, track_of};
-use super::odds::LONGEST_RUN;
+use super::odds::{LONGEST_RUN, Run};
 use crate::error::Result;
 use crate::graph::End;
 use crate::graph::hashed::{Hasher, Key};
 use crate::reads::bases::{encode, mix, stretches};
-use crate::reads::{Chunk, MAX_PHRED, Read};
+use crate::reads::{Chunk, MAX_PHRED, Read, stem};
 use crate::stop::Stop;
 
 const SIGHTINGS: usize = 1 << 20;
@@ -33,10 +37,11 @@ const LONGEST_SAMPLED: usize = 20_000;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct EndSeen {
     quality: u8,
+    /// The worst of its own and its two neighbours'.
+    quality_around: u8,
     position: u8,
-    /// The homopolymer next to it, inwards.
-    run_base: u8,
-    run_length: u8,
+    /// The homopolymer next to it, inwards: four times its length, plus its base.
+    run: u8,
     beyond: Beyond,
 }
 
@@ -49,6 +54,14 @@ struct Sighting {
     margins: [u16; 2],
     /// Whether it is filed on the other strand than it was read on.
     is_flipped: bool,
+    /// A hash of its read's name, which mates share.
+    fragment: u16,
+}
+
+impl EndSeen {
+    fn run(self) -> Run {
+        Run { base: self.run % 4, length: self.run / 4 }
+    }
 }
 
 impl Sighting {
@@ -152,11 +165,14 @@ impl Survey {
 fn sighting(key: Key, k: usize, read: &Read<'_>, codes: &[u8], start: usize) -> Sighting {
     let (last, middle) = (start + k - 1, &codes[start + 1..start + k - 1]);
     let is_flipped = End::leading(codes[start + k / 2]) == End::First;
-    let seen = |position: usize, nearest: u8, run_length: u32, beyond: Beyond| EndSeen {
-        quality: read.phred(position).map_or(NO_QUALITY, |phred| phred.min(MAX_PHRED)),
+    let quality = |at: usize| read.phred(at).map_or(NO_QUALITY, |phred| phred.min(MAX_PHRED));
+    let seen = |position: usize, nearest: u8, run_bits: u32, beyond: Beyond| EndSeen {
+        quality: quality(position),
+        quality_around: quality(position.saturating_sub(1))
+            .min(quality(position))
+            .min(quality(position + 1)),
         position: position.min(POSITIONS - 1) as u8,
-        run_base: if is_flipped { 3 - nearest } else { nearest },
-        run_length: run_length as u8 / 8,
+        run: 4 * (run_bits as u8 / 8) + if is_flipped { 3 - nearest } else { nearest },
         beyond,
     };
     let differing = |eight: Option<&[u8; LONGEST_RUN]>, base: u8| {
@@ -171,7 +187,8 @@ fn sighting(key: Key, k: usize, read: &Read<'_>, codes: &[u8], start: usize) -> 
     let last = seen(last, right, differing(middle.last_chunk(), right).leading_zeros(), after);
     let ends = if is_flipped { [last, first] } else { [first, last] };
     let margins = [start, codes.len() - start - k].map(|bases| bases.min(CYCLES) as u16);
-    Sighting { key, ends, track: track_of(read), margins, is_flipped }
+    let fragment = mix(FxBuildHasher.hash_one(stem(read.name()))) as u16;
+    Sighting { key, ends, track: track_of(read), margins, is_flipped, fragment }
 }
 
 /// What the pass took.
@@ -189,6 +206,11 @@ impl Sampled {
             !junctions.iter().any(|junction| sighting.ends_at(junction, self.k))
         };
         Summary::of(&self.sightings, self.share, &is_evidence)
+    }
+
+    /// See `molecules::starts`.
+    pub fn starts(&self) -> Vec<[u32; 3]> {
+        molecules::starts(&self.sightings)
     }
 
     pub fn cycles(&self) -> Cycles {

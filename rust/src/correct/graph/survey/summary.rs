@@ -2,15 +2,20 @@
 
 use std::collections::BTreeMap;
 
+use super::beyond::Beyond;
 use super::cycles::CONFIDENT;
+use super::molecules::few_molecules;
 use super::{EndSeen, Sighting, siblings_at};
 use crate::correct::graph::calibration::{POSITIONS, QUALITIES};
-use crate::correct::graph::odds::{BINS, CLASSES, Run, bin};
+use crate::correct::graph::odds::{BINS, CLASSES, bin};
 use crate::graph::End;
 use crate::reads::bases::mix;
 
 /// A lesser sibling with this many sightings of the top one to each of its own is no second copy.
 const RARE: usize = 8;
+
+/// Nats. By how much the qualities around a base must foretell errors better than its own.
+const CLEARLY_BETTER_FIT: f64 = 20.0;
 
 /// Confident bases that were tried, and the borders of other DNA among them. Where a read ends too
 /// soon to tell, they are counted apart, with all their rare disagreements.
@@ -30,6 +35,37 @@ impl Borders {
     }
 }
 
+/// By quality: the bases that were tried, and the rare disagreements among them.
+#[derive(Clone, Copy)]
+struct ByQuality([[u32; 2]; QUALITIES]);
+
+impl ByQuality {
+    fn add(&mut self, quality: u8, is_rare: bool) {
+        let [tried, rare] = &mut self.0[usize::from(quality)];
+        (*tried, *rare) = (*tried + 1, *rare + u32::from(is_rare));
+    }
+
+    /// The log-likelihood of the disagreements, if each quality has a rate of its own.
+    fn fit(&self) -> f64 {
+        let term = |count: u32, all: u32| {
+            if count == 0 {
+                0.0
+            } else {
+                f64::from(count) * (f64::from(count) / f64::from(all)).ln()
+            }
+        };
+        self.0.iter().map(|&[tried, rare]| term(rare, tried) + term(tried - rare, tried)).sum()
+    }
+}
+
+/// What a first look at the sightings says about how to tally them.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Rules {
+    /// If given, borders are left out, and this share of the disagreements at reads' ends.
+    borders_at_ends: Option<f64>,
+    spreads_qualities: bool,
+}
+
 /// A context is the k-1 bases before an end. It is used if it was seen three times or more, twice
 /// with the same base after it.
 pub struct Summary {
@@ -42,11 +78,17 @@ pub struct Summary {
     /// The bases other than the top one that could follow a context, by class and the context's
     /// bin.
     pub chances: Vec<u32>,
-    /// Each that did: its class, the context's bin, the top one's count and its own.
-    pub lessers: Vec<[u32; 4]>,
-    /// Each sighting of those: its place in `lessers`, its quality and its position.
+    /// Each that did: its class, the context's bin, the top one's count, its own witnesses and its
+    /// sightings. Those two differ where the sightings are copies of one or two molecules.
+    pub lessers: Vec<[u32; 5]>,
+    /// Each witness of those: its place in `lessers`, its quality and its position.
     pub disagreements: Vec<[u32; 3]>,
+    /// Whether a base has the worst quality of itself and its neighbours. Instruments that read a
+    /// homopolymer in one flow put their doubt about its length on its bases, not on the next one.
+    pub spreads_qualities: bool,
     borders: Borders,
+    /// By a base's own quality, and by that around it.
+    by_quality: [ByQuality; 2],
 }
 
 impl Summary {
@@ -57,20 +99,23 @@ impl Summary {
         share: f64,
         is_evidence: &dyn Fn(&Sighting) -> bool,
     ) -> Self {
-        let summary = Self::tried(sorted, share, is_evidence, None);
-        match summary.borders.found[0] > summary.borders.misread {
-            true => Self::tried(sorted, share, is_evidence, Some(summary.borders.share_at_ends())),
-            false => summary,
+        let summary = Self::tried(sorted, share, is_evidence, Rules::default());
+        let (borders, [own, around]) = (&summary.borders, &summary.by_quality);
+        let rules = Rules {
+            borders_at_ends: (borders.found[0] > borders.misread).then(|| borders.share_at_ends()),
+            spreads_qualities: around.fit() > own.fit() + CLEARLY_BETTER_FIT,
+        };
+        match rules == Rules::default() {
+            true => summary,
+            false => Self::tried(sorted, share, is_evidence, rules),
         }
     }
 
-    /// With `borders_at_ends`, borders are left out, and that share of the disagreements at reads'
-    /// ends.
     fn tried(
         sorted: &[Sighting],
         share: f64,
         is_evidence: &dyn Fn(&Sighting) -> bool,
-        borders_at_ends: Option<f64>,
+        rules: Rules,
     ) -> Self {
         let mut summary = Self {
             share,
@@ -79,7 +124,9 @@ impl Summary {
             chances: vec![0; CLASSES * BINS],
             lessers: Vec::new(),
             disagreements: Vec::new(),
+            spreads_qualities: rules.spreads_qualities,
             borders: Borders::default(),
+            by_quality: [ByQuality([[0; 2]; QUALITIES]); 2],
         };
         let mut evidence = Vec::new();
         for family in sorted.chunk_by(|a, b| a.key.middle() == b.key.middle()) {
@@ -97,7 +144,7 @@ impl Summary {
             }
             for end in End::BOTH {
                 (0..4).for_each(|other| {
-                    summary.add(siblings_at(&by_ends, end, other), end, borders_at_ends)
+                    summary.add(siblings_at(&by_ends, end, other), end, rules.borders_at_ends)
                 });
             }
         }
@@ -112,16 +159,16 @@ impl Summary {
             return;
         }
         let seen = |sighting: &Sighting| sighting.ends[end as usize];
-        let first = seen(&by_base[top][0]);
-        let run = Run { base: first.run_base, length: first.run_length };
-        let onward = by_base[top]
-            .iter()
-            .map(|sighting| seen(sighting).beyond)
-            .find(|beyond| beyond.is_known());
+        let run = seen(&by_base[top][0]).run();
+        let onward = Beyond::first_known(by_base[top].iter().map(|sighting| seen(sighting).beyond));
         for (base, sightings) in by_base.into_iter().enumerate() {
-            let is_rare = base != top && sightings.len() <= (by_base[top].len() / RARE).max(2);
+            let molecules = (base != top).then(|| few_molecules(sightings, by_base[top])).flatten();
+            let witnesses = molecules.as_deref().unwrap_or(sightings);
+            let is_rare = base != top && witnesses.len() <= (by_base[top].len() / RARE).max(2);
             let mut count = 0;
-            for (key, seen) in sightings.iter().map(|sighting| (sighting.key, seen(sighting))) {
+            for (key, seen) in witnesses.iter().map(|sighting| (sighting.key, seen(sighting))) {
+                self.by_quality[0].add(seen.quality, is_rare);
+                self.by_quality[1].add(seen.quality_around, is_rare);
                 if seen.quality >= CONFIDENT {
                     let onward = onward.filter(|_| seen.beyond.is_known());
                     let may_part = is_rare
@@ -145,18 +192,20 @@ impl Summary {
                 let class = run.class(base, top);
                 self.chances[class * BINS + bin(total)] += 1;
                 if count > 0 {
-                    self.lessers.push([class as u32, bin(total) as u32, counts[top], count]);
+                    let seen = if molecules.is_some() { counts[base] } else { count };
+                    self.lessers.push([class as u32, bin(total) as u32, counts[top], count, seen]);
                 }
             }
         }
     }
 
     fn add_trial(&mut self, seen: EndSeen, is_lesser: bool) {
-        self.trials[usize::from(seen.quality) * POSITIONS + usize::from(seen.position)] += 1;
+        let quality = if self.spreads_qualities { seen.quality_around } else { seen.quality };
+        self.trials[usize::from(quality) * POSITIONS + usize::from(seen.position)] += 1;
         if is_lesser {
             self.disagreements.push([
                 self.lessers.len() as u32,
-                seen.quality.into(),
+                quality.into(),
                 seen.position.into(),
             ]);
         }

@@ -1,0 +1,114 @@
+"""Libraries are made of molecules: read twice by mates, and copied by PCR with its errors."""
+
+import random
+
+import pytest
+
+import ngsfix
+from support import misread, random_genome, reverse_complement
+
+pytestmark = pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
+
+LENGTH = 100
+NEXTERA = "CTGTCTCTTATACACATCTCCGAGCCCACGAGACTAAGGCGAATCTCGTATGCCGTCTTCTGCTTG"
+
+
+def mates_of(molecule):
+    return [(strand + NEXTERA)[:LENGTH] for strand in (molecule, reverse_complement(molecule))]
+
+
+def inserts(genome, count, sizes, seed=0):
+    rng = random.Random(seed)
+    places = ((rng.randrange(len(genome) - sizes[1]), rng.randint(*sizes)) for _ in range(count))
+    return [genome[start : start + size] for start, size in places]
+
+
+def changed_at(bases, place):
+    return bases[:place] + "CGTA"["ACGT".index(bases[place])] + bases[place + 1 :]
+
+
+def amplified(originals, copies=(1, 1, 2, 3), error_share=0.05):
+    """Reads of molecules of which some got an error before they were copied."""
+    rng, truth, held = random.Random(1), [], []
+    for insert in originals:
+        is_wrong, count = rng.random() < error_share, rng.choice(copies)
+        molecule = changed_at(insert, rng.randrange(len(insert))) if is_wrong else insert
+        truth += mates_of(insert) * count
+        held += mates_of(molecule) * count
+    reads = misread(held, phreds=(20, 37, 37, 37, 37, 37))
+    pcr_errors = sum(map(str.__ne__, held, truth))
+    reads.truth = truth
+    return reads, pcr_errors
+
+
+def corrected(reads, **keywords):
+    return ngsfix.correct_reads(reads.bases, reads.qualities, pairs=True, **keywords)
+
+
+def test_a_pcr_error_in_six_reads_is_no_allele_but_a_heterozygous_site_is():
+    genome = other = random_genome(20_000)
+    for place in range(500, 20_000, 1000):
+        other = changed_at(other, place)
+    originals = inserts(genome, 3000, (100, 180)) + inserts(other, 3000, (100, 180), seed=1)
+    reads, pcr_errors = amplified(originals)
+    result = corrected(reads)
+    assert pcr_errors > 500
+    assert reads.errors_in(result.sequences) < pcr_errors / 10
+    # A molecule has 1.75 copies on average.
+    assert result.report.parameters["duplicates"] == pytest.approx(0.75 / 1.75, abs=0.05)
+
+
+def test_a_one_percent_variant_of_a_deep_genome_survives_beside_pcr_errors():
+    genome = random_genome(2000)
+    variant = changed_at(genome, 1000)
+    originals = inserts(genome, 12_000, (100, 180)) + inserts(variant, 120, (100, 180), seed=1)
+    reads, _ = amplified(originals)
+    around = variant[990:1011]
+
+    def carriers(sequences):
+        return sum(around in read or reverse_complement(around) in read for read in sequences)
+
+    assert carriers(corrected(reads).sequences) >= 0.95 * carriers(reads.truth) > 10
+
+
+def test_the_shared_ends_of_amplicons_are_no_duplicates():
+    amplicons = [random_genome(150, seed) for seed in range(20)]
+    variants = [changed_at(amplicon, 75) for amplicon in amplicons]
+    reads, _ = amplified(amplicons * 500 + variants * 5, copies=(1,), error_share=0.01)
+    result = corrected(reads)
+    kept = list(map(str.__eq__, result.sequences, reads.truth))[-2 * 5 * len(variants) :]
+    assert sum(kept) >= 0.95 * len(kept)
+    assert result.report.parameters["duplicates"] is None
+
+
+def thin_pairs():
+    """Mates that overlap from end to end, beside a genome that is deep enough to learn from."""
+    thin = [random_genome(LENGTH, f"thin {seed}") for seed in range(500)]
+    deep = inserts(random_genome(5000), 1000, (200, 400))
+    return [misread([read for one in some for read in mates_of(one)]) for some in (thin, deep)]
+
+
+def test_mates_mend_each_other_where_nothing_else_covers_them():
+    thin, deep = thin_pairs()
+    result = corrected(thin + deep)
+    # At one error in eight the mate's base is just as poor, and neither can be preferred.
+    assert thin.gain(result.sequences[: len(thin.bases)]) >= 0.85
+    assert corrected(thin + deep, quality_mode="posterior").sequences == result.sequences
+
+
+def test_insert_sizes_are_learned_whether_mates_overlap_or_not():
+    originals = inserts(random_genome(20_000), 3000, (60, 460))
+    reads, _ = amplified(originals, copies=(1,), error_share=0)
+    report = corrected(reads).report
+    sizes = report.details["insert_sizes"]
+    filled = [size for size, pairs in zip(sizes["size"], sizes["pairs"], strict=True) if pairs > 5]
+    assert (filled[0], filled[-1]) == pytest.approx((65, 455), abs=10)
+    assert report.parameters["insert_size"] == pytest.approx(260, abs=15)
+    assert report.parameters["duplicates"] < 0.02
+
+
+def test_errors_in_a_common_adapter_are_mended():
+    """So many reads leave the graph that they were once taken for those of a Hi-C library."""
+    originals = inserts(random_genome(100_000), 3000, (40, 120))
+    reads, _ = amplified(originals, copies=(1,), error_share=0)
+    assert reads.gain(corrected(reads).sequences) >= 0.9
