@@ -70,7 +70,9 @@ fn kernels(criterion: &mut Criterion) {
             .iter_mut()
             .try_for_each(|counted| compactor.compact(counted, K, &|_, _| [false; 4], &mut pieces))
             .unwrap();
-        Store::Unitigs(Unitigs::build(pieces, K, 0, false, &Stop::default()).unwrap())
+        Store::Unitigs(
+            Unitigs::build(1, &|_| Ok(pieces.clone()), K, 0, false, &Stop::default()).unwrap(),
+        )
     };
     let store = compact();
     group.bench_function("compact", |bench| bench.iter(&mut compact));

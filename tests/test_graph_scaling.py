@@ -95,6 +95,7 @@ def test_spills_tiny_tasks_and_a_small_disk_change_no_byte(plain, tmp_path, monk
     planned = Binning.of
     monkeypatch.setattr(Binning, "of", lambda *given: replace(planned(*given), task_bytes=1))
     monkeypatch.setattr("ngsfix.passes.bins.HELD_BYTES", 0)
+    monkeypatch.setattr("ngsfix.correction.graph.plan.HELD_BYTES", 0)
     monkeypatch.setattr("ngsfix.passes.bins.GROUP_BYTES", 100_000)
     monkeypatch.setattr("ngsfix.io.read_file.CHUNK_BYTES", 100_000)
     if room:

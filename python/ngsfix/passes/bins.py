@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -123,7 +123,7 @@ def count_in_bins(
     `fill.work(pool, bins, item, *fill.arguments)` has put each item of `feed` into `_core.Bins`."""
     first, groups = 0, binning.bins // binning.bins_per_group
     while first < binning.bins:
-        with executor.store(HELD_BYTES * (binning.size <= HELD_BYTES)) as store:
+        with executor.store(HELD_BYTES * (binning.size <= HELD_BYTES)) as store, _releasing():
             fitting = groups
             while fitting > 1 and not store.has_room(_room_for(binning, fitting)):
                 fitting //= 2
@@ -164,6 +164,15 @@ def count_here(
     deque(count_in_bins(executor, feed, label, binning, Step(fill, ()), count), maxlen=0)
 
 
+@contextmanager
+def _releasing() -> Iterator[None]:
+    """So that the buffers of one step do not add to the peak of the next."""
+    try:
+        yield
+    finally:
+        _core.Bins.release()
+
+
 def _power_of_two(number: float) -> int:
     return 1 << max(int(number) - 1, 0).bit_length()
 
@@ -188,10 +197,8 @@ def _runs(
     rest = feed.items(label)
     items: Iterator[list[Loadable]] = iter(lambda: list(islice(rest, per_run)), [])
     arguments = (binning.bins, wanted, store, fill.work, *fill.arguments)
-    try:
+    with _releasing():
         return list(executor.map(_fill_run, items, *arguments, count=blocks // per_run))
-    finally:
-        _core.Bins.release()
 
 
 def _fill_run(

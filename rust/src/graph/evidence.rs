@@ -74,11 +74,17 @@ pub struct Entry(pub u32);
 
 impl Entry {
     pub fn of(counted: &Counted) -> Self {
-        let exponent = (counted.count >> 8).max(1).ilog2();
-        let count = ((exponent << 8) + (counted.count >> exponent) as u32).min(COUNT_MASK);
+        let count = u32::from(Self::code_of(counted.count));
         let scale = STEPS_PER_LEVEL as f32 / counted.count as f32;
         let [first, last] = counted.levels.map(|sum| (sum as f32 * scale + 0.5) as u32);
         Self(last << 20 | first << 12 | count)
+    }
+
+    /// The `depth_code` of a count.
+    #[inline(always)]
+    pub fn code_of(count: u64) -> u16 {
+        let exponent = (count >> 8).max(1).ilog2();
+        ((exponent << 8) + (count >> exponent) as u32).min(COUNT_MASK) as u16
     }
 
     /// One with no siblings, of which only the `depth_code` of its stretch was kept.

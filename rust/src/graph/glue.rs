@@ -3,7 +3,7 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use super::pieces::Piece;
+use super::outline::Outlined;
 use crate::error::{Error, Result, reserve};
 use crate::kmers::in_rounds;
 use crate::reads::bases::{kmer_mask, mix, reverse_complement};
@@ -18,29 +18,31 @@ pub struct Glued {
     pub branches: Vec<[u32; 2]>,
 }
 
-pub fn glue(pieces: &[Piece], k: usize, stop: &Stop) -> Result<Glued> {
-    if pieces.len() >= UNGLUED as usize / 2 {
+pub fn glue(pieces: &Outlined<'_>, k: usize, stop: &Stop) -> Result<Glued> {
+    let count = pieces.outlines.len();
+    if count >= UNGLUED as usize / 2 {
         return Err(Error::Input(
             "the graph has more pieces than can be numbered; try a longer k".into(),
         ));
     }
     let mut partners = Vec::new();
-    reserve(&mut partners, 2 * pieces.len(), "the links between pieces")?;
-    partners.resize_with(2 * pieces.len(), || AtomicU32::new(UNGLUED));
+    reserve(&mut partners, 2 * count, "the links between pieces")?;
+    partners.resize_with(2 * count, || AtomicU32::new(UNGLUED));
 
     // Each end as the hash of its overlap on the lesser strand, which is one-to-one, and a value:
     //  63            3 2       1               0
     // | number of end | is main | is reversed | is palindrome |
-    let ends_of = |numbers: std::ops::Range<usize>, emit: &mut dyn FnMut(u64, u64)| {
-        for end in 2 * numbers.start..2 * numbers.end {
-            let piece = pieces[end / 2];
-            let overlap = piece.outermost(end % 2, k) & kmer_mask(k - 1);
-            let turned = reverse_complement(overlap, k - 1);
-            let flags = u64::from(piece.is_main(end % 2)) << 2
-                | u64::from(turned < overlap) << 1
-                | u64::from(turned == overlap);
-            emit(mix(overlap.min(turned)), (end as u64) << 3 | flags);
-        }
+    let ends_of = |parts: std::ops::Range<usize>, emit: &mut dyn FnMut(u64, u64)| {
+        pieces.each(parts, |number, piece, _| {
+            for end in [2 * number, 2 * number + 1] {
+                let overlap = piece.outermost(end % 2, k) & kmer_mask(k - 1);
+                let turned = reverse_complement(overlap, k - 1);
+                let flags = u64::from(piece.is_main(end % 2)) << 2
+                    | u64::from(turned < overlap) << 1
+                    | u64::from(turned == overlap);
+                emit(mix(overlap.min(turned)), (end as u64) << 3 | flags);
+            }
+        })
     };
     let join = |sorted: &mut Vec<[u64; 2]>| {
         let mut branches = Vec::new();
@@ -64,6 +66,6 @@ pub fn glue(pieces: &[Piece], k: usize, stop: &Stop) -> Result<Glued> {
         }
         branches
     };
-    let branches = in_rounds(pieces.len(), 2 * pieces.len(), &ends_of, &join, stop)?;
+    let branches = in_rounds(pieces.parts(), 2 * count, &ends_of, &join, stop)?;
     Ok(Glued { partners, branches: branches.concat() })
 }

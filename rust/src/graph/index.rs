@@ -349,7 +349,8 @@ pub fn build(text: &Text<'_>, length: usize, stop: &Stop) -> Result<[Section; 2]
     }
     let expected = 2 * text.blocks.len() * BLOCK / (text.k - length);
     let source = |blocks: Range<usize>, emit: &mut dyn FnMut(u64, u64)| {
-        minimizers(text, length, blocks, emit)
+        minimizers(text, length, blocks, emit);
+        Ok(())
     };
     let ranges = in_rounds(
         text.blocks.len(),

@@ -1,15 +1,17 @@
 //! The de Bruijn graph of a sample: which k-mers were read, on what evidence, and what follows
 //! each.
 //!
-//! It is built in three steps: `pieces` compacts each bin, `glue` joins the pieces across bins, and
-//! `layout` writes the unitigs into one `text`, which `index` makes searchable. `placement` lays a
-//! read along it. Nothing here knows how errors come about.
+//! It is built in steps: `pieces` compacts each bin, `glue` joins the pieces across bins, `chains`
+//! finds each a place, and `layout` writes them into one `text`, which `index` makes searchable.
+//! `placement` lays a read along it. Nothing here knows how errors come about.
 
+mod chains;
 mod evidence;
 mod glue;
 pub mod hashed;
 mod index;
 mod layout;
+mod outline;
 mod pieces;
 mod placement;
 mod section;

@@ -6,13 +6,11 @@ use crate::error::{Error, Result, reserve};
 use crate::kmers::Counted;
 use crate::reads::bases::{kmer_mask, reverse_complement};
 
-const MOST_KMERS: usize = 16;
+pub const MOST_KMERS: usize = 16;
 /// Below this count, a k-mer's own count and qualities can decide whether a read is edited. From
 /// it on, the evidence of the other reads outweighs any one base, so a depth will do.
 pub const THIN_COUNT: u32 = 6;
 const UNLINKED: u32 = u32::MAX;
-/// Pieces whose entries are found from one stored number.
-const PIECES_PER_RANK: usize = 4;
 
 /// Marks the forks and the lessers among four siblings that differ at an end, and says which of
 /// them are misreadings beyond doubt.
@@ -65,33 +63,25 @@ impl Piece {
     }
 }
 
-/// The pieces of any number of bins, in order.
-#[derive(Default)]
+/// The pieces of some bins, in order.
+#[derive(Clone, Default)]
 pub struct Pieces {
     pub(super) pieces: Vec<Piece>,
     entries: Vec<Entry>,
-    /// The entries before every fourth piece.
-    ranks: Vec<u64>,
 }
 
 impl Pieces {
-    pub(super) const BYTES_PER_PIECE: usize =
-        size_of::<Piece>() + size_of::<u64>() / PIECES_PER_RANK;
-
     fn push(&mut self, piece: Piece, entries: impl Iterator<Item = Entry>) {
-        if self.pieces.len().is_multiple_of(PIECES_PER_RANK) {
-            self.ranks.push(self.entries.len() as u64);
-        }
         self.pieces.push(piece);
         self.entries.extend(entries);
     }
 
-    pub(super) fn entries_of(&self, number: usize) -> &[Entry] {
-        let count = |piece: &Piece| piece.with_entry().count_ones() as usize;
-        let earlier: usize =
-            self.pieces[number - number % PIECES_PER_RANK..number].iter().map(count).sum();
-        &self.entries[self.ranks[number / PIECES_PER_RANK] as usize + earlier..]
-            [..count(&self.pieces[number])]
+    /// Each with its entries.
+    pub(super) fn iter(&self) -> impl Iterator<Item = (Piece, &[Entry])> {
+        let mut rest = &self.entries[..];
+        self.pieces.iter().map(move |&piece| {
+            (piece, rest.split_off(..piece.with_entry().count_ones() as usize).unwrap_or_default())
+        })
     }
 
     /// The number of pieces, the pieces and the entries.
@@ -100,21 +90,14 @@ impl Pieces {
         [&count, bytemuck::cast_slice(&self.pieces), bytemuck::cast_slice(&self.entries)].concat()
     }
 
-    /// Append the pieces that `to_bytes` wrote.
-    pub fn absorb(&mut self, bytes: &[u8]) -> Result<()> {
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let damaged = || Error::Input("the pieces of a bin are damaged".into());
         let (count, rest) = bytes.split_first_chunk().ok_or_else(damaged)?;
         let size = (u64::from_le_bytes(*count) as usize).saturating_mul(size_of::<Piece>());
         let (pieces, entries) = rest.split_at_checked(size).ok_or_else(damaged)?;
-        let what = "the pieces of unitigs";
-        reserve(&mut self.pieces, size / size_of::<Piece>(), what)?;
-        reserve(&mut self.entries, entries.len() / size_of::<Entry>(), what)?;
-        let mut entries =
-            entries.as_chunks().0.iter().map(|&entry| Entry(u32::from_le_bytes(entry)));
-        for piece in pieces.as_chunks().0.iter().map(|&piece| Piece(u128::from_le_bytes(piece))) {
-            self.push(piece, entries.by_ref().take(piece.with_entry().count_ones() as usize));
-        }
-        Ok(())
+        let pieces = pieces.as_chunks().0.iter().map(|&piece| Piece(u128::from_le_bytes(piece)));
+        let entries = entries.as_chunks().0.iter().map(|&entry| Entry(u32::from_le_bytes(entry)));
+        Ok(Self { pieces: pieces.collect(), entries: entries.collect() })
     }
 }
 

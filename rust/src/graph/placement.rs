@@ -14,7 +14,7 @@ use crate::reads::Read;
 use crate::reads::strands::Strands;
 
 /// The reads that take turns. Their buffers and cache lines still fit a core's own cache.
-pub const BATCH: usize = 64;
+pub const BATCH: usize = 128;
 /// A longer read is seeded among its first k-mers only.
 const MOST_SEEDS: usize = 12;
 /// This many mismatches within `CROWDED_SPAN` bases say that the read has left the path: by an

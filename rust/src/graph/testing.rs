@@ -10,11 +10,13 @@ pub fn unitigs_of(reads: &[Vec<u8>], k: usize, level: u8, judge: &Judge<'_>) -> 
     let bins = counted(Layout { k, notes: Notes::Levels }, 1 << 20, |splitter, bins| {
         reads.iter().for_each(|read| splitter.add(read, &vec![level; read.len()], bins));
     });
-    let (mut compactor, mut pieces) = (Compactor::default(), Pieces::default());
-    for mut counted in bins {
-        let mut of_bin = Pieces::default();
-        compactor.compact(&mut counted, k, judge, &mut of_bin).unwrap();
-        pieces.absorb(&of_bin.to_bytes()).unwrap();
-    }
-    Unitigs::build(pieces, k, level, false, &Stop::default()).unwrap()
+    let mut compactor = Compactor::default();
+    let compact = |mut counted: Vec<_>| {
+        let mut pieces = Pieces::default();
+        compactor.compact(&mut counted, k, judge, &mut pieces).unwrap();
+        pieces.to_bytes()
+    };
+    let parts: Vec<_> = bins.into_iter().map(compact).collect();
+    let load = |part: usize| Pieces::from_bytes(&parts[part]);
+    Unitigs::build(parts.len(), &load, k, level, false, &Stop::default()).unwrap()
 }

@@ -33,6 +33,15 @@ pub struct Block {
 
 pub const EDGE_COUNT_SHIFT: u32 = 48;
 
+impl Block {
+    /// Among all entries, that of the k-mer at `offset`.
+    #[inline(always)]
+    pub fn entry_number(&self, offset: usize) -> usize {
+        let first = self.first_entry_and_edges & ((1 << EDGE_COUNT_SHIFT) - 1);
+        first as usize + (self.with_entry & ((1 << offset) - 1)).count_ones() as usize
+    }
+}
+
 /// A k-mer of the text, and the strand that it is read on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Place(NonZeroU64);
@@ -218,9 +227,7 @@ impl<'a> Text<'a> {
         if block.with_entry >> offset & 1 == 0 {
             return Entry::plain(block.depth_codes[offset / STRETCH], self.usual_level);
         }
-        let first = block.first_entry_and_edges & ((1 << EDGE_COUNT_SHIFT) - 1);
-        self.entries
-            [first as usize + (block.with_entry & ((1 << offset) - 1)).count_ones() as usize]
+        self.entries[block.entry_number(offset)]
     }
 
     #[inline(always)]

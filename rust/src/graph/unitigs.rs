@@ -1,10 +1,13 @@
 //! The compacted graph as a whole: built from pieces, or put together from the sections of a file.
 
+use super::chains::{UNITIG_BYTES, place_pieces};
 use super::glue::glue;
 use super::index::{self, Bucket, Index, Span};
-use super::layout::{UNITIG_BYTES, lay_out};
+use super::layout::lay_out;
+use super::outline::{Load, Outline, Outlined};
+use super::pieces::Piece;
 use super::text::{BLOCK, Block, Edge, Text};
-use super::{End, Entry, Pieces, Section};
+use super::{End, Entry, Section};
 use crate::error::{Error, Result};
 use crate::kmers::{RANGES, round_bytes};
 use crate::pages::return_freed_memory;
@@ -28,17 +31,23 @@ pub struct Unitigs {
 }
 
 impl Unitigs {
+    /// The pieces come in so many `parts`, each of which is loaded several times.
     pub fn build(
-        pieces: Pieces,
+        parts: usize,
+        load: &Load<'_>,
         k: usize,
         usual_level: u8,
         drops_errors: bool,
         stop: &Stop,
     ) -> Result<Self> {
         return_freed_memory();
-        let glued = glue(&pieces.pieces, k, stop)?;
+        let load = |part| stop.check().and_then(|()| load(part));
+        let pieces = Outlined::new(parts, &load)?;
+        let glued = glue(&pieces, k, stop)?;
         return_freed_memory();
-        let laid = lay_out(pieces, glued, k, drops_errors, stop)?;
+        let placed = place_pieces(&pieces.outlines, glued, k, drops_errors);
+        return_freed_memory();
+        let laid = lay_out(pieces, placed, k)?;
         return_freed_memory();
         let minimizer = index::minimizer_length(laid.blocks.len() * BLOCK, k);
         let text = Text {
@@ -93,22 +102,29 @@ impl Unitigs {
         Index { text, minimizer, buckets: buckets.items(), spans: spans.items() }
     }
 
-    /// About the size of the graph, and the most memory that building it takes. Of its `kmers`,
-    /// `branching` have a sibling, and `with_entry` are those and the thin ones.
+    /// About the size of the pieces, and the most memory that building takes beside them. Of the
+    /// `kmers`, `branching` have a sibling, and `with_entry` are those and the thin ones.
     pub fn estimate(k: usize, kmers: usize, branching: usize, with_entry: usize) -> (usize, usize) {
         let (pieces, unitigs) = (2 * kmers / (k - 8).min(15) + branching, branching / 2);
         let positions = kmers + unitigs * k;
         let minimizers = 2 * kmers / (k - index::minimizer_length(positions, k)) + 2 * unitigs;
         let text = positions / BLOCK * size_of::<Block>() + with_entry * size_of::<Entry>();
         let edges = 2 * branching * size_of::<Edge>();
-        let size = text + edges + index::bytes_for(minimizers);
-        let pieces_size = pieces * (Pieces::BYTES_PER_PIECE + size_of::<[u32; 2]>())
-            + with_entry * size_of::<Entry>();
-        // Each edge is first listed with its source, and each unitig is measured.
-        let laying = text + 3 * edges + unitigs * UNITIG_BYTES;
+        // Each piece has two partners, and each branch two ends.
+        let glued = pieces * (size_of::<Outline>() + size_of::<[u32; 2]>())
+            + branching * size_of::<[u32; 2]>();
+        let stages = [
+            glued + round_bytes(2 * pieces),
+            // The unitigs are gathered by each thread, and then joined.
+            glued + 2 * unitigs * UNITIG_BYTES,
+            glued + text + edges,
+            // Each edge is first listed with its source.
+            text + 3 * edges,
+            text + edges + index::bytes_for(minimizers) + round_bytes(minimizers),
+        ];
         (
-            size,
-            (pieces_size + round_bytes(2 * pieces).max(laying)).max(size + round_bytes(minimizers)),
+            pieces * size_of::<Piece>() + with_entry * size_of::<Entry>(),
+            stages.into_iter().fold(0, usize::max),
         )
     }
 

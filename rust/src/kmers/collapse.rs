@@ -55,7 +55,7 @@ impl Collapser {
             };
             *slot = SuperKmer {
                 record: new.record,
-                copies: (slot.copies & kept) + 1,
+                copies: (slot.copies & u64::from(kept)) + 1,
                 highs: add(slot.highs, new.highs),
                 lows: add(slot.lows, new.lows),
             };

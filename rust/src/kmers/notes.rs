@@ -32,11 +32,11 @@ impl Notes {
 
     /// How many sightings' notes can be summed in a byte for each half.
     #[inline(always)]
-    pub fn most_copies(self) -> u8 {
+    pub fn most_copies(self) -> u64 {
         match self {
             Self::Flanks => 1,
-            Self::Levels => u8::MAX / 15,
-            Self::None | Self::Strand | Self::Flag => u8::MAX,
+            Self::Levels => u64::from(u8::MAX / 15),
+            Self::None | Self::Strand | Self::Flag => u8::MAX.into(),
         }
     }
 

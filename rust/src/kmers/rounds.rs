@@ -9,14 +9,16 @@ use crate::stop::Stop;
 
 /// Ranges of the top bits of a hash. Each is sorted and used on one thread.
 pub const RANGES: usize = 256;
-/// A round holds this many pairs at least, 32 MB of them...
-const PAIRS_PER_ROUND: usize = 1 << 21;
+/// A round holds this many pairs at least, 16 MB of them...
+const PAIRS_PER_ROUND: usize = 1 << 20;
 /// ...and more when there would otherwise be more rounds than this.
 const MOST_ROUNDS: usize = 8;
 const TASKS_PER_THREAD: usize = 4;
+/// Fewer do not pay for a task's lists, of which it has one for each range.
+const PAIRS_PER_TASK: usize = 16 * RANGES;
 
 /// Given some of the items, it emits each of their pairs: a hash and a value.
-pub type Source<'a> = dyn Fn(Range<usize>, &mut dyn FnMut(u64, u64)) + Sync + 'a;
+pub type Source<'a> = dyn Fn(Range<usize>, &mut dyn FnMut(u64, u64)) -> Result<()> + Sync + 'a;
 
 #[inline(always)]
 pub fn range_of(hash: u64) -> usize {
@@ -37,7 +39,7 @@ pub fn in_rounds<T: Send>(
     stop: &Stop,
 ) -> Result<Vec<T>> {
     let rounds = pairs.div_ceil(PAIRS_PER_ROUND).clamp(1, MOST_ROUNDS);
-    let tasks = (TASKS_PER_THREAD * rayon::current_num_threads()).min(items / RANGES + 1);
+    let tasks = (TASKS_PER_THREAD * rayon::current_num_threads()).min(pairs / PAIRS_PER_TASK + 1);
     let mut results = Vec::with_capacity(RANGES);
     for round in 0..rounds {
         let ranges = RANGES * round / rounds..RANGES * (round + 1) / rounds;
@@ -52,7 +54,7 @@ pub fn in_rounds<T: Send>(
                 if let Some(pairs) = by_range.get_mut(range_of(hash).wrapping_sub(ranges.start)) {
                     pairs.push([hash, value]);
                 }
-            });
+            })?;
             Ok(by_range)
         };
         let by_task: Vec<Vec<Vec<[u64; 2]>>> =

@@ -233,7 +233,7 @@ fn hash(mmer: u16) -> u16 {
 pub struct SuperKmer {
     /// The record's count and bases, and zeros after them.
     pub record: u128,
-    pub copies: u8,
+    pub copies: u64,
     /// For each k-mer, the sums of the high and of the low four bits of its notes.
     pub highs: [u8; MOST_KMERS],
     pub lows: [u8; MOST_KMERS],
@@ -296,7 +296,7 @@ impl SuperKmer {
             (keys[number], sightings[number]) = notes.sightings(
                 k,
                 [kmer(forward, MOST_KMERS - 1 - number), kmer(reverse, number)],
-                self.copies.into(),
+                self.copies,
                 [self.highs[number].into(), self.lows[number].into()],
             );
         }

@@ -1,6 +1,5 @@
 //! The one counter: blocks of reads go into bins, and groups of bins are counted.
 
-use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -14,10 +13,10 @@ use super::graph::{Graph, orders_of};
 use super::graph_model::GraphModel;
 use super::pool::Pool;
 use super::reads::Block;
-use crate::correct::graph::paths::{Counting, count_paths};
+use crate::correct::graph::paths::count_paths;
 use crate::correct::graph::verdict::judge;
 use crate::error::{Error, Result};
-use crate::graph::hashed::{Geometry, LEVEL_MASK, SHARDS, shard_of};
+use crate::graph::hashed::{LEVEL_MASK, SHARDS, shard_of};
 use crate::graph::{Compactor, Pieces};
 use crate::kmers::{self, Counted, Kind, Layout, Notes, Records, Splitter, Tally, check_k};
 use crate::pages::return_freed_memory;
@@ -145,6 +144,7 @@ impl Bins {
     #[staticmethod]
     fn release() {
         locked(&SPARE_BINS).clear();
+        locked(&SPARE_TALLIES).clear();
         return_freed_memory();
     }
 
@@ -174,12 +174,10 @@ impl Bins {
         block: &Block,
         graph: &Graph,
         orders: Vec<(usize, f32)>,
-        extra_bits: u32,
     ) -> PyResult<()> {
         let orders = orders_of(orders)?;
-        let counting = Counting { orders: &orders, geometry: Geometry::new(extra_bits) };
         self.fill(py, pool, block, &|reads, bins, stop| {
-            count_paths(&graph.0, counting, reads, bins, stop)
+            count_paths(&graph.0, &orders, reads, bins, stop)
         })
     }
 
@@ -268,19 +266,17 @@ fn fetch(read: &Bound<'_, PyAny>, run: usize, bytes: Range<usize>) -> PyResult<P
     }
 }
 
-thread_local! {
-    /// Each thread of a pool keeps its table from bin to bin.
-    static TALLY: RefCell<Option<Tally>> = const { RefCell::new(None) };
-}
+/// The tables that no thread is counting in just now, kept from bin to bin for their memory.
+static SPARE_TALLIES: Mutex<Vec<Tally>> = Mutex::new(Vec::new());
 
 impl BinGroup {
     fn with_tally(&self, work: impl FnOnce(&mut Tally) -> Result<()>) -> Result<()> {
-        let mut tally = TALLY
-            .take()
+        let spare = locked(&SPARE_TALLIES).pop();
+        let mut tally = spare
             .filter(|tally| tally.is_within(self.table_bytes))
             .unwrap_or_else(|| Tally::new(self.table_bytes));
         work(&mut tally)?;
-        TALLY.set(Some(tally));
+        locked(&SPARE_TALLIES).push(tally);
         Ok(())
     }
 
@@ -386,12 +382,7 @@ impl BinGroup {
 
     /// The contexts seen more than once, as a shard of a hashed table. The group must be that
     /// shard's bins.
-    fn shard<'py>(
-        &self,
-        py: Python<'py>,
-        pool: &Pool,
-        extra_bits: u32,
-    ) -> PyResult<Bound<'py, PyBytes>> {
+    fn shard<'py>(&self, py: Python<'py>, pool: &Pool) -> PyResult<Bound<'py, PyBytes>> {
         let shares = self.run(py, pool, &|bins, stop| {
             let mut counted = Vec::new();
             for bin in bins {
@@ -400,7 +391,7 @@ impl BinGroup {
             }
             Ok(counted)
         })?;
-        let shard = pool.run(py, |_| shard_of(&mut shares.concat(), Geometry::new(extra_bits)))?;
+        let shard = pool.run(py, |_| shard_of(&mut shares.concat()))?;
         Ok(PyBytes::new(py, &shard))
     }
 }

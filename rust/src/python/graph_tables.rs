@@ -1,22 +1,23 @@
 //! The default method's tables: put together from bins, saved, and mapped again.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
+use super::bins::locked;
 use super::graph_model::GraphModel;
 use super::pool::Pool;
 use crate::error::Error;
 use crate::graph::hashed::{self, Geometry, Part, SHARDS};
-use crate::graph::{self, BEST_WEIGHT, NATS_PER_LEVEL, Shape, THIN_COUNT};
+use crate::graph::{self, BEST_WEIGHT, NATS_PER_LEVEL, Pieces, Shape, THIN_COUNT};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("SHARDS", SHARDS)?;
     module.add("THIN_COUNT", THIN_COUNT)?;
     module.add_class::<Section>()?;
-    module.add_class::<Pieces>()?;
     module.add_class::<Unitigs>()?;
     module.add_class::<HashedTable>()
 }
@@ -66,39 +67,6 @@ impl Section {
 }
 
 #[pyclass(frozen, module = "ngsfix._core")]
-#[derive(Default)]
-struct Pieces(Mutex<graph::Pieces>);
-
-#[pymethods]
-impl Pieces {
-    #[new]
-    fn new() -> Self {
-        Self::default()
-    }
-
-    /// What `BinGroup.pieces` gave for the next bins.
-    fn add(&self, py: Python<'_>, bytes: &[u8]) -> PyResult<()> {
-        Ok(py.detach(|| self.0.lock().unwrap_or_else(PoisonError::into_inner).absorb(bytes))?)
-    }
-
-    /// Uses the pieces up. With `drops_errors`, plain errors that two reads share are left out.
-    fn glued(
-        &self,
-        py: Python<'_>,
-        pool: &Pool,
-        model: &GraphModel,
-        drops_errors: bool,
-    ) -> PyResult<Unitigs> {
-        let pieces = std::mem::take(&mut *self.0.lock().unwrap_or_else(PoisonError::into_inner));
-        let usual_level = ((BEST_WEIGHT - model.0.odds.mean_weight) / NATS_PER_LEVEL).round() as u8;
-        pool.run(py, |stop| {
-            graph::Unitigs::build(pieces, model.0.k, usual_level, drops_errors, stop)
-        })
-        .map(Unitigs)
-    }
-}
-
-#[pyclass(frozen, module = "ngsfix._core")]
 pub struct Unitigs(pub graph::Unitigs);
 
 #[pymethods]
@@ -113,7 +81,37 @@ impl Unitigs {
         Ok(Self(graph::Unitigs::of_sections(shape, sections.map(|section| section.0))?))
     }
 
-    /// In bytes: about the size of such a graph, and the most that building it takes.
+    /// Each of `parts` can `read()` what `BinGroup.pieces` gave for the next bins. With
+    /// `drops_errors`, plain errors that two reads share are left out.
+    #[staticmethod]
+    fn glued(
+        py: Python<'_>,
+        pool: &Pool,
+        parts: Vec<Py<PyAny>>,
+        model: &GraphModel,
+        drops_errors: bool,
+    ) -> PyResult<Self> {
+        let usual_level = ((BEST_WEIGHT - model.0.odds.mean_weight) / NATS_PER_LEVEL).round() as u8;
+        let failure = Mutex::new(None);
+        let load = |part: usize| {
+            let read = |py: Python<'_>| -> PyResult<PyBackedBytes> {
+                Ok(parts[part].bind(py).call_method0("read")?.extract()?)
+            };
+            let bytes = Python::attach(read).map_err(|error| {
+                *locked(&failure) = Some(error);
+                Error::Stopped
+            })?;
+            Pieces::from_bytes(&bytes)
+        };
+        pool.run(py, |stop| {
+            graph::Unitigs::build(parts.len(), &load, model.0.k, usual_level, drops_errors, stop)
+        })
+        .map(Self)
+        .map_err(|error| locked(&failure).take().unwrap_or(error))
+    }
+
+    /// In bytes: about the size of the pieces of such a graph, and the most that building it takes
+    /// beside them.
     #[staticmethod]
     fn estimate(k: usize, kmers: usize, branching: usize, with_entry: usize) -> (usize, usize) {
         graph::Unitigs::estimate(k, kmers, branching, with_entry)
@@ -140,36 +138,40 @@ pub struct HashedTable(pub hashed::Table);
 
 #[pymethods]
 impl HashedTable {
-    /// Each section holds the shards from the first of its pair to before the second.
+    /// Each section holds the shards from the first of its pair to before the second. Only
+    /// wide slots have `extra_bits`.
     #[new]
-    fn new(extra_bits: u32, shards: Vec<[usize; 2]>, sections: Vec<Section>) -> PyResult<Self> {
+    fn new(
+        extra_bits: Option<u32>,
+        shards: Vec<[usize; 2]>,
+        sections: Vec<Section>,
+    ) -> PyResult<Self> {
         let parts = shards
             .into_iter()
             .zip(sections)
             .map(|([first, end], section)| Part::new(first..end, section.0));
-        Ok(Self(hashed::Table::new(Geometry::new(extra_bits), parts.collect::<Result<_, _>>()?)?))
+        Ok(Self(hashed::Table::new(
+            extra_bits.map(Geometry::new),
+            parts.collect::<Result<_, _>>()?,
+        )?))
     }
 
     /// From what `BinGroup.shard` gives for each shard in turn.
     #[staticmethod]
-    fn of_shards(extra_bits: u32, shards: &Bound<'_, PyAny>) -> PyResult<Self> {
+    fn of_shards(shards: &Bound<'_, PyAny>) -> PyResult<Self> {
         let shards = shards.try_iter()?.map(|shard| Ok(shard?.extract::<&[u8]>()?.to_vec()));
-        Ok(Self(hashed::Table::of_shards(
-            Geometry::new(extra_bits),
-            shards.collect::<PyResult<_>>()?,
-        )?))
+        Ok(Self(hashed::Table::of_shards(shards.collect::<PyResult<_>>()?)?))
     }
 
-    /// For a table of about this many entries: its extra bits, and its size in bytes.
+    /// About the size in bytes of a table with this many entries.
     #[staticmethod]
-    fn estimate(entries: usize) -> (u32, usize) {
-        // Fewer bits only make two contexts share an entry a little more often; more take room.
-        (Geometry::for_entries(entries as u64 / 2).extra_bits(), hashed::table_bytes(entries))
+    fn estimate(entries: usize) -> usize {
+        hashed::table_bytes(entries)
     }
 
     #[getter]
-    fn extra_bits(&self) -> u32 {
-        self.0.geometry.extra_bits()
+    fn extra_bits(&self) -> Option<u32> {
+        self.0.geometry.map(Geometry::extra_bits)
     }
 
     #[getter]

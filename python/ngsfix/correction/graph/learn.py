@@ -20,6 +20,7 @@ from ngsfix.correction.method import Job, Learned, QualityMode
 from ngsfix.errors import InputError
 from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import WHOLE_READ
+from ngsfix.io.scratch import Spool
 from ngsfix.passes.executor import Saving
 from ngsfix.progress import announce
 from ngsfix.survey.contents import Contents, file_names
@@ -103,7 +104,7 @@ def _built(job: Job, budget: Budget, surveyed: Survey, k: int) -> Index:
 
     need = need_at(surveyed, k)
     keeps_singles = wants_singles(surveyed, need)
-    plan = plan_kmers(budget, need, k, keeps_singles=keeps_singles)
+    plan = plan_kmers(budget, need, k, Spool(job.tmp_dir), keeps_singles=keeps_singles)
     if keeps_singles and plan.least_count > 1:
         warnings.append("for lack of memory, k-mers seen once were dropped")
     if job.reads.progress:

@@ -5,17 +5,19 @@ from __future__ import annotations
 from contextlib import closing
 
 from ngsfix import _core
+from ngsfix.budget import LARGEST
 from ngsfix.correction.graph.index import Index
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.correction.graph.plan import ContextPlan, KmerPlan
 from ngsfix.correction.method import Job
+from ngsfix.io.scratch import Spool
 from ngsfix.passes.bins import Feed, Step, count_in_bins
 from ngsfix.passes.executor import Saving
 
 
 def unitigs_of(job: Job, parameters: Parameters, plan: KmerPlan) -> _core.Unitigs:
     shared = job.executor.share(parameters.model, Saving(Index(parameters).save, _load_model))
-    fill, pieces = Step(_add_kmers, (parameters.k, shared)), _core.Pieces()
+    fill = Step(_add_kmers, (parameters.k, shared))
     groups = count_in_bins(
         job.executor,
         Feed.of(job.reads),
@@ -26,28 +28,21 @@ def unitigs_of(job: Job, parameters: Parameters, plan: KmerPlan) -> _core.Unitig
         shared,
         plan.least_count,
     )
-    with closing(groups):
-        for group in groups:
-            for share in group:
-                pieces.add(share)
-    # Where the k-mers seen once are worth keeping, so are those seen twice.
-    return pieces.glued(job.pool, parameters.model, drops_errors=plan.least_count > 1)
+    with closing(groups), closing(Spool(job.tmp_dir, LARGEST if plan.holds_pieces else 0)) as spool:
+        parts = [part for group in groups for part in spool.keep(group)]
+        # Where the k-mers seen once are worth keeping, so are those seen twice.
+        drops_errors = plan.least_count > 1
+        return _core.Unitigs.glued(job.pool, parts, parameters.model, drops_errors)
 
 
 def contexts_of(job: Job, index: Index, plan: ContextPlan) -> _core.HashedTable:
     shared = job.executor.share(index.graph(), Saving(index.save, _load_graph))
-    fill = Step(_add_paths, (shared, plan.orders, plan.extra_bits))
+    fill = Step(_add_paths, (shared, plan.orders))
     shards = count_in_bins(
-        job.executor,
-        Feed.of(job.reads),
-        "following paths",
-        plan.binning,
-        fill,
-        _shard,
-        plan.extra_bits,
+        job.executor, Feed.of(job.reads), "following paths", plan.binning, fill, _shard
     )
     with closing(shards):
-        return _core.HashedTable.of_shards(plan.extra_bits, shards)
+        return _core.HashedTable.of_shards(shards)
 
 
 def _load_model(path: str, _pool: _core.Pool) -> _core.GraphModel:
@@ -78,10 +73,9 @@ def _add_paths(
     block: _core.Block,
     graph: _core.Graph,
     orders: list[tuple[int, float]],
-    extra_bits: int,
 ) -> None:
-    bins.add_paths(pool, block, graph, orders, extra_bits)
+    bins.add_paths(pool, block, graph, orders)
 
 
-def _shard(pool: _core.Pool, group: _core.BinGroup, extra_bits: int) -> bytes:
-    return group.shard(pool, extra_bits)
+def _shard(pool: _core.Pool, group: _core.BinGroup) -> bytes:
+    return group.shard(pool)

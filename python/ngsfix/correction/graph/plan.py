@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 from ngsfix import _core
 from ngsfix.budget import Budget
-from ngsfix.correction.graph.sizing import Need
-from ngsfix.passes.bins import Binning
+from ngsfix.correction.graph.sizing import Kept, Need
+from ngsfix.io.scratch import Store
+from ngsfix.passes.bins import HELD_BYTES, ROOM_PER_BYTE, Binning
 
 # For the error of the survey's estimates.
 MARGIN: float = 1.1
@@ -20,10 +21,12 @@ KEY_BYTES: int = 8
 
 @dataclass(frozen=True)
 class KmerPlan:
-    """K-mers seen `least_count` times are kept. Building their graph takes about `peak` bytes."""
+    """K-mers seen `least_count` times are kept. Building their graph takes about `peak` bytes.
+    The pieces of unitigs wait on disk, unless it `holds_pieces`."""
 
     least_count: int
     peak: int
+    holds_pieces: bool
     binning: Binning
 
 
@@ -32,20 +35,25 @@ class ContextPlan:
     """`orders` has each context's length and share of the depth."""
 
     orders: Sequence[tuple[int, float]]
-    extra_bits: int
     binning: Binning
 
 
-def plan_kmers(budget: Budget, need: Need, k: int, *, keeps_singles: bool) -> KmerPlan:
+def plan_kmers(budget: Budget, need: Need, k: int, disk: Store, *, keeps_singles: bool) -> KmerPlan:
     """Without the k-mers seen once if need be; else an error with a budget that would do."""
-    peaks = [
-        int(MARGIN * _core.Unitigs.estimate(k, *kept)[1]) for kept in (need.all, need.repeated)
-    ]
-    least_count = 1 if keeps_singles and peaks[0] <= budget.tables else 2
-    peak = peaks[least_count - 1]
-    budget.require(peak, "for the k-mers of these reads")
     size = need.sightings * _core.Bins.bytes_per_kmer(k, has_notes=True)
-    return KmerPlan(least_count, peak, Binning.of(size, budget.spare_per_task(peak)))
+
+    def plan(least_count: int, kept: Kept) -> KmerPlan:
+        pieces, building = (int(MARGIN * part) for part in _core.Unitigs.estimate(k, *kept))
+        holds = size <= HELD_BYTES or not disk.has_room(int(pieces + ROOM_PER_BYTE * size))
+        held = pieces if holds else 0
+        binning = Binning.of(size, budget.spare_per_task(held))
+        return KmerPlan(least_count, building + held, holds, binning)
+
+    if keeps_singles and (with_singles := plan(1, need.all)).peak <= budget.tables:
+        return with_singles
+    without = plan(2, need.repeated)
+    budget.require(without.peak, "for the k-mers of these reads")
+    return without
 
 
 def plan_contexts(
@@ -57,12 +65,10 @@ def plan_contexts(
     while orders:
         # Each copy that passes a fork has a context of each order.
         entries = CONTEXT_EXCESS * len(orders) * (forks + sightings / max(depth, 1)) / 2
-        extra_bits, size = _core.HashedTable.estimate(round(entries))
+        size = _core.HashedTable.estimate(round(entries))
         if held + size <= budget.tables:
             keys = sightings * sum(share for _, share in orders)
             spare = budget.spare_per_task(held + size)
-            return ContextPlan(
-                orders, extra_bits, Binning.of(keys * KEY_BYTES, spare, _core.SHARDS)
-            )
+            return ContextPlan(orders, Binning.of(keys * KEY_BYTES, spare, _core.SHARDS))
         orders = orders[::2] if len(orders) > 1 else []
     return None

@@ -7,24 +7,17 @@ use super::history::History;
 use super::lookups::Graph;
 use super::search::{Care, Decoder, Move};
 use crate::error::Result;
-use crate::graph::hashed::Geometry;
+use crate::graph::hashed::record_of;
 use crate::graph::{BATCH, Fork, Placement, Placer};
 use crate::kmers::Bins;
 use crate::reads::Read;
 use crate::reads::bases::LETTERS;
 use crate::stop::Stop;
 
-/// Which contexts are counted, and how their keys are binned.
-#[derive(Clone, Copy)]
-pub struct Counting<'a> {
-    pub orders: &'a [Order],
-    pub geometry: Geometry,
-}
-
 /// Put the key of each context of each fork that `reads` pass into `bins`.
 pub fn count_paths(
     graph: &Graph,
-    counting: Counting<'_>,
+    orders: &[Order],
     reads: &[Read<'_>],
     bins: &mut Bins,
     stop: &Stop,
@@ -42,7 +35,7 @@ pub fn count_paths(
                 add(
                     placement,
                     |position| graph.model.calibration.level(read, position),
-                    counting,
+                    orders,
                     bins,
                 );
             }
@@ -70,7 +63,7 @@ pub fn count_paths(
         add(
             placer.place(&letters, false),
             |position| levels[position.min(levels.len() - 1)],
-            counting,
+            orders,
             bins,
         );
     }
@@ -78,23 +71,15 @@ pub fn count_paths(
 }
 
 #[inline(always)]
-fn add(
-    placement: &Placement,
-    level_at: impl Fn(usize) -> u8,
-    counting: Counting<'_>,
-    bins: &mut Bins,
-) {
-    let (path, longest) = (&placement.path, counting.orders.last().map_or(0, |order| order.length));
+fn add(placement: &Placement, level_at: impl Fn(usize) -> u8, orders: &[Order], bins: &mut Bins) {
+    let (path, longest) = (&placement.path, orders.last().map_or(0, |order| order.length));
     for &Fork { is_reverse, position, .. } in &placement.forks {
         let (history, base) =
             (History::of(path, is_reverse, position, longest), path.base(is_reverse, position));
         let level = level_at(if is_reverse { path.len() - 1 - position } else { position });
-        for order in counting.orders.iter().take_while(|order| order.length <= position) {
-            let (bin, record) = counting.geometry.record(
-                contexts::key(history, order.length, base),
-                level,
-                bins.count(),
-            );
+        for order in orders.iter().take_while(|order| order.length <= position) {
+            let (bin, record) =
+                record_of(contexts::key(history, order.length, base), level, bins.count());
             bins.of(bin).extend_from_slice(&record);
         }
     }

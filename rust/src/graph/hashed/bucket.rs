@@ -1,26 +1,15 @@
-//! One cache line of eight entries, and where in a shard a key belongs.
+//! One cache line of a hashed table, and comparing eight of its words at once.
 
-use super::key::{Key, PAYLOAD, SHARD_SHIFT, SHARDS};
+const WORDS: usize = 8;
 
-pub const SLOTS: usize = 8;
-/// An entry lies less than this many buckets past its home.
-pub const REACH: usize = 32;
-const PRINT_BITS: u32 = 28;
-const MAX_EXTRA_BITS: u32 = 16;
-/// The bits of a bin's record that hold the error level: those that a key leaves unused.
-pub const LEVEL_MASK: u64 = PAYLOAD & !15;
-
-/// A tag is 28 bits of the middle's hash, then the two end bases. A slot is free if its value is 0.
+/// What its words hold, `narrow` and `wide` say.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
-pub struct Bucket {
-    pub tags: [u32; SLOTS],
-    pub values: [u32; SLOTS],
-}
+pub struct Bucket(pub [[u32; WORDS]; 2]);
 
 /// A bit for each of the eight words that equals `wanted` under `mask`.
 #[inline(always)]
-pub fn matches(words: &[u32; SLOTS], wanted: u32, mask: u32) -> u32 {
+pub fn matches(words: &[u32; WORDS], wanted: u32, mask: u32) -> u32 {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: these are SSE2 instructions, which every x86-64 processor has.
     unsafe {
@@ -46,69 +35,9 @@ pub fn matches(words: &[u32; SLOTS], wanted: u32, mask: u32) -> u32 {
 }
 
 #[cfg(any(test, not(any(target_arch = "x86_64", target_arch = "aarch64"))))]
-fn matches_scalar(words: &[u32; SLOTS], wanted: u32, mask: u32) -> u32 {
-    (0..SLOTS).map(|slot| u32::from((words[slot] ^ wanted) & mask == 0) << slot).sum()
+fn matches_scalar(words: &[u32; WORDS], wanted: u32, mask: u32) -> u32 {
+    (0..WORDS).map(|slot| u32::from((words[slot] ^ wanted) & mask == 0) << slot).sum()
 }
-
-/// How many bits of a hash make a k-mer's identity: the 28 in its tag, and `extra_bits` above them
-/// that its place implies. What the table holds thus does not depend on its size.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Geometry {
-    extra_bits: u32,
-}
-
-impl Geometry {
-    pub fn extra_bits(self) -> u32 {
-        self.extra_bits
-    }
-
-    pub fn new(extra_bits: u32) -> Self {
-        Self { extra_bits: extra_bits.min(MAX_EXTRA_BITS) }
-    }
-
-    /// As many bits as a table of `entries` implies without being made larger for them.
-    pub fn for_entries(entries: u64) -> Self {
-        Self::new((entries / (SHARDS * SLOTS * 2 * REACH) as u64).max(1).ilog2())
-    }
-
-    /// The fewest buckets at which the entries within reach of a home all have different prints.
-    pub fn min_buckets(self) -> usize {
-        (2 * REACH) << self.extra_bits
-    }
-
-    #[inline(always)]
-    pub(super) fn shift(self) -> u32 {
-        64 - PRINT_BITS - self.extra_bits
-    }
-
-    /// The hash bits that count, above the end bases. Siblings are neighbours in this order.
-    #[inline(always)]
-    pub fn identity(self, key: Key) -> u64 {
-        key.0 >> self.shift() << 4 | u64::from(key.ends())
-    }
-
-    #[inline(always)]
-    pub fn home(self, identity: u64, buckets: usize) -> usize {
-        ((u128::from(identity >> 4 << self.shift()) * buckets as u128) >> 64) as usize
-    }
-
-    /// The same from a key.
-    #[inline(always)]
-    pub fn home_of(self, key: Key, buckets: usize) -> usize {
-        ((u128::from(key.0 & !0 << self.shift()) * buckets as u128) >> 64) as usize
-    }
-
-    /// One sighting of `key` with its last base at `level`, and which of `bins` it is counted in.
-    /// The bins of a shard are neighbours, in order of identity.
-    #[inline(always)]
-    pub fn record(self, key: Key, level: u8, bins: usize) -> (usize, [u8; 8]) {
-        let per_shard = bins / SHARDS;
-        let kept = !0 << self.shift() | (SHARDS as u64 - 1) << SHARD_SHIFT | 15;
-        let record = key.0 & kept | u64::from(level) << LEVEL_MASK.trailing_zeros();
-        (key.shard() * per_shard + self.home_of(key, per_shard), record.to_le_bytes())
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
