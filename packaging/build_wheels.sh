@@ -16,7 +16,7 @@ done
 rm -f dist/ngsfix-*
 maturin sdist --out dist
 for processor in "$@"; do
-  maturin build --release --locked --strip --zig --compatibility manylinux2014 \
+  maturin build --release --locked --zig --compatibility manylinux2014 \
     --target "$processor-unknown-linux-gnu" --out dist
   # manylinux_2_17 is the newer name of manylinux2014.
   auditwheel show dist/ngsfix-*_"$processor".whl | tr '\n' ' ' |
