@@ -7,7 +7,8 @@ dist=$packaging/../dist
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
-unset PYTHONPATH
+# With OPENBLAS_CORETYPE set, NumPy would use instructions that the emulated processor lacks.
+unset PYTHONPATH OPENBLAS_CORETYPE
 
 # Unpacks Debian's Python for ARM into arm/. apt gets a state of its own, so the system is untouched.
 fetch_arm_python() {

@@ -19,6 +19,8 @@ if [[ ! -d $inputs ]]; then
 fi
 
 run correct "$inputs"/short/reads_* -o "$outputs/short" --qualities posterior
+# ISA-L deflates in another way on ARM, so only what the archive holds can be compared.
+gunzip "$outputs/short/reads_2.fq.gz"
 run correct "$inputs/long/reads_1.fq" -o "$outputs/long"
 run denoise "$inputs/pond/reads_1.fq" -o "$outputs/variants"
 run cluster "$inputs/pond/reads_1.fq" -o "$outputs/clusters"
