@@ -189,7 +189,7 @@ def reads_in_memory(
     *,
     pairs: bool = False,
 ) -> ReadSet:
-    """Reads from a program, each fragment named by its index, behind the same interface as files."""
+    """Reads from a program, each fragment named by its index, behind the interface of files."""
     try:
         scores = None if qualities is None else list(qualities)
         text = _core.format_reads(list(sequences), scores, 2 if pairs else 1)

@@ -33,7 +33,7 @@ STRAIN_DEPTHS: tuple[float, ...] = (5, 12)
 DEPTH_SHAPE: float = 12
 # The real siblings of each kind that the sample is taken to have missed.
 UNSEEN: float = 0.03
-# A sibling with one sighting for this many of the top one's, and at least so many, may be an allele.
+# A sibling with one sighting for this many of the top one's, and so many, may be an allele.
 ALLELE_IMBALANCE: float = 4
 FEWEST_OF_AN_ALLELE: int = 3
 # A false edit is worse than a missed error, so sightings are taken for the copies of one molecule

@@ -19,7 +19,7 @@ FIRST_INDEL_RATE: float = 1e-4
 LOWEST_EXIT_RATE: float = 1e-6
 MOST_TAILS: int = 4
 FIRST_BURSTS: tuple[int, ...] = (0, 2, 4, 6)
-# However long and poorly read a homopolymer is, its length is taken to be right more often than not.
+# However long and poorly read a homopolymer is, its length is taken to be mostly right.
 HIGHEST_INDEL_RATE: float = 0.3
 # In indels: the weight of what is assumed of a grade, against what is seen of it.
 ASSUMED_INDELS: float = 3

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::constants::{EDIT_MARGIN, LONGEST_PIECE};
+use super::constants::{BOLDNESS, EDIT_MARGIN, LONGEST_PIECE};
 use super::lookups::{Graph, Lookups};
 use super::overlap::{Overlaps, Ruling};
 use super::search::{Care, Decoder, Event, Move};
@@ -154,12 +154,11 @@ fn refine(edits: &mut [Edit], events: &[Event], offset: usize) {
     for edit in edits {
         let later = &events
             [events.partition_point(|event| offset + event.position() < edit.position as usize)..];
-        let same_place = later
+        let same = later
             .iter()
-            .map(|event| edit_of(event, offset))
-            .take_while(|other| other.position == edit.position);
-        let same = same_place.into_iter().find(|other| other.change == edit.change);
-        edit.confidence = same.map_or(phred_of_odds(0.0), |other| other.confidence);
+            .take_while(|event| offset + event.position() == edit.position as usize)
+            .find(|event| edit_of(event, offset).change == edit.change);
+        edit.confidence = phred_of_odds(same.map_or(0.0, |event| BOLDNESS * event.over_any));
     }
 }
 

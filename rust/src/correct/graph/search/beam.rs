@@ -333,12 +333,13 @@ impl Beam {
                 continue;
             }
             let rightly = successors.disagreement(model, base.into(), read);
-            let cost = cost + if is_top { misreading } else { rightly.min(misreading) };
+            let paid = if is_top { misreading } else { rightly.min(misreading) };
+            let cost = cost + paid;
             if bounds.admit(cost) {
                 let margin = walk.witnessed(position, &successors, rightly) - misreading;
-                let last = self
-                    .trace
-                    .add(path.last, Event::new(position, Move::Substitute, base, 0, margin));
+                let event = Event::new(position, Move::Substitute, base, 0, margin);
+                let last =
+                    self.trace.add(path.last, Event { as_error: misreading - paid, ..event });
                 self.children.push(Path {
                     cost,
                     last,

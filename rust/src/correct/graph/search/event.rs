@@ -22,12 +22,15 @@ pub struct Event {
     pub over_read: f32,
     /// The same against every other reading.
     pub over_any: f32,
+    /// How much more its path would cost if it took the base for an error, and not for a variant.
+    pub as_error: f32,
 }
 
 impl Event {
     pub fn new(position: usize, kind: Move, base: u8, run: usize, margin: f32) -> Self {
         let place = 2 * position as u32 + u32::from(kind != Move::Insert);
-        Self { place, kind, base, run: run as u8, over_read: margin, over_any: margin }
+        let as_error = (-margin).max(0.0);
+        Self { place, kind, base, run: run as u8, over_read: margin, over_any: margin, as_error }
     }
 
     pub fn position(&self) -> usize {

@@ -74,8 +74,10 @@ impl Trace {
                 &mut events[best.partition_point(|&link| link <= parting).min(so_far)..so_far];
             ours.iter_mut().for_each(|edit| edit.face(their_edits(), rival.behind));
             if list_kept {
-                let replacing = their_edits().filter(|edit| edit.kind != Move::Insert);
-                kept.extend(replacing.map(|edit| (edit.position(), rival.behind)));
+                let replacing = theirs().map(event).filter(|event| event.kind != Move::Insert);
+                kept.extend(
+                    replacing.map(|event| (event.position(), rival.behind + event.as_error)),
+                );
             }
         }
     }
