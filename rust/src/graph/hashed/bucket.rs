@@ -38,6 +38,7 @@ pub fn matches(words: &[u32; WORDS], wanted: u32, mask: u32) -> u32 {
 fn matches_scalar(words: &[u32; WORDS], wanted: u32, mask: u32) -> u32 {
     (0..WORDS).map(|slot| u32::from((words[slot] ^ wanted) & mask == 0) << slot).sum()
 }
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -46,7 +47,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn the_vector_match_is_the_scalar_one(words: [u32; SLOTS], wanted: u32, bits: [u8; 2]) {
+        fn the_vector_match_is_the_scalar_one(words: [u32; WORDS], wanted: u32, bits: [u8; 2]) {
             // Under a mask of two bits, a quarter of the words match.
             let mask = 1 << (bits[0] % 32) | 1 << (bits[1] % 32);
             prop_assert_eq!(matches(&words, wanted, mask), matches_scalar(&words, wanted, mask));
