@@ -129,14 +129,10 @@ def count_in_bins(
                 fitting //= 2
             end = min(first + fitting * binning.bins_per_group, binning.bins)
             stage = label if fitting == groups else f"{label}, {first / binning.bins:.0%} done"
-            runs = _runs(executor, feed, stage, binning, fill, range(first, end), store)
-            if not runs:
+            records, offsets = _runs(executor, feed, stage, binning, fill, range(first, end), store)
+            if not records:
                 return
             starts = range(0, end - first, binning.bins_per_group)
-            records, offsets = (
-                [run.records for run in runs],
-                np.array([run.offsets for run in runs]),
-            )
             items = ((records, offsets[:, at : at + binning.bins_per_group + 1]) for at in starts)
             results = executor.map(
                 _count_group, items, binning.task_bytes, count, *arguments, count=len(starts)
@@ -190,7 +186,8 @@ def _runs(
     fill: Step,
     wanted: range,
     store: Store,
-) -> list[_Run]:
+) -> tuple[list[Kept], NDArray[np.uint64]]:
+    """The records of each run, and a row of offsets for each."""
     blocks = feed.count
     fitting = binning.task_bytes * blocks // max(binning.size, 1)
     per_run = max(min(blocks // USUAL_RUNS, fitting), 1)
@@ -198,7 +195,10 @@ def _runs(
     items: Iterator[list[Loadable]] = iter(lambda: list(islice(rest, per_run)), [])
     arguments = (binning.bins, wanted, store, fill.work, *fill.arguments)
     with _releasing():
-        return list(executor.map(_fill_run, items, *arguments, count=blocks // per_run))
+        runs = list(executor.map(_fill_run, items, *arguments, count=blocks // per_run))
+        records, offsets = [run.records for run in runs], np.array([run.offsets for run in runs])
+        del runs  # Its copy of the offsets is released with the bins.
+    return records, offsets
 
 
 def _fill_run(

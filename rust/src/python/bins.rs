@@ -15,8 +15,8 @@ use super::pool::Pool;
 use super::reads::Block;
 use crate::correct::graph::paths::count_paths;
 use crate::correct::graph::verdict::judge;
-use crate::error::{Error, Result};
-use crate::graph::hashed::{LEVEL_MASK, SHARDS, shard_of};
+use crate::error::{Error, Result, reserve};
+use crate::graph::hashed::{LEVEL_MASK, SHARDS, Waiting, shard_of};
 use crate::graph::{Compactor, Pieces};
 use crate::kmers::{self, Counted, Kind, Layout, Notes, Records, Splitter, Tally, check_k};
 use crate::pages::return_freed_memory;
@@ -39,13 +39,16 @@ pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+fn shares() -> usize {
+    rayon::current_num_threads().div_ceil(THREADS_PER_SHARE).min(MOST_SHARES)
+}
+
 /// What `work` makes of each of a few ranges that cover `count` items, in order.
 fn in_shares<T: Send>(
     count: usize,
     work: &(dyn Fn(Range<usize>) -> Result<T> + Sync),
 ) -> Result<Vec<T>> {
-    let shares =
-        rayon::current_num_threads().div_ceil(THREADS_PER_SHARE).min(MOST_SHARES).min(count);
+    let shares = shares().min(count);
     (0..shares)
         .into_par_iter()
         .map(|share| work(count * share / shares..count * (share + 1) / shares))
@@ -222,33 +225,32 @@ pub struct BinGroup {
     /// By run: where each bin starts, and the last ends.
     offsets: Vec<Vec<usize>>,
     read: Py<PyAny>,
-    /// By run: the records of all the bins, unless they are too many to hold.
-    held: Option<Vec<PyBackedBytes>>,
-    table_bytes: usize,
+    task_bytes: usize,
     failure: Mutex<Option<PyErr>>,
 }
 
-struct OneBin<'a>(&'a BinGroup, usize);
+/// Some bins of a group that are read together, as each read from a run costs a call into Python.
+struct Window<'a> {
+    group: &'a BinGroup,
+    bins: Range<usize>,
+    /// By run: their records, unless it is one bin that has too many to hold.
+    held: Option<Vec<PyBackedBytes>>,
+}
+
+struct OneBin<'a>(&'a Window<'a>, usize);
 
 impl Records for OneBin<'_> {
     fn size(&self) -> usize {
-        self.0.offsets.iter().map(|offsets| offsets[self.1 + 1] - offsets[self.1]).sum()
+        self.0.group.size(self.1..self.1 + 1)
     }
 
     fn visit(&mut self, visitor: &mut dyn FnMut(&[u8]) -> bool) -> Result<()> {
-        let Self(group, bin) = *self;
+        let Self(Window { group, bins, held }, bin) = *self;
         for (run, offsets) in group.offsets.iter().enumerate() {
-            let (start, end) = (offsets[bin], offsets[bin + 1]);
-            let goes_on = match &group.held {
-                Some(held) => visitor(&held[run][start - offsets[0]..end - offsets[0]]),
-                None => visitor(
-                    &Python::attach(|py| fetch(group.read.bind(py), run, start..end)).map_err(
-                        |failure| {
-                            *locked(&group.failure) = Some(failure);
-                            Error::Stopped
-                        },
-                    )?,
-                ),
+            let [start, end] = [bin, bin + 1].map(|bin| offsets[bin] - offsets[bins.start]);
+            let goes_on = match held {
+                Some(held) => visitor(&held[run][start..end]),
+                None => visitor(&group.fetch(run..run + 1, bins)?[0]),
             };
             if !goes_on {
                 break;
@@ -258,46 +260,80 @@ impl Records for OneBin<'_> {
     }
 }
 
-fn fetch(read: &Bound<'_, PyAny>, run: usize, bytes: Range<usize>) -> PyResult<PyBackedBytes> {
-    let records: PyBackedBytes = read.call1((run, bytes.start, bytes.len()))?.extract()?;
-    match records.len() == bytes.len() {
-        true => Ok(records),
-        false => Err(Error::Input("a temporary file was cut short during the run".into()).into()),
-    }
-}
-
 /// The tables that no thread is counting in just now, kept from bin to bin for their memory.
 static SPARE_TALLIES: Mutex<Vec<Tally>> = Mutex::new(Vec::new());
 
 impl BinGroup {
-    fn with_tally(&self, work: impl FnOnce(&mut Tally) -> Result<()>) -> Result<()> {
-        let spare = locked(&SPARE_TALLIES).pop();
-        let mut tally = spare
-            .filter(|tally| tally.is_within(self.table_bytes))
-            .unwrap_or_else(|| Tally::new(self.table_bytes));
-        work(&mut tally)?;
-        locked(&SPARE_TALLIES).push(tally);
-        Ok(())
+    /// In bytes.
+    fn size(&self, bins: Range<usize>) -> usize {
+        self.offsets.iter().map(|offsets| offsets[bins.end] - offsets[bins.start]).sum()
     }
 
-    /// Append what `bin` holds `least` times to `counted`.
-    fn count(&self, bin: usize, kind: Kind, least: u64, counted: &mut Vec<Counted>) -> Result<()> {
-        self.with_tally(|tally| tally.count(&mut OneBin(self, bin), kind, least, counted))
+    /// By run: the records of some bins.
+    fn fetch(&self, runs: Range<usize>, bins: &Range<usize>) -> Result<Vec<PyBackedBytes>> {
+        let of_run = |py: Python<'_>, run: usize| -> PyResult<PyBackedBytes> {
+            let [start, end] = [bins.start, bins.end].map(|bin| self.offsets[run][bin]);
+            let records: PyBackedBytes =
+                self.read.bind(py).call1((run, start, end - start))?.extract()?;
+            match records.len() == end - start {
+                true => Ok(records),
+                false => {
+                    Err(Error::Input("a temporary file was cut short during the run".into()).into())
+                }
+            }
+        };
+        Python::attach(|py| runs.map(|run| of_run(py, run)).collect::<PyResult<_>>()).map_err(
+            |failure| {
+                *locked(&self.failure) = Some(failure);
+                Error::Stopped
+            },
+        )
+    }
+
+    /// As many of `bins` from the first on as a thread may hold, and at least one.
+    fn window(&self, bins: Range<usize>) -> Result<Window<'_>> {
+        let room = self.task_bytes / shares();
+        let last = (bins.start + 1..=bins.end)
+            .take_while(|&end| self.size(bins.start..end) <= room)
+            .last();
+        let bins = bins.start..last.unwrap_or(bins.start + 1);
+        let held = last.map(|_| self.fetch(0..self.offsets.len(), &bins)).transpose()?;
+        Ok(Window { group: self, bins, held })
+    }
+
+    /// Give `count` the records of each of `bins` in turn, and a table to count them in.
+    fn each_bin(
+        &self,
+        mut bins: Range<usize>,
+        stop: &Stop,
+        mut count: impl FnMut(&mut Tally, &mut dyn Records) -> Result<()>,
+    ) -> Result<()> {
+        let spare = locked(&SPARE_TALLIES).pop().filter(|tally| tally.is_within(self.task_bytes));
+        let mut tally = spare.unwrap_or_else(|| Tally::new(self.task_bytes));
+        while !bins.is_empty() {
+            let window = self.window(bins.clone())?;
+            for bin in window.bins.clone() {
+                stop.check()?;
+                count(&mut tally, &mut OneBin(&window, bin))?;
+            }
+            bins.start = window.bins.end;
+            // Without the interpreter, the bytes would only be queued to be freed.
+            Python::attach(|_| drop(window));
+        }
+        locked(&SPARE_TALLIES).push(tally);
+        Ok(())
     }
 
     /// Give `take` each k-mer of some bins.
     pub fn each_kmer(
         &self,
-        mut bins: Range<usize>,
+        bins: Range<usize>,
         layout: Layout,
         stop: &Stop,
         mut take: impl FnMut(Counted) -> Result<()>,
     ) -> Result<()> {
-        self.with_tally(|tally| {
-            bins.try_for_each(|bin| {
-                stop.check()?;
-                tally.each(&mut OneBin(self, bin), Kind::SuperKmers(layout), &mut take)
-            })
+        self.each_bin(bins, stop, |tally, records| {
+            tally.each(records, Kind::SuperKmers(layout), &mut take)
         })
     }
 
@@ -333,18 +369,7 @@ impl BinGroup {
         if !offsets.iter().all(|offsets| offsets.len() > 1 && offsets.is_sorted()) {
             return Err(Error::Argument("the offsets of bins must rise".into()).into());
         }
-        let spans = offsets.iter().map(|offsets| offsets[0]..offsets[offsets.len() - 1]);
-        let fits = spans.clone().map(|span| span.len()).sum::<usize>() <= bytes;
-        let held = fits
-            .then(|| spans.enumerate().map(|(run, span)| fetch(&read, run, span)).collect())
-            .transpose()?;
-        Ok(Self {
-            offsets,
-            read: read.unbind(),
-            held,
-            table_bytes: bytes,
-            failure: Mutex::default(),
-        })
+        Ok(Self { offsets, read: read.unbind(), task_bytes: bytes, failure: Mutex::default() })
     }
 
     /// The k-mers seen `least` times, as pieces of unitigs.
@@ -359,22 +384,17 @@ impl BinGroup {
         let shares = self.run(py, pool, &|bins, stop| {
             let (mut counted, mut compactor, mut pieces) =
                 (Vec::new(), Compactor::default(), Pieces::default());
-            for bin in bins {
-                stop.check()?;
+            let kind = Kind::SuperKmers(Layout { k, notes: Notes::Levels });
+            self.each_bin(bins, stop, |tally, records| {
                 counted.clear();
-                self.count(
-                    bin,
-                    Kind::SuperKmers(Layout { k, notes: Notes::Levels }),
-                    least,
-                    &mut counted,
-                )?;
+                tally.count(records, kind, least, &mut counted)?;
                 compactor.compact(
                     &mut counted,
                     k,
                     &|entries, end| judge(odds, entries, end),
                     &mut pieces,
-                )?;
-            }
+                )
+            })?;
             Ok(pieces.to_bytes())
         })?;
         Ok(shares.iter().map(|bytes| PyBytes::new(py, bytes)).collect())
@@ -384,14 +404,19 @@ impl BinGroup {
     /// shard's bins.
     fn shard<'py>(&self, py: Python<'py>, pool: &Pool) -> PyResult<Bound<'py, PyBytes>> {
         let shares = self.run(py, pool, &|bins, stop| {
-            let mut counted = Vec::new();
-            for bin in bins {
-                stop.check()?;
-                self.count(bin, Kind::Keys { level_mask: LEVEL_MASK }, 2, &mut counted)?;
-            }
-            Ok(counted)
+            let mut contexts = Vec::new();
+            self.each_bin(bins, stop, |tally, records| {
+                tally.each(records, Kind::Keys { level_mask: LEVEL_MASK }, |counted| {
+                    reserve(&mut contexts, 1, "the long contexts")?;
+                    contexts.extend((counted.count > 1).then(|| Waiting::of(&counted)));
+                    Ok(())
+                })
+            })?;
+            Ok(contexts)
         })?;
-        let shard = pool.run(py, |_| shard_of(&mut shares.concat()))?;
+        let mut contexts = shares.concat();
+        drop(shares);
+        let shard = pool.run(py, |_| shard_of(&mut contexts))?;
         Ok(PyBytes::new(py, &shard))
     }
 }

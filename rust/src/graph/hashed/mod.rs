@@ -13,7 +13,7 @@ use std::ops::Range;
 use bucket::{Bucket, matches};
 pub use hasher::Hasher;
 pub use key::{Key, SHARDS};
-pub use narrow::{LEVEL_MASK, record_of, shard_of, table_bytes};
+pub use narrow::{LEVEL_MASK, Waiting, record_of, shard_of, table_bytes};
 pub use wide::Geometry;
 
 use super::{End, Entry, Section};

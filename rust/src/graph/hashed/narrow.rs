@@ -25,10 +25,10 @@ const MANTISSA_BITS: u32 = 4;
 /// The bits of a bin's record that hold the error level: those that a key leaves unused.
 pub const LEVEL_MASK: u64 = PAYLOAD & !15;
 
-/// The bucket that a key belongs in, by the top bits of its hash.
+/// The bucket that a key belongs in, by the top 32 bits of its hash.
 #[inline(always)]
 pub fn home(key: Key, homes: usize) -> usize {
-    ((u128::from(key.0 & !PAYLOAD) * homes as u128) >> 64) as usize
+    (((key.0 >> 32) * homes as u64) >> 32) as usize
 }
 
 /// The bits of the hash just above those of the shard.
@@ -68,20 +68,31 @@ pub fn table_bytes(entries: usize) -> usize {
     ((entries as f64 / LOAD) as usize / SLOTS + SHARDS * (PADDING + 1)) * size_of::<Bucket>()
 }
 
+/// A counted context while it waits for the rest of its shard: the bits that give its home, above
+/// its slot.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Waiting(u64);
+
+impl Waiting {
+    pub fn of(counted: &Counted) -> Self {
+        Self(counted.key >> 32 << 32 | u64::from(slot_of(counted)))
+    }
+}
+
 /// The buckets of a shard, as bytes, from the keys that `record_of` binned for it.
-pub fn shard_of(counted: &mut [Counted]) -> Result<Vec<u8>> {
-    counted.sort_unstable_by_key(|counted| counted.key);
-    let homes = (counted.len() as f64 / LOAD) as usize / SLOTS + 1;
+pub fn shard_of(contexts: &mut [Waiting]) -> Result<Vec<u8>> {
+    contexts.sort_unstable();
+    let homes = (contexts.len() as f64 / LOAD) as usize / SLOTS + 1;
     let mut buckets = filled([0u32; SLOTS], homes + PADDING, "the long contexts")?;
     let mut runs_on = filled(false, buckets.len(), "the long contexts")?;
     let mut free = 0;
-    for counted in counted {
-        let home = home(Key(counted.key), homes);
+    for &mut Waiting(context) in contexts {
+        let home = home(Key(context), homes);
         let slot = free.max(home * SLOTS);
         let bucket = buckets
             .get_mut(slot / SLOTS)
             .ok_or_else(|| Error::Input("the k-mers hash too unevenly; try another k".into()))?;
-        bucket[slot % SLOTS] = slot_of(counted);
+        bucket[slot % SLOTS] = context as u32;
         runs_on[home..slot / SLOTS].fill(true);
         free = slot + 1;
     }
@@ -150,7 +161,7 @@ mod tests {
             for bin in [2 * shard, 2 * shard + 1] {
                 tally.count(&mut vec![bins.records(bin)], kind, 2, &mut counted).unwrap();
             }
-            shard_of(&mut counted).unwrap()
+            shard_of(&mut Vec::from_iter(counted.iter().map(Waiting::of))).unwrap()
         };
         let table = Table::of_shards((0..SHARDS).map(shard).collect()).unwrap();
         let (view, mut mixed_up) = (table.view(), 0);
