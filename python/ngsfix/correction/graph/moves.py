@@ -114,6 +114,8 @@ def _grade_factors(events: Floats, chances: Floats, rates: Floats) -> Floats:
     expected = chances * rates[:, :, None]
     overall = (events.sum((0, 1)) + ASSUMED_INDELS) / (expected.sum((0, 1)) + ASSUMED_INDELS)
     factors = (events + ASSUMED_INDELS) / (expected + ASSUMED_INDELS / overall)
+    # They only share out the rate of each length among its grades.
+    factors /= np.average(factors, axis=2, weights=chances + 1, keepdims=True)
     highest = HIGHEST_INDEL_RATE / np.maximum(rates, np.finfo(np.float32).tiny)
     return np.asarray(np.minimum(factors, highest[:, :, None]))
 
