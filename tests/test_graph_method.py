@@ -163,7 +163,7 @@ def test_foreign_ends_are_not_rewritten_into_genome_nor_genome_into_them(tail):
     result = ngsfix.correct_reads(reads.bases, reads.qualities)
     assert introduced(reads, result.sequences) <= 0.001 * sum(100 - cut for cut in cuts)
     assert reads.gain(result.sequences) >= 0.93
-    assert any("left for a trimmer" in warning for warning in result.report.warnings)
+    assert any("unless they are trimmed" in warning for warning in result.report.warnings)
 
 
 def test_the_thin_end_of_a_wide_range_of_depths_is_left_alone():

@@ -370,6 +370,7 @@ class BinGroup:
 class Corrector:
     @staticmethod
     def unchanged() -> Corrector: ...
+    def with_trimming(self, graph: Graph | None, trial_of_one_in: int | None) -> Corrector: ...
     def apply(
         self,
         pool: Pool,

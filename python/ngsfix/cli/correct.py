@@ -14,6 +14,7 @@ from ngsfix.cli import common
 from ngsfix.correction.method import Option
 from ngsfix.correction.methods import METHODS
 from ngsfix.report.samples import marks_in_words
+from ngsfix.report.trimming import trimming_in_words
 
 if TYPE_CHECKING:
     from ngsfix.correction.result import CorrectionReport
@@ -32,6 +33,7 @@ Correct sequencing errors. All settings are learned from the reads.
   -t N                  threads (default: the CPUs that ngsfix may use)
   --memory SIZE         a budget such as 32G (default: most of what there is)
   --edits FILE          list every edit as TSV
+  --trim                also cut adapter, poly-G, chimeras and hopeless tails
   --method NAME         a published method; with -h, show its own flags too
   --force               replace outputs that exist
   --help                show all flags and methods"""
@@ -77,7 +79,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "bases (default: %(default)s)",
     )
     parser.add_argument(
-        "--no-indels", dest="indels", action="store_false", help="keep the length of every read"
+        "--no-indels",
+        dest="indels",
+        action="store_false",
+        help="keep the length of every read that is not trimmed",
+    )
+    parser.add_argument(
+        "--trim",
+        action="store_true",
+        help="cut what is not the molecule: adapter, poly-G, the far side of a chimera, a tail "
+        "past mending; every record stays",
     )
     parser.add_argument(
         "--read-structure",
@@ -166,6 +177,8 @@ def run(arguments: argparse.Namespace) -> None:
     for row in report.details.get("samples", ()):
         if row["outlier"]:
             common.tell(f"sample {row['name']} stands out: {marks_in_words(row['outlier'])}")
+    if sentence := trimming_in_words(vars(report)):
+        common.tell(sentence)
     common.tell(_summary(report))
 
 

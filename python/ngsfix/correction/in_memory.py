@@ -42,6 +42,7 @@ def correct_reads(
     threads: int | None = None,
     quality_mode: QualityMode = "keep",
     indels: bool = True,
+    trim: bool = False,
     quality_offset: QualityOffset | None = None,
     read_structure: str | None = None,
     pairs: bool = False,
@@ -60,7 +61,7 @@ def correct_reads(
     """
     start = time.perf_counter()
     with Faults() as faults:
-        settings = Settings.checked(method, options, quality_mode, indels, faults)
+        settings = Settings.checked(method, options, quality_mode, indels, trim, faults)
         faults.threads(threads)
         faults.one_of("pairs", pairs, (True, False))
         check_quality_offset(quality_offset, faults)

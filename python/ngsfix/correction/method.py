@@ -76,6 +76,7 @@ class Job:
     indels: bool = True
     tmp_dir: PathLike | None = None
     executor: Executor = field(kw_only=True)
+    trim: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ class Learned:
 
     A method that learned from `job.reads.with_structures(...)` gives those `structures` here, so
     that its corrector is handed the same reads. A method that `can_be_saved` gives a `saving`.
+    A corrector that only tries trimming, on one fragment in so many, gives `trial_of_one_in`.
     """
 
     corrector: _core.Corrector
@@ -92,6 +94,7 @@ class Learned:
     warnings: tuple[str, ...] = ()
     structures: Sequence[str] | None = None
     saving: Saving[_core.Corrector] | None = None
+    trial_of_one_in: int | None = None
 
     @staticmethod
     def nothing(reason: str, parameters: Mapping[str, Any] | None = None) -> Learned:
@@ -130,6 +133,7 @@ class Method:
     learn: Callable[[Job], Learned]
     options: tuple[Option, ...] = ()
     gives_posteriors: bool = False
+    can_trim: bool = False
     # Its corrector can reach other processes, and so it runs on Dask.
     can_be_saved: bool = False
     note_table: Callable[[Mapping[str, Any]], NoteTable | None] = lambda _: None

@@ -52,6 +52,7 @@ def correct(
     edits: PathLike | None = None,
     quality_mode: QualityMode = "keep",
     indels: bool = True,
+    trim: bool = False,
     quality_offset: QualityOffset | None = None,
     read_structure: str | Sequence[str] | None = None,
     pairs: bool | None = None,
@@ -78,7 +79,9 @@ def correct(
         report_dir: Where the reports go. Default: `output_dir`.
         edits: A TSV file that lists every edit.
         quality_mode: "update" gives corrected bases their posterior quality, "posterior" all.
-        indels: False keeps the length of every read.
+        indels: False keeps the length of every read that is not trimmed.
+        trim: Cut adapter, poly-G, the far side of a chimera and tails past mending: see
+            docs/trimming.md. Every record stays.
         quality_offset: 33, 64 or "solexa". Default: detected.
         read_structure: For each input, its layout as fgbio writes it, such as "12M+T". Only T
             segments are learned from or changed.
@@ -107,7 +110,7 @@ def correct(
     output_dir, report_dir, edits = map(optional_path, (output_dir, report_dir, edits))
     report_dir = output_dir if report_dir is None else report_dir
     with Faults() as faults:
-        settings = Settings.checked(method, options, quality_mode, indels, faults)
+        settings = Settings.checked(method, options, quality_mode, indels, trim, faults)
         faults.threads(threads)
         check_quality_offset(quality_offset, faults)
         structures = checked_structures(read_structure, len(paths), faults)

@@ -16,6 +16,10 @@ from ngsfix.report.page import notebook_html
 LETTERS: str = "ACGTN"
 # The core counts the reads that lost a BAM tag under this word and the tag's name.
 DROPPED: str = "dropped "
+# It counts the bases that were trimmed under this word and their cause.
+TRIMMED: str = "trimmed "
+# A trial of trimming that cut fewer reads than this says too little of the rest.
+FEWEST_TRIED_CUTS: int = 5
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,9 @@ class CorrectionReport:
     mates: tuple[tuple[str, ...], ...] = ()
     sample_name: str | None = None
     samples: Mapping[str, CorrectionReport] = field(default_factory=dict, repr=False)
+    reads_trimmed: int = 0
+    bases_trimmed: Mapping[str, int] = field(default_factory=dict)
+    bases_to_trim: Mapping[str, int] = field(default_factory=dict, repr=False)
 
     def _repr_html_(self) -> str:
         return notebook_html("correct", as_content(self))
@@ -91,6 +98,18 @@ class Tally:
         cause = "BAM tags that do not fit the corrected bases were dropped"
         return [f"{cause}: {losses} of the reads"] if losses else []
 
+    def _trimming(self, trial_of_one_in: int | None) -> dict[str, Any]:
+        """The report's fields on what was cut or, after a trial, on what would be."""
+        reads = self._total("reads_trimmed")
+        bases = {
+            name.removeprefix(TRIMMED): self._total(name) * (trial_of_one_in or 1)
+            for name in self._sums
+            if name.startswith(TRIMMED) and self._total(name)
+        }
+        if trial_of_one_in is None:
+            return {"reads_trimmed": reads, "bases_trimmed": bases}
+        return {"bases_to_trim": bases if reads >= FEWEST_TRIED_CUTS else {}}
+
     def report(
         self, method: str, learned: Learned, reads: ReadSet, outputs: Sequence[str], seconds: float
     ) -> CorrectionReport:
@@ -127,6 +146,7 @@ class Tally:
                 for group in reads.layout.groups
                 if group.are_mates
             ),
+            **self._trimming(learned.trial_of_one_in),
         )
 
 

@@ -12,6 +12,7 @@ from ngsfix.arguments import Faults, PathLike
 from ngsfix.correction.choice import AUTOMATIC, chosen_method
 from ngsfix.correction.method import Job, Method, Option, QualityMode
 from ngsfix.correction.methods import METHODS
+from ngsfix.errors import ArgumentError
 from ngsfix.io.reads import ReadSet
 from ngsfix.passes.executor import Executor
 
@@ -22,18 +23,25 @@ class Settings:
     options: Mapping[str, Any]
     qualities: QualityMode
     indels: bool
+    trim: bool = False
     # The method is graph until the reads have been seen.
     is_automatic: bool = False
 
     @staticmethod
     def checked(
-        name: str, given: Mapping[str, Any], qualities: QualityMode, indels: bool, faults: Faults
+        name: str,
+        given: Mapping[str, Any],
+        qualities: QualityMode,
+        indels: bool,
+        trim: bool,
+        faults: Faults,
     ) -> Settings:
         is_automatic = name == AUTOMATIC
         name = "graph" if is_automatic else name
         faults.one_of("method", name, [*METHODS, AUTOMATIC])
         faults.one_of("quality_mode (--qualities)", qualities, get_args(QualityMode))
         faults.one_of("indels", indels, (True, False))
+        faults.one_of("trim", trim, (True, False))
         if name not in list(METHODS):
             return Settings(METHODS["graph"], {}, qualities, indels)
         method = METHODS[name]
@@ -54,13 +62,18 @@ class Settings:
         if qualities != "keep" and not method.gives_posteriors:
             able = ", ".join(key for key, other in METHODS.items() if other.gives_posteriors)
             faults.add(f"the {name} method gives no qualities, only {able} do")
-        return Settings(method, options, qualities, bool(indels), is_automatic)
+        if trim and not method.can_trim:
+            faults.add(f"the {name} method cannot trim; only graph can")
+        return Settings(method, options, qualities, bool(indels), bool(trim), is_automatic)
 
     def for_reads(self, reads: ReadSet) -> Settings:
         """With the method that suits reads that have been cut, if none was named."""
         if not self.is_automatic:
             return self
-        return replace(self, method=METHODS[chosen_method(reads, self.options)])
+        method = METHODS[chosen_method(reads, self.options)]
+        if self.trim and not method.can_trim:
+            raise ArgumentError(f"these reads need the {method.name} method, which cannot trim")
+        return replace(self, method=method)
 
     @property
     def input_files(self) -> list[str]:
@@ -79,7 +92,14 @@ class Settings:
         self, reads: ReadSet, pool: _core.Pool, executor: Executor, tmp_dir: PathLike | None
     ) -> Job:
         return Job(
-            reads, pool, self.options, self.qualities, self.indels, tmp_dir, executor=executor
+            reads,
+            pool,
+            self.options,
+            self.qualities,
+            self.indels,
+            tmp_dir,
+            executor=executor,
+            trim=self.trim,
         )
 
 

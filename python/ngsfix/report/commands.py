@@ -9,6 +9,7 @@ from ngsfix.report.charts import Series, chart, heat_table, table
 from ngsfix.report.denoise import summarise_denoise
 from ngsfix.report.samples import correction_facts, summarise_samples
 from ngsfix.report.summary import Content, Fact, Figure, Summary, picked, share
+from ngsfix.report.trimming import trimming_facts, trimming_figures
 
 BASES: str = "ACGT"
 # With a peak below this count, the genome's k-mers cannot be seen beside the errors' on one scale.
@@ -111,7 +112,8 @@ def _correct(content: Content) -> Summary:
         figures.append(_insert_figure(details["insert_sizes"]))
     if content["bases_changed"]:
         figures += _edit_figures(content)
-    facts = correction_facts(content, parameters)
+    figures += trimming_figures(content)
+    facts = [*correction_facts(content, parameters), *trimming_facts(content)]
     if (duplicates := parameters.get("duplicates")) is not None:
         facts.append(Fact("Duplicates", duplicates, 1, "%"))
     names = ("sample_name", "outputs", "method", "bases", "reads_given_up", "seconds")

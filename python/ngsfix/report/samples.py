@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from ngsfix.report.axes import Axis
 from ngsfix.report.charts import Marked, Series, chart, table
 from ngsfix.report.summary import Content, Fact, Figure, Summary, picked, share
+from ngsfix.report.trimming import trimming_facts, trimming_figures
 
 # The measures in which a sample can stand out, as a sentence names them.
 MEASURE_WORDS: dict[str, str] = {
@@ -69,7 +70,7 @@ def _table(rows: Sequence[Content]) -> Figure:
 def summarise_samples(content: Content) -> Summary:
     rows = content["details"]["samples"]
     done = [row for row in rows if not row["error"]]
-    figures = [_table(rows)]
+    figures = [_table(rows), *trimming_figures(content)]
     if content["reads"]:
         figures[:0] = [
             Figure(
@@ -88,6 +89,7 @@ def summarise_samples(content: Content) -> Summary:
         Fact("Failed", len(rows) - len(done)),
         Fact("Outliers", sum(bool(row["outlier"]) for row in rows)),
         *(fact for fact in correction_facts(content, {}) if fact.label != "Edits"),
+        *trimming_facts(content),
     ]
     concerns = [
         *(f"sample {row['name']} failed: {row['error']}" for row in rows if row["error"]),

@@ -8,7 +8,8 @@ use rayon::prelude::*;
 use super::rewrite::{Revised, styled};
 use super::templates::joined;
 use super::transcribe::Transcriber;
-use super::{Change, Correction, Corrector, Tally};
+use super::trim::{Cause, Trim};
+use super::{Change, Correction, Corrector, Edit, Tally};
 use crate::error::{Result, reserve};
 use crate::reads::bases::{UNKNOWN, code};
 use crate::reads::{Block, Chunk, Format, Read};
@@ -123,8 +124,11 @@ fn render(
         let (read, record) = (&chunk.whole_record(number), &chunk.records[number]);
         let correction = &mut correction_of(number);
         correction.edits.retain(|edit| is_allowed(read, edit.position as usize, edit.change));
+        drop_trimmed_edits(correction);
         applied.tally.count(read, correction);
+        correction.trims.retain(|trim| trim.is_made);
         write_rows(read, correction, output, &mut applied);
+        delete_trimmed_bases(correction);
         if let Some(transcriber) = &mut transcriber {
             let dropped = &mut applied.tally.dropped_tags;
             transcriber.write(number, correction, dropped, &mut applied.text)?;
@@ -148,6 +152,26 @@ fn is_allowed(read: &Read<'_>, position: usize, change: Change) -> bool {
     }
 }
 
+/// Bases that are cut need no mending, and nothing is inserted next to them.
+fn drop_trimmed_edits(correction: &mut Correction) {
+    for trim in correction.trims.iter().filter(|trim| trim.is_made) {
+        correction.edits.retain(|edit| {
+            let is_next =
+                edit.position == trim.bases.end && matches!(edit.change, Change::Insert(_));
+            !trim.bases.contains(&edit.position) && !is_next
+        });
+    }
+}
+
+/// To the writers of records and of BAM tags, a trim is a run of deletions.
+fn delete_trimmed_bases(correction: &mut Correction) {
+    for trim in correction.trims.drain(..) {
+        let place = correction.edits.partition_point(|edit| edit.position < trim.bases.start);
+        let deletion = |position| Edit { position, change: Change::Delete, confidence: 0 };
+        correction.edits.splice(place..place, trim.bases.map(deletion));
+    }
+}
+
 fn write_rows(
     read: &Read<'_>,
     correction: &Correction,
@@ -164,7 +188,19 @@ fn write_rows(
         start_row(&mut applied.note_rows, *position);
         let _ = writeln!(applied.note_rows, "{columns}");
     }
-    for edit in correction.edits.iter().filter(|_| output.list_edits) {
+    if !output.list_edits {
+        return;
+    }
+    let write_trim = |rows: &mut Vec<u8>, trim: &Trim| {
+        start_row(rows, trim.bases.start);
+        write_field(&read.bases[trim.bases.start as usize..trim.bases.end as usize], rows);
+        let _ = writeln!(rows, "\tcut:{}\tNA\tNA", Cause::NAMES[trim.cause as usize]);
+    };
+    let mut trims = correction.trims.iter().peekable();
+    for edit in &correction.edits {
+        while let Some(trim) = trims.next_if(|trim| trim.bases.start < edit.position) {
+            write_trim(&mut applied.edit_rows, trim);
+        }
         let position = edit.position as usize;
         let (old, new, phred) = match edit.change {
             Change::Substitute(new) => {
@@ -178,13 +214,13 @@ fn write_rows(
         let (old, new) = (char::from(old), char::from(new));
         let _ = writeln!(applied.edit_rows, "{old}\t{new}\t{quality}\t{}", edit.confidence);
     }
+    trims.for_each(|trim| write_trim(&mut applied.edit_rows, trim));
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::correct::Change::{Delete, Insert, Substitute};
-    use crate::correct::Edit;
     use crate::reads::Scanner;
 
     impl Corrector for Correction {
@@ -234,6 +270,28 @@ mod tests {
         let qualities = |mode| run("@r\nACT\n+\n###\n", &correction, mode).0;
         assert_eq!(qualities(Qualities::Update), "@r\nAGT\n+\n#5#\n");
         assert_eq!(qualities(Qualities::Posterior), "@r\nAGT\n+\n?5?\n");
+    }
+
+    #[test]
+    fn trims_take_their_edits_with_them_and_are_listed_in_order() {
+        let changes = [(1, Delete), (2, Insert(b'T')), (3, Substitute(b'A')), (8, Insert(b'A'))];
+        let trimmed = |is_made| {
+            let trims = [(0..2, Cause::FoldBack), (5..8, Cause::Adapter)];
+            let trims = trims.map(|(bases, cause)| Trim { bases, cause, is_made }).to_vec();
+            let correction = Correction { trims, ..edits(&changes) };
+            run("@r\nACGTACRT\n+\n12345678\n", &correction, Qualities::Keep)
+        };
+        let (text, rows) = trimmed(true);
+        assert_eq!(text, "@r\nGAA\n+\n345\n");
+        let rows: Vec<_> = rows.lines().map(|row| &row["f\tr\t".len()..]).collect();
+        assert_eq!(
+            rows,
+            ["1\tAC\tcut:fold_back\tNA\tNA", "4\tT\tA\t19\t20", "6\tCRT\tcut:adapter\tNA\tNA"]
+        );
+        assert_eq!(
+            trimmed(false),
+            run("@r\nACGTACRT\n+\n12345678\n", &edits(&changes), Qualities::Keep)
+        );
     }
 
     #[test]

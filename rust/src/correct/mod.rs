@@ -12,9 +12,11 @@ pub mod spectral;
 mod tally;
 mod templates;
 mod transcribe;
+pub mod trim;
 
 pub use apply::{Applied, Output, Qualities, apply};
 pub use tally::Tally;
+use trim::Trim;
 
 use crate::error::Result;
 use crate::reads::Read;
@@ -54,6 +56,8 @@ pub struct Correction {
     pub notes: Vec<(u32, String)>,
     /// Positions, in order, before which the read is to be split.
     pub cuts: Vec<u32>,
+    /// Ends that are not the molecule, in order.
+    pub trims: Vec<Trim>,
     /// The method could not make sense of the read.
     pub gave_up: bool,
 }

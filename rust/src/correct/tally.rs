@@ -1,5 +1,6 @@
 //! Counts of what was done, for the report.
 
+use super::trim::Cause;
 use super::{Change, Correction};
 use crate::reads::bam::Dropped;
 use crate::reads::bases::{UNKNOWN, code};
@@ -19,6 +20,9 @@ pub struct Tally {
     pub substitutions: [[u64; UNKNOWN as usize + 1]; UNKNOWN as usize + 1],
     pub by_position: Vec<u64>,
     pub by_quality: Vec<u64>,
+    /// Of trims, whether they are made or only tried; the bases are by `Cause`.
+    pub reads_trimmed: u64,
+    pub bases_trimmed: [u64; Cause::NAMES.len()],
     pub dropped_tags: Dropped,
 }
 
@@ -34,6 +38,10 @@ impl Tally {
         self.reads_changed += u64::from(!correction.edits.is_empty());
         self.reads_given_up += u64::from(correction.gave_up);
         self.notes += correction.notes.len() as u64;
+        self.reads_trimmed += u64::from(!correction.trims.is_empty());
+        for trim in &correction.trims {
+            self.bases_trimmed[trim.cause as usize] += trim.bases.len() as u64;
+        }
         for edit in &correction.edits {
             let position = edit.position as usize;
             add_at(&mut self.by_position, position.min(LAST_POSITION), 1);
@@ -60,6 +68,9 @@ impl Tally {
         self.notes += other.notes;
         self.insertions += other.insertions;
         self.deletions += other.deletions;
+        self.reads_trimmed += other.reads_trimmed;
+        let causes = self.bases_trimmed.iter_mut().zip(other.bases_trimmed);
+        causes.for_each(|(sum, bases)| *sum += bases);
         for (&tag, records) in &other.dropped_tags {
             *self.dropped_tags.entry(tag).or_default() += records;
         }

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
+use super::graph::Graph;
 use super::pool::Pool;
 use super::reads::Block;
+use crate::correct::trim::{Cause, Trimmer};
 use crate::correct::{self, Applied, Output, Qualities, Tally, Unchanged};
 use crate::error::Error;
 use crate::reads::Format;
@@ -26,6 +28,12 @@ impl Corrector {
     #[staticmethod]
     fn unchanged() -> Self {
         Self(Arc::new(Unchanged))
+    }
+
+    /// This corrector, and then trimming; or a trial of that on one fragment in so many.
+    fn with_trimming(&self, graph: Option<&Graph>, trial_of_one_in: Option<u64>) -> Self {
+        let graph = graph.map(|graph| graph.0.clone());
+        Self(Arc::new(Trimmer { corrector: self.0.clone(), graph, trial_of_one_in }))
     }
 
     /// For each chunk: the corrected text, the rows of edits and of notes, and the tally.
@@ -105,6 +113,10 @@ fn as_dict(py: Python<'_>, tally: Tally) -> PyResult<Bound<'_, PyDict>> {
     dict.set_item("substitutions", tally.substitutions.as_flattened())?;
     dict.set_item("by_position", tally.by_position)?;
     dict.set_item("by_quality", tally.by_quality)?;
+    dict.set_item("reads_trimmed", [tally.reads_trimmed])?;
+    for (cause, bases) in Cause::NAMES.iter().zip(tally.bases_trimmed) {
+        dict.set_item(format!("trimmed {cause}"), [bases])?;
+    }
     for (tag, records) in tally.dropped_tags {
         dict.set_item(format!("dropped {}", tag.escape_ascii()), [records])?;
     }

@@ -44,6 +44,7 @@ METHOD: Method = Method(
         PLOIDY,
     ),
     gives_posteriors=True,
+    can_trim=True,
     can_be_saved=True,
     check=_check,
 )

@@ -42,7 +42,7 @@ def findings(
             kind = "poly-G" if tail.count("G") >= len(tail) - 1 else f"an adapter ({tail})"
             warnings.append(
                 f"about {min(share, 1):.1%} of the reads end in {kind}, "
-                "which was left for a trimmer"
+                "which stays unless they are trimmed"
             )
     scored = survey.bases_by_quality[:-1]
     claimed, learned = claimed_errors()[:-1], siblings.by_quality[:-1]

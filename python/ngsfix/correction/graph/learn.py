@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -37,6 +38,10 @@ MOST_CONTEXTS: int = 3
 THINNEST_CONTEXT: float = 3
 # The share of paths, which have few errors, taken to be right over a whole context.
 RIGHT_PATHS: float = 0.85
+# Reads on which trimming is tried, if it is not asked for: enough to see a fault of one in 200.
+TRIAL_READS: int = 4000
+# The trial takes at most one fragment in this many, so that it does not slow a small run either.
+DENSEST_TRIAL: int = 16
 
 
 def learn(job: Job) -> Learned:
@@ -48,20 +53,34 @@ def learn(job: Job) -> Learned:
         with Outputs(job.tmp_dir) as outputs:
             index.save(outputs.create(path, compressed=False).write_raw)
     found, contents = index.findings, index.contents
+    one_in = _trial_of_one_in(job)
+    corrector_of = partial(_corrector, job.qualities, job.indels, one_in)
     return Learned(
-        index.corrector(job.qualities, job.indels),
+        corrector_of(index),
         found["parameters"],
         {**found["details"], **(contents.details() if contents else {})},
         tuple(found["warnings"]),
         contents.structures if contents else None,
-        Saving(index.save, partial(_load_corrector, job.qualities, job.indels)),
+        Saving(index.save, partial(_load_corrector, corrector_of)),
+        one_in,
     )
 
 
-def _load_corrector(
-    qualities: QualityMode, indels: bool, path: str, _pool: _core.Pool
+def _trial_of_one_in(job: Job) -> int | None:
+    """The fragments that each one in the trial of trimming stands for; None to trim them all."""
+    return None if job.trim else max(job.reads.reads // TRIAL_READS, DENSEST_TRIAL)
+
+
+def _corrector(
+    qualities: QualityMode, indels: bool, trial_of_one_in: int | None, index: Index
 ) -> _core.Corrector:
-    return Index.load(path, verify=False).corrector(qualities, indels)
+    return index.corrector(qualities, indels).with_trimming(index.graph(), trial_of_one_in)
+
+
+def _load_corrector(
+    corrector_of: Callable[[Index], _core.Corrector], path: str, _pool: _core.Pool
+) -> _core.Corrector:
+    return corrector_of(Index.load(path, verify=False))
 
 
 def _loaded(path: str, job: Job, budget: Budget) -> Index:
@@ -91,6 +110,8 @@ def _new_index(job: Job, budget: Budget) -> Index:
             raise CannotLearnError(f"they are shorter than k, {k}")
     except CannotLearnError as cause:
         warnings = Learned.nothing(str(cause)).warnings
+        if job.trim:
+            warnings = (f"the reads were not corrected, and cut only by mates and poly-G: {cause}",)
         return Index(None, findings={"parameters": {}, "details": {}, "warnings": warnings})
     genome_only = job.reads.with_structures(surveyed.contents.structures)
     return _built(replace(job, reads=genome_only), budget, surveyed, k)

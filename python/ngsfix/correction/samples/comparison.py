@@ -48,6 +48,9 @@ def combined(
         read_structures=tuple(each for report in reports for each in report.read_structures),
         quality_encodings=tuple(each for report in reports for each in report.quality_encodings),
         mates=tuple(each for report in reports for each in report.mates),
+        reads_trimmed=sum(report.reads_trimmed for report in reports),
+        bases_trimmed=_by_key(report.bases_trimmed for report in reports),
+        bases_to_trim=_by_key(report.bases_to_trim for report in reports),
         samples=done,
     )
 

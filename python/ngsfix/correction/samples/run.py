@@ -31,6 +31,7 @@ SHARED: tuple[str, ...] = (
     "edits",
     "quality_mode",
     "indels",
+    "trim",
     "quality_offset",
     "read_structure",
     "pairs",
@@ -76,7 +77,12 @@ def _checked(correct: Correct, given: Mapping[str, Any]) -> tuple[list[SampleJob
     client, tmp_dir = given["client"], optional_path(given["tmp_dir"])
     with Faults() as faults:
         settings = Settings.checked(
-            given["method"], given["options"], given["quality_mode"], given["indels"], faults
+            given["method"],
+            given["options"],
+            given["quality_mode"],
+            given["indels"],
+            given["trim"],
+            faults,
         )
         _check_keywords(given, faults)
         check_tmp_dir(tmp_dir, faults)

@@ -21,7 +21,7 @@ mod settle;
 mod successors;
 pub mod survey;
 #[cfg(test)]
-mod testing;
+pub mod testing;
 #[cfg(test)]
 mod tests;
 pub mod training;
