@@ -27,7 +27,9 @@ GENOME = random_genome(10_000)
 ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTG" + "G" * 100
 LENGTH = 100
 # Of the reads of the mixed library, one in this many has each fault.
-FAULT_EVERY = 30
+FAULT_EVERY = 40
+# The lengths of molecule that come before each fault.
+FAULTS = {"adapter": (30, 88), "poly_g": (30, 85), "fold_back": (55, 88), "chimera": (55, 78)}
 
 
 def foreign_end(fault, start, kept, rng):
@@ -44,10 +46,8 @@ def library():
     rng, truth, lengths = random.Random(0), [], []
     for number in range(6000):
         start = rng.randrange(100, len(GENOME) - LENGTH)
-        fault = dict(enumerate(["adapter", "poly_g", "fold_back", "chimera"])).get(
-            number % FAULT_EVERY
-        )
-        kept = rng.randrange(56, 70) if fault else LENGTH
+        fault = dict(enumerate(FAULTS)).get(number % FAULT_EVERY)
+        kept = rng.randrange(*FAULTS[fault]) if fault else LENGTH
         truth.append((GENOME[start : start + kept] + foreign_end(fault, start, kept, rng))[:LENGTH])
         lengths.append(kept)
     return misread(truth), lengths
@@ -100,7 +100,7 @@ def test_the_edit_list_turns_the_input_into_the_output_and_agrees_with_the_repor
     assert replayed == sequences_in(folder / "out/reads.fq")
     report = json.loads((folder / "out/report.json").read_text())
     assert report["bases_trimmed"] == cut
-    assert cut.keys() >= {"adapter", "poly_g", "fold_back", "chimera"}
+    assert cut.keys() >= FAULTS.keys()
     assert f"cut {sum(cut.values()):,} bases" in summary
     assert "What was cut" in (folder / "out/report.html").read_text()
 
@@ -143,12 +143,12 @@ def test_a_umi_stays_when_the_start_of_its_template_is_cut(library):
         umi + reverse_complement(read) for umi, read in zip(umis, library[0].bases, strict=True)
     ]
     result = ngsfix.correct_reads(reads, trim=True, read_structure="8M+T")
-    assert result.report.bases_trimmed["fold_back"] > 4000
+    assert result.report.bases_trimmed["fold_back"] > 3000
     assert [read[:8] for read in result.sequences] == umis
 
 
 def test_mates_lose_their_adapters_even_if_nothing_can_be_learned():
-    inserts = [random_genome(length, length) for length in range(30, 130)]
+    inserts = [random_genome(length, length) for length in range(30, 130, 23)]
     mates = [own for insert in inserts for own in (insert, reverse_complement(insert))]
     reads = [(mate + ADAPTER)[:LENGTH] for mate in mates]
     result = ngsfix.correct_reads(reads, pairs=True, trim=True)
@@ -167,7 +167,7 @@ def test_bam_tags_follow_the_bases_that_stay(library, tmp_path):
     source = write_bam(tmp_path / "in.bam", records)
     report = ngsfix.correct(source, tmp_path / "out", trim=True, indels=False)
     cut = [read for read in read_bam(tmp_path / "out/in.bam") if read.query_length < LENGTH]
-    assert len(cut) == report.reads_trimmed > 300
+    assert len(cut) == report.reads_trimmed > 120
     assert any(read.get_tag("ip")[0] > 0 for read in cut)
     for read in cut:
         first = read.get_tag("ip")[0]

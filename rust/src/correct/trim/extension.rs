@@ -9,6 +9,9 @@ const GAP_BASE: i32 = -1;
 /// Leaving the rest unaligned must gain more than this, which one substitution or short indel at
 /// the read's very end cannot.
 const LEAVING: i32 = 5;
+/// What the matches beyond a difference must gain for it to count as followed. Other DNA often
+/// fits for a few bases by chance, and what is kept of it looks like a variant to a caller.
+const RESUMING: i32 = 6;
 /// Below any score, with room to add to it.
 const NEVER: i32 = i32::MIN / 2;
 
@@ -30,7 +33,7 @@ pub fn parting(bases: &[u8], path: &[u8]) -> Option<usize> {
             scores[column] = facing.max(inserting[column]).max(deleting);
             last = last.max(scores[column]);
         }
-        if last > best {
+        if last > best && (row == followed + 1 || last >= best + RESUMING) {
             (best, followed) = (last, row);
         }
     }
@@ -53,6 +56,7 @@ mod tests {
     #[test]
     fn other_dna_parts_after_the_last_base_that_fits() {
         assert_eq!(parting(b"TTTACCCCCAAA", PATH), Some(0));
-        assert_eq!(parting(b"TCGGTCATTGTTTTAACCCC", PATH), Some(10));
+        assert_eq!(parting(b"TCGGTCTCCCCCAAAA", PATH), Some(0));
+        assert_eq!(parting(b"TCGGTCATTGCAACCCCCAAAA", PATH), Some(13));
     }
 }

@@ -15,7 +15,7 @@ use super::pieces::{Mark, Piece, longest_piece};
 use super::strand::{RARITY, Strand, reverse_complement};
 use super::{Border, Cause, tails};
 use crate::correct::graph::model::Model;
-use crate::graph::{Kmers, TRUSTED_COUNT};
+use crate::graph::{Found, Kmers, TRUSTED_COUNT};
 use crate::reads::Read;
 use crate::reads::bases::{UNKNOWN, kmer_mask};
 
@@ -44,6 +44,8 @@ const POOR_PHRED: u8 = 20;
 /// A path that forks more often than once in this many bases runs through a family of repeats.
 /// Alleles fork it less often, even in an outbred species.
 const BASES_PER_FORK: usize = 25;
+/// A way that fewer than one read in this many take is no fork: in a deep sample even chimeras recur.
+const FAINTEST_FORK: u32 = 32;
 
 /// A place where a strand leaves the path, in that strand's own direction.
 struct Joint {
@@ -160,7 +162,10 @@ impl Joints<'_> {
             bases = (bases << 2 | u64::from(base)) & kmer_mask(self.model.k);
             place = ways[usize::from(base)].place;
             path.codes.push(base);
-            path.forks += usize::from(ways.iter().filter(|way| way.entry.has_fork()).count() > 1);
+            let is_fork = |way: &&Found| {
+                way.entry.has_fork() && way.entry.count() * FAINTEST_FORK > count(commonest)
+            };
+            path.forks += usize::from(ways.iter().filter(is_fork).count() > 1);
         }
         path
     }
