@@ -17,6 +17,8 @@ use crate::stop::Stop;
 const SLOTS: usize = 12;
 /// The share of the slots that is filled. Fuller, and searches often need a third cache line.
 const LOAD: f64 = 0.88;
+/// Most searches end within so many buckets from their home on.
+const USUAL_BUCKETS: usize = 2;
 /// A minimizer with more positions than this is frequent.
 const MOST_POSITIONS: usize = 10;
 /// In place of a position: the minimizer is frequent.
@@ -130,21 +132,26 @@ impl Index<'_> {
         span.first as usize + home_of(hash, span.homes as usize)
     }
 
+    #[inline(always)]
+    fn prefetch_buckets(&self, home: usize) {
+        (0..USUAL_BUCKETS)
+            .for_each(|later| prefetch(self.buckets.as_ptr().wrapping_add(home + later)));
+    }
+
     /// It also asks for the bucket's memory.
     #[inline(always)]
     pub fn address(&self, kmer: u64) -> Address {
         let (least, offset) = minimizer_of(kmer >> 2, self.text.k, self.minimizer);
         let hash = mix(least);
         let bucket = self.bucket_of(hash);
-        prefetch(self.buckets.as_ptr().wrapping_add(bucket));
-        prefetch(self.buckets.as_ptr().wrapping_add(bucket + 1));
+        self.prefetch_buckets(bucket);
         Address { hash, bucket, offset }
     }
 
-    /// Until `visit` returns true: the positions that are filed under the tag of `hash`.
+    /// Until `visit` returns true: the positions in `buckets` that are filed under the tag of `hash`.
     #[inline(always)]
-    fn any_position(&self, hash: u64, first: usize, mut visit: impl FnMut(usize) -> bool) -> bool {
-        for bucket in &self.buckets[first..] {
+    fn any_position(buckets: &[Bucket], hash: u64, mut visit: impl FnMut(usize) -> bool) -> bool {
+        for bucket in buckets {
             let mut matching = bucket.matching(tag_of(hash));
             while matching != 0 {
                 if visit(bucket.position(matching.trailing_zeros() as usize / 8)) {
@@ -162,14 +169,20 @@ impl Index<'_> {
     /// Ask for the memory that a search from `address` will need after its bucket.
     #[inline(always)]
     pub fn prefetch_text(&self, kmer: u64, address: Address) {
-        self.any_position(address.hash, address.bucket, |position| {
+        // Only these have been asked for, and a later one is not worth waiting for now.
+        let buckets = &self.buckets[address.bucket..];
+        let asked = &buckets[..buckets.len().min(USUAL_BUCKETS)];
+        if asked.iter().all(|bucket| bucket.high_bits & RUNS_ON != 0) {
+            prefetch(buckets.as_ptr().wrapping_add(USUAL_BUCKETS));
+        }
+        Self::any_position(asked, address.hash, |position| {
             if position == FREQUENT {
                 let hash = hash_of_middle(
                     address.hash,
                     kmer >> 2 & kmer_mask(self.text.k - 2),
                     self.text.k,
                 );
-                prefetch(self.buckets.as_ptr().wrapping_add(self.bucket_of(hash)));
+                self.prefetch_buckets(self.bucket_of(hash));
             }
             self.text.prefetch(position.saturating_sub(self.text.k / 2));
             self.text.prefetch(position + BLOCK / 2);
@@ -184,13 +197,14 @@ impl Index<'_> {
         let strands = [reverse_complement(kmer, k), kmer];
         let (offsets, mut is_frequent) =
             ([address.offset, k - 2 - self.minimizer - address.offset], false);
-        let is_done = self.any_position(address.hash, address.bucket, |position| {
-            is_frequent |= position == FREQUENT;
-            position != FREQUENT && self.any_at(position, offsets, strands, &mut visit)
-        });
+        let is_done =
+            Self::any_position(&self.buckets[address.bucket..], address.hash, |position| {
+                is_frequent |= position == FREQUENT;
+                position != FREQUENT && self.any_at(position, offsets, strands, &mut visit)
+            });
         if is_frequent && !is_done {
             let hash = hash_of_middle(address.hash, kmer >> 2 & kmer_mask(k - 2), k);
-            self.any_position(hash, self.bucket_of(hash), |position| {
+            Self::any_position(&self.buckets[self.bucket_of(hash)..], hash, |position| {
                 position != FREQUENT && self.any_at(position, [0, 0], strands, &mut visit)
             });
         }

@@ -264,7 +264,8 @@ impl Placement {
         }
         let base = self.path.base(self.is_backward, self.position);
         let followed = edges.iter().copied().find(|edge| edge.is_real() & (edge.base() == base));
-        let Some(edge) = followed.or_else(|| self.guess(text, place, edges)) else {
+        let edge = if followed.is_some() { followed } else { self.guess(text, place, edges) };
+        let Some(edge) = edge else {
             self.is_whole = false;
             return self.turn_back(text);
         };

@@ -253,12 +253,12 @@ impl<'a> Text<'a> {
 
     #[inline(always)]
     pub fn prefetch_edges(&self, place: Place) {
-        let first = self
-            .edges
-            .as_ptr()
-            .wrapping_add(self.blocks[place.position() / BLOCK].first_edge as usize);
-        prefetch(first);
-        prefetch(first.wrapping_add(7));
+        let block = &self.blocks[place.position() / BLOCK];
+        let first = self.edges.as_ptr().wrapping_add(block.first_edge as usize);
+        let count = (block.first_entry_and_edges >> EDGE_COUNT_SHIFT) as usize;
+        for edge in [0, count / 2, count.saturating_sub(1)] {
+            prefetch(first.wrapping_add(edge));
+        }
     }
 
     /// Ask for the blocks that the next hundred bases or so after `place` lie in.

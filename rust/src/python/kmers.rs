@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use pyo3::prelude::*;
 
-use super::bins::{BinGroup, locked};
+use super::bin_group::BinGroup;
+use super::bins::locked;
 use super::pool::Pool;
 use crate::error::{Error, Result};
 use crate::kmers::{Builder, Histogram, Layout, Notes, Sink, Table, check_k};

@@ -1,6 +1,7 @@
 //! The bindings: `ngsfix._core`. No other module names pyo3.
 
 mod basecall;
+mod bin_group;
 mod bins;
 mod cluster;
 mod cluster_tables;

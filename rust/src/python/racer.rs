@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
-use super::bins::{BinGroup, Bins};
+use super::bin_group::BinGroup;
+use super::bins::Bins;
 use super::correct::Corrector;
 use super::kmers::Filling;
 use super::pool::Pool;

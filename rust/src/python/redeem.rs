@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex};
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 
-use super::bins::{BinGroup, locked};
+use super::bin_group::BinGroup;
+use super::bins::locked;
 use super::correct::Corrector;
 use super::kmers::Filling;
 use super::pool::Pool;

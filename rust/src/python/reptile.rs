@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use pyo3::prelude::*;
 
-use super::bins::{BinGroup, Bins, locked};
+use super::bin_group::BinGroup;
+use super::bins::{Bins, locked};
 use super::correct::Corrector;
 use super::pool::Pool;
 use super::reads::{Block, Chunk};
