@@ -78,7 +78,7 @@ def kmer_attempts(
     """
     paths = path_list(inputs)
     with Faults() as faults:
-        settings = Settings.checked("redeem", options, "keep", False, faults)
+        settings = Settings.checked("redeem", options, "keep", False, False, faults)
         faults.threads(threads)
         check_inputs(paths, tmp_dir, faults)
     with (
