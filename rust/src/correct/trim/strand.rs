@@ -1,9 +1,11 @@
 //! A corrected read, and how often the sample has each of its k-mers.
 
+use std::ops::Range;
+
 use crate::correct::{Change, Edit};
 use crate::graph::{Found, Kmers, TRUSTED_COUNT};
 use crate::reads::Read;
-use crate::reads::bases::{code, complement, encode, kmers};
+use crate::reads::bases::{code, complement, kmers};
 
 /// A way on is rare if another is taken this many times as often. An allele of a diploid falls so
 /// far behind at one site in 50 when nine reads cover it, and hardly ever when 30 do.
@@ -23,24 +25,26 @@ pub struct Strand {
 
 impl Strand {
     pub fn set(&mut self, read: &Read<'_>, edits: &[Edit]) {
-        encode(read.bases, &mut self.codes);
+        self.codes.clear();
         self.counts.clear();
         self.origins.clear();
-        self.origins.extend(0..=read.bases.len() as u32);
-        for edit in edits.iter().rev() {
-            let position = edit.position as usize;
-            match edit.change {
-                Change::Substitute(letter) => self.codes[position] = code(letter),
-                Change::Insert(letter) => {
-                    self.codes.insert(position, code(letter));
-                    self.origins.insert(position, edit.position);
-                }
-                Change::Delete => {
-                    self.codes.remove(position);
-                    self.origins.remove(position);
-                }
+        let mut copied = 0;
+        for edit in edits {
+            self.copy(read, copied..edit.position);
+            copied = edit.position + u32::from(!matches!(edit.change, Change::Insert(_)));
+            if let Change::Substitute(letter) | Change::Insert(letter) = edit.change {
+                self.codes.push(code(letter));
+                self.origins.push(edit.position);
             }
         }
+        self.copy(read, copied..read.bases.len() as u32);
+        self.origins.push(read.bases.len() as u32);
+    }
+
+    fn copy(&mut self, read: &Read<'_>, bases: Range<u32>) {
+        let letters = &read.bases[bases.start as usize..bases.end as usize];
+        self.codes.extend(letters.iter().map(|&letter| code(letter)));
+        self.origins.extend(bases);
     }
 
     pub fn count(&mut self, graph: &Kmers<'_>, k: usize) {
