@@ -181,6 +181,11 @@ def test_each_sample_of_a_sheet_is_trimmed(trimmed, tmp_path):
     report = ngsfix.correct(samples=tmp_path / "sheet.csv", output_dir=tmp_path / "out", trim=True)
     alone = json.loads((trimmed[0] / "out/report.json").read_text())
     assert report.bases_trimmed == alone["bases_trimmed"]
+    together, own = (
+        json.loads((tmp_path / "out" / name).read_text())["data"]["a"]
+        for name in ("ngsfix_mqc.json", "a/a_ngsfix_mqc.json")
+    )
+    assert together["bases_trimmed"] == own["bases_trimmed"] > 0
 
 
 def test_methods_that_cannot_trim_refuse(trimmed, tmp_path):

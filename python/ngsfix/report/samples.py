@@ -101,7 +101,11 @@ def summarise_samples(content: Content) -> Summary:
         *content["warnings"],
     ]
     by_sample = {
-        row["name"]: [*correction_facts(row, row), Fact("Warnings", len(row["warnings"]))]
+        row["name"]: [
+            *correction_facts(row, row),
+            *trimming_facts(row),
+            Fact("Warnings", len(row["warnings"])),
+        ]
         for row in done
     }
     names, settings = [row["name"] for row in rows], picked(content, "method", "bases", "seconds")

@@ -41,7 +41,7 @@ RIGHT_PATHS: float = 0.85
 # Reads on which trimming is tried, if it is not asked for: enough to see a fault of one in 200.
 TRIAL_READS: int = 4000
 # The trial takes at most one fragment in this many, so that it does not slow a small run either.
-DENSEST_TRIAL: int = 16
+DENSEST_TRIAL: int = 32
 
 
 def learn(job: Job) -> Learned:

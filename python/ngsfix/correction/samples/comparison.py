@@ -77,6 +77,8 @@ def _row(name: str, outcome: CorrectionReport | NgsfixError) -> dict[str, Any]:
         **{key: getattr(outcome, key) for key in COUNTS},
         "share_changed": share(outcome.bases_changed, outcome.bases),
         **{key: outcome.parameters.get(key) for key in ESTIMATES},
+        "reads_trimmed": outcome.reads_trimmed,
+        "bases_trimmed": dict(outcome.bases_trimmed),
         "warnings": list(outcome.warnings),
         "error": None,
     }
