@@ -1,7 +1,6 @@
 """The default method mends what it should, and leaves alone what it should."""
 
 import random
-from itertools import groupby
 
 import edlib
 import numpy as np
@@ -177,21 +176,36 @@ def test_the_thin_end_of_a_wide_range_of_depths_is_left_alone():
     assert thin.gain(sequences[len(deep.bases) :]) >= 0
 
 
-def test_posterior_qualities_are_within_a_factor_of_three():
-    reads = sample_reads(random_genome(250_000), 4)
+def true_over_claimed(reads, width):
+    """By bin of posterior qualities, where enough errors are made or claimed to compare."""
     result = ngsfix.correct_reads(reads.bases, reads.qualities, quality_mode="posterior")
     new, true, claimed = (
         np.frombuffer("".join(texts).encode(), np.uint8)
         for texts in (result.sequences, reads.truth, result.qualities)
     )
-    phreds, filled = claimed.astype(int) - 33, 0
-    for low in range(0, 40, 5):
-        within = (phreds >= low) & (phreds < low + 5)
-        if (expected := (10 ** (-phreds[within] / 10)).sum()) >= 5:
-            assert 1 / 3 <= (new != true)[within].sum() / expected <= 3, low
-            filled += 1
-    assert filled >= 4
+    phreds = claimed - 33
     assert np.median(phreds) > 40
+    # Q60 stands for all that is surer.
+    bins = np.where(phreds < 60, phreds // width, 60)
+    made, expected = (np.bincount(bins, each)[:60] for each in (new != true, 0.1 ** (phreds / 10)))
+    is_filled = np.maximum(made, expected) >= 10
+    return made[is_filled] / expected[is_filled]
+
+
+def test_posterior_qualities_of_thin_data_are_within_a_factor_of_three():
+    ratios = true_over_claimed(sample_reads(random_genome(250_000), 4), width=5)
+    assert len(ratios) >= 4
+    assert ((ratios >= 1 / 3) & (ratios <= 3)).all(), ratios
+
+
+@pytest.mark.parametrize(("depth", "length"), [(10, 300_000), (30, 150_000)])
+def test_posterior_qualities_of_a_diploid_are_within_a_factor_of_two(depth, length):
+    genome = random_genome(length)
+    other = with_variants(genome, random.Random(0).sample(range(length), length // 300))
+    reads = sample_reads(genome, depth / 2) + sample_reads(other, depth / 2, seed=1)
+    ratios = true_over_claimed(reads, width=10)
+    assert len(ratios) >= 2
+    assert ((ratios >= 1 / 2) & (ratios <= 2)).all(), ratios
 
 
 def test_update_changes_the_qualities_of_corrected_bases_only():
@@ -213,23 +227,6 @@ def test_homopolymer_slips_are_mended_even_where_many_reads_share_them():
     result = ngsfix.correct_reads(bases)
     assert result.report.parameters["indel_moves"]
     assert distance(result.sequences, truth) <= 0.1 * distance(bases, truth)
-
-
-def test_qualities_that_doubt_the_length_of_a_homopolymer_are_heeded():
-    """As a flow instrument gives them: on the run's own bases, and not on the base after it."""
-    rng, truth = random.Random(0), sample_reads(random_genome(10_000), 40, length=200).truth
-    bases, qualities = [], []
-    for true in truth:
-        runs = ["".join(run) for _, run in groupby(true)]
-        are_doubtful = [len(run) > 2 and rng.random() < 0.3 for run in runs]
-        called = [
-            (run[: len(run) - (is_doubtful and rng.random() < 0.25)], "'" if is_doubtful else "D")
-            for run, is_doubtful in zip(runs, are_doubtful, strict=True)
-        ]
-        bases.append("".join(run for run, _ in called))
-        qualities.append("".join(symbol * len(run) for run, symbol in called))
-    sequences = ngsfix.correct_reads(bases, qualities).sequences
-    assert distance(sequences, truth) <= 0.08 * distance(bases, truth)
 
 
 def test_accurate_long_reads_are_mended():

@@ -37,19 +37,26 @@ def test_few_errors_are_left(name, most_left, tmp_path):
     assert after <= most_left * before
 
 
-def test_bad_cycles_and_random_primers_are_errors_and_not_other_dna(tmp_path):
-    folder = DATA / "aligned" / "ebola"
+def distances_from_genome(name, output, step, most):
+    """Raw and corrected: of every few reads, those within `most` edits of the reference."""
+    folder = DATA / "aligned" / name
     genome = "".join(lines_of(folder / "genome.fa.gz")[1:]).upper()
     strands = genome + "N" + reverse_complement(genome)
 
-    def nearly_right(reads):
-        distances = (
-            edlib.align(read, strands, mode="HW", k=3)["editDistance"]
-            for read in reads[::3]
-            if read not in strands
-        )
-        return sum(distance > 0 for distance in distances)
+    def distance(read):
+        return 0 if read in strands else edlib.align(read, strands, "HW", k=most)["editDistance"]
 
-    before, after = map(nearly_right, raw_and_corrected(folder, tmp_path))
+    sides = [map(distance, reads[::step]) for reads in raw_and_corrected(folder, output)]
+    return zip(*(pair for pair in zip(*sides, strict=True) if min(pair) >= 0), strict=True)
+
+
+def test_bad_cycles_and_random_primers_are_errors_and_not_other_dna(tmp_path):
+    before, after = map(sum, distances_from_genome("ebola", tmp_path, step=3, most=3))
     # What stays is mostly adapter and true variation.
-    assert after <= 0.05 * before
+    assert after <= 0.0 * before
+
+
+def test_the_qualities_of_a_flow_instrument_tell_which_homopolymers_slipped(tmp_path):
+    before, after = map(sum, distances_from_genome("ultima", tmp_path, step=10, most=20))
+    # What stays is mostly the sample's own variants.
+    assert after <= 0.0 * before

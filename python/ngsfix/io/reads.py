@@ -142,12 +142,21 @@ class ReadSet:
                     scanner = _core.Scanner(file.encoding, first, number, structure)
                     yield from file.scanned(file.texts(advance, threads=self.threads), scanner)
 
-    def each_chunk(self, label: str, work: Callable[[_core.Chunk], object]) -> None:
-        """One pass in this process. `work` must bear concurrent calls, in any order."""
+    def each_chunk(
+        self,
+        label: str,
+        work: Callable[[_core.Chunk], object],
+        on_pairs: Callable[[_core.Block], object] | None = None,
+    ) -> None:
+        """One pass in this process. `work` must bear concurrent calls, in any order. So must
+        `on_pairs`, which gets the blocks of mates, if the reads are cut."""
 
         def on_block(block: StoredBlock) -> None:
-            for chunk in block.chunks:
-                work(chunk.load())
+            chunks = [chunk.load() for chunk in block.chunks]
+            for chunk in chunks:
+                work(chunk)
+            if on_pairs and block.is_paired:
+                on_pairs(_core.Block(chunks, True))
 
         if self.cut:
             results: Generator[object] = ordered_map(on_block, self.blocks(label), self.threads)

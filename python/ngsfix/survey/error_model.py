@@ -51,7 +51,6 @@ class Evidence:
     chances: Floats
     lessers: Whole
     disagreements: Whole
-    starts: Floats
     spreads_qualities: bool
 
 

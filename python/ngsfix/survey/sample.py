@@ -39,6 +39,7 @@ class Survey:
         lengths: Those of the sampled reads, which all hold a k-mer.
         bases: Of all the reads.
         contents: What the reads hold besides genome. All else here is of the genome's part alone.
+        duplicates: The share of the pairs that are copies of another, if that can be told.
         ploidy: If the user gave it.
     """
 
@@ -50,6 +51,7 @@ class Survey:
     lengths: np.ndarray
     bases: int
     contents: Contents
+    duplicates: float | None
     ploidy: int | None = None
 
     def check_learnable(self) -> None:
@@ -173,13 +175,23 @@ def survey(reads: ReadSet, pool: _core.Pool, ploidy: int | None = None) -> Surve
         summary["chances"].reshape(CLASSES, -1).astype(np.float64),
         summary["lessers"].reshape(-1, 5).astype(np.intp),
         summary["disagreements"].reshape(-1, 3).astype(np.intp),
-        np.array(summary["starts"], np.float64),
         summary["spreads_qualities"],
     )
     share = summary["share"]
     histogram = {count: kmers / share for count, kmers in summary["histogram"].items()}
     lengths = np.array(sample.lengths())
-    return Survey(k, histogram, share, evidence, sample, lengths, reads.bases, contents, ploidy)
+    return Survey(
+        k,
+        histogram,
+        share,
+        evidence,
+        sample,
+        lengths,
+        reads.bases,
+        contents,
+        summary["duplicates"],
+        ploidy,
+    )
 
 
 def _sampled(
@@ -187,7 +199,7 @@ def _sampled(
 ) -> tuple[int, _core.KmerSample, _core.ReadSample]:
     """One pass, or two for reads so short that they need a shorter k."""
     running = _core.GraphSurvey(k)
-    reads.each_chunk("surveying", partial(running.add, pool))
+    reads.each_chunk("surveying", partial(running.add, pool), partial(running.add_pairs, pool))
     kmers, sample = running.finish(pool)
     lengths = np.array(sample.lengths())
     typical = typical_length(lengths) if len(lengths) else reads.bases // max(reads.reads, 1)

@@ -9,7 +9,7 @@ use pyo3::types::PyDict;
 use super::graph_model::{JunctionFields, checked_k, junction_of};
 use super::kmers::Filling;
 use super::pool::Pool;
-use super::reads::Chunk;
+use super::reads::{Block, Chunk};
 use crate::correct::graph::junctions::{Junction, Track};
 use crate::correct::graph::survey::{CYCLES, Cycles, Sampled, SampledRead, Survey};
 
@@ -32,6 +32,15 @@ impl GraphSurvey {
 
     fn add(&self, py: Python<'_>, pool: &Pool, chunk: &Chunk) -> PyResult<()> {
         pool.run(py, |stop| self.0.with(|survey| survey.add(&chunk.0, stop)))
+    }
+
+    fn add_pairs(&self, py: Python<'_>, pool: &Pool, block: &Block) -> PyResult<()> {
+        pool.run(py, |_| {
+            self.0.with(|survey| {
+                survey.duplicates.add(&block.view()?);
+                Ok(())
+            })
+        })
     }
 
     fn finish(&self, py: Python<'_>, pool: &Pool) -> PyResult<(KmerSample, ReadSample)> {
@@ -69,7 +78,7 @@ impl KmerSample {
         fields.set_item("share", summary.share)?;
         fields.set_item("histogram", summary.histogram)?;
         fields.set_item("spreads_qualities", summary.spreads_qualities)?;
-        fields.set_item("starts", self.sampled.starts())?;
+        fields.set_item("duplicates", self.sampled.duplicates)?;
         fields.set_item("trials", PyArray1::from_vec(py, summary.trials))?;
         fields.set_item("chances", PyArray1::from_vec(py, summary.chances))?;
         fields.set_item("lessers", PyArray1::from_vec(py, summary.lessers.into_flattened()))?;

@@ -8,7 +8,6 @@ import numpy as np
 
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.survey.depth import expected_kmers
-from ngsfix.survey.duplicates import duplicate_share
 from ngsfix.survey.error_model import claimed_errors
 from ngsfix.survey.sample import Survey
 
@@ -52,7 +51,6 @@ def findings(
             f"the qualities are overstated: a typical base is wrong {factor:.0f} times as often "
             "as it claims"
         )
-    duplicates = duplicate_share(survey.evidence.starts, siblings.depth)
     sizes = [size for size in inserts if size is not None]
     qualities = np.flatnonzero(scored >= FEWEST_OF_A_QUALITY)
     return {
@@ -62,7 +60,7 @@ def findings(
             **survey.genome_parameters(),
             "error_rate": float(f"{siblings.mean_error:.3g}"),
             "error_shape": siblings.shape,
-            "duplicates": None if duplicates is None else round(duplicates, 3),
+            "duplicates": survey.duplicates and round(survey.duplicates, 3),
             "insert_size": int(np.median(sizes)) if len(sizes) >= FEWEST_INSERTS else None,
             "indel_moves": moves.has_indels,
             "table_memory": table_memory,

@@ -165,7 +165,7 @@ def _trained(
 ) -> Parameters:
     for _ in range(MOST_TRAINING_ROUNDS):
         counts = _core.Graph(parameters.model, unitigs).count_moves(pool, surveyed.sample)
-        moves = Moves.learned(counts)
+        moves = Moves.learned(counts, parameters.siblings.slips.tolist())
         is_settled = moves.is_plain or moves.is_close_to(parameters.moves)
         parameters = replace(parameters, moves=moves)
         if is_settled:

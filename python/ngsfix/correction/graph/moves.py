@@ -21,6 +21,8 @@ MOST_TAILS: int = 4
 FIRST_BURSTS: tuple[int, ...] = (0, 2, 4, 6)
 # However long and poorly read a homopolymer is, its length is taken to be mostly right.
 HIGHEST_INDEL_RATE: float = 0.3
+# Decoding counts only the indels that it is sure of, which may be as few as this share of all.
+SURE_SHARE: float = 0.5
 # In indels: the weight of what is assumed of a grade, against what is seen of it.
 ASSUMED_INDELS: float = 3
 
@@ -41,18 +43,17 @@ class Moves:
 
     @staticmethod
     def first_guess(slips: Sequence[float]) -> Moves:
-        longer, shorter = slips[1 : len(RUNS)], slips[len(RUNS) :]
-        over, under = (
-            [FIRST_INDEL_RATE + slip for slip in (0, *part)] for part in (longer, shorter)
-        )
+        over, under = (FIRST_INDEL_RATE + _by_kind(slips)).tolist()
         return Moves(over, under, [10 * LOWEST_EXIT_RATE] * 2, {}, FIRST_BURSTS)
 
     @staticmethod
-    def learned(counts: Mapping[str, Any]) -> Moves:
+    def learned(counts: Mapping[str, Any], slips: Sequence[float]) -> Moves:
+        """`slips` are the survey's rates, which do not depend on what decoding is sure of."""
         bases, runs = counts["explained"] + 1, np.array(counts["homopolymers"], np.float64)
         events = np.array([counts["overcalls"], counts["undercalls"]], np.float64)
         chances = np.array([[3 * runs[0], *runs[1:]], [*runs[1:], runs[-1]]])
-        over, under = (_rates(events[kind].sum(1), chances[kind].sum(1)) for kind in (0, 1))
+        rates = np.array([_rates(events[kind].sum(1), chances[kind].sum(1)) for kind in (0, 1)])
+        over, under = _by_kind(slips).clip(rates, rates / SURE_SHARE).tolist()
         tails, (forward, backward) = _common(counts["tails"]), counts["exits"]
         # The common tails have costs of their own.
         exits = (forward - sum(tails.values()), backward)
@@ -62,7 +63,7 @@ class Moves:
             [min(max(count / bases, LOWEST_EXIT_RATE), 0.01) for count in exits],
             {tail: count / bases for tail, count in tails.items()},
             list(map(_burst, counts["burst_bases"], counts["burst_errors"])),
-            _grade_factors(events, chances, np.array([over, under])).tolist(),
+            _grade_factors(events, chances, rates).tolist(),
         )
 
     @property
@@ -93,6 +94,12 @@ class Moves:
         factors = self.by_grade or np.ones((2, len(RUNS), _core.GRADES))
         by_grade = (-np.log(factors)).tolist()
         return {**costs, "tails": tails, "bursts": list(self.bursts), "by_grade": by_grade}
+
+
+def _by_kind(slips: Sequence[float]) -> Floats:
+    """From the classes of siblings to overcalls and undercalls, by length."""
+    longer, shorter = slips[1 : len(RUNS)], slips[len(RUNS) :]
+    return np.array([[0, *longer], [0, *shorter]])
 
 
 def _cost(rate: float) -> float:

@@ -78,3 +78,21 @@ fn worst_around(qualities: &[u8], position: usize) -> Option<u8> {
 fn shifted(level: i8, by: i8) -> u8 {
     level.wrapping_add(by).clamp(0, WORST_LEVEL as i8) as u8
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_poor_quality_spreads_to_its_two_neighbours_only_if_asked() {
+        let by_quality = std::array::from_fn(|class| if class < 20 { 0.0 } else { BEST_WEIGHT });
+        let read = Read::new(b"ACGTAC", b"#III#I");
+        for (spreads, expected) in [(false, [1, 0, 0, 0, 1, 0]), (true, [1, 1, 0, 1, 1, 1])] {
+            let (calibration, mut levels) =
+                (Calibration::new(&by_quality, &[0.0; POSITIONS], spreads), vec![]);
+            calibration.levels(&read, &mut levels);
+            assert_eq!(levels, expected.map(|is_poor| is_poor * WORST_LEVEL));
+            assert!((0..6).all(|position| calibration.level(&read, position) == levels[position]));
+        }
+    }
+}

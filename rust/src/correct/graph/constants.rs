@@ -11,7 +11,9 @@ pub const EDIT_RESOLUTION: f32 = EDIT_MARGIN + 1.0;
 pub const QUALITY_RESOLUTION: f32 = 10.0;
 /// A factor. Margins are cautious by design, so an edit's true log-odds are larger: by about this
 /// much on simulated diploids at 10x and at 30x.
-pub const BOLDNESS: f32 = 1.25;
+pub const BOLDNESS: f32 = 1.3;
+/// Nats. For the same reason, a contested base that is kept is less sure than its margin says.
+pub const LEAN_TO_THE_READ: f32 = 0.25;
 /// Nats. The log-odds of a base that other reads confirm and none contests.
 pub const CERTAIN: f32 = 20.0;
 /// Nats. The weight of Q28: from here on a base counts as confident.

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::super::constants::{
-    CERTAIN, EDIT_RESOLUTION, NO_FORK_COST, NOTABLE_GAIN, OFF_GRAPH, QUALITY_RESOLUTION,
-    RESCUE_MARGIN, SECOND_OPINION_DEPTH, SHORT_PATH, STEPS_PER_BASE,
+    CERTAIN, EDIT_RESOLUTION, LEAN_TO_THE_READ, NO_FORK_COST, NOTABLE_GAIN, OFF_GRAPH,
+    QUALITY_RESOLUTION, RESCUE_MARGIN, SECOND_OPINION_DEPTH, SHORT_PATH, STEPS_PER_BASE,
 };
 use super::super::history::{History, LONGEST_CONTEXT};
 use super::super::lookups::Lookups;
@@ -280,7 +280,7 @@ impl<'a> Decoder<'a> {
                 self.beam.trace.kept.iter().filter(|&&(position, _)| position < end && !is_trusted)
             {
                 let kept = &mut self.outcome.kept[turn(&(position..position + 1)).start];
-                *kept = kept.min(margin);
+                *kept = kept.min(margin - LEAN_TO_THE_READ);
             }
         }
         region.covered = turn(&(covered.start..end.max(anchor.end)));

@@ -2,6 +2,7 @@
 
 mod beyond;
 mod cycles;
+mod duplicates;
 mod molecules;
 mod sample;
 mod summary;
@@ -10,6 +11,7 @@ use std::hash::BuildHasher;
 
 use beyond::Beyond;
 pub use cycles::{CYCLES, Cycles};
+use duplicates::Duplicates;
 use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
 use sample::Sample;
@@ -113,11 +115,17 @@ pub struct Survey {
     k: usize,
     sightings: Sample<Sighting>,
     reads: Sample<SampledRead>,
+    pub duplicates: Duplicates,
 }
 
 impl Survey {
     pub fn new(k: usize) -> Self {
-        Self { k, sightings: Sample::new(SIGHTINGS), reads: Sample::new(SAMPLED_BASES) }
+        Self {
+            k,
+            sightings: Sample::new(SIGHTINGS),
+            reads: Sample::new(SAMPLED_BASES),
+            duplicates: Duplicates::default(),
+        }
     }
 
     pub fn add(&self, chunk: &Chunk, stop: &Stop) -> Result<()> {
@@ -158,7 +166,13 @@ impl Survey {
 
     pub fn finish(self) -> Sampled {
         let (sightings, share) = self.sightings.into_sorted();
-        Sampled { k: self.k, sightings, share, reads: self.reads.into_sorted().0 }
+        Sampled {
+            k: self.k,
+            sightings,
+            share,
+            reads: self.reads.into_sorted().0,
+            duplicates: self.duplicates.share(),
+        }
     }
 }
 
@@ -197,6 +211,7 @@ pub struct Sampled {
     sightings: Vec<Sighting>,
     share: f64,
     pub reads: Vec<SampledRead>,
+    pub duplicates: Option<f64>,
 }
 
 impl Sampled {
@@ -206,11 +221,6 @@ impl Sampled {
             !junctions.iter().any(|junction| sighting.ends_at(junction, self.k))
         };
         Summary::of(&self.sightings, self.share, &is_evidence)
-    }
-
-    /// See `molecules::starts`.
-    pub fn starts(&self) -> Vec<[u32; 3]> {
-        molecules::starts(&self.sightings)
     }
 
     pub fn cycles(&self) -> Cycles {

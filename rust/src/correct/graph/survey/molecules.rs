@@ -2,17 +2,14 @@
 //! folds back on itself, and those of PCR duplicates, which start at the same base.
 
 use super::{CYCLES, Sighting};
-use crate::correct::graph::odds::{BINS, bin};
 
 /// Sightings. A lesser sibling with more is not taken for the copies of one molecule.
-pub const MOST_COPIES: usize = 32;
+const MOST_COPIES: usize = 32;
 /// Molecules. A PCR error may meet a misreading of the same base, which makes two.
 const MOST_MOLECULES: usize = 2;
 /// A start or a name that one in this many of the top sibling's sightings has too is shared by
 /// design, as in amplicons and RAD tags. The copies of a molecule with an error all have that error.
 const BY_DESIGN: usize = 4;
-/// Sightings. This many give the share of duplicates to about a percent.
-const ENOUGH_SIGHTINGS: usize = 1 << 17;
 
 impl Sighting {
     /// Where its read starts, by strand and distance, unless that is too far to be known.
@@ -47,28 +44,6 @@ pub(super) fn few_molecules(lesser: &[Sighting], top: &[Sighting]) -> Option<Vec
     (witnesses.len() <= MOST_MOLECULES.min(lesser.len() - 1)).then_some(witnesses)
 }
 
-/// How the reads of k-mers start. By the bin of a k-mer's count: the sightings, their distinct
-/// starts, and those of the starts that have another one base further on, which tells how often
-/// starts meet by chance.
-pub(super) fn starts(sorted: &[Sighting]) -> Vec<[u32; 3]> {
-    let (mut tallies, mut starts, mut seen) = (vec![[0; 3]; BINS], Vec::new(), 0);
-    for kmer in sorted.chunk_by(|a, b| a.key == b.key) {
-        starts.clear();
-        starts.extend(kmer.iter().filter_map(Sighting::start));
-        let [sightings, distinct, adjacent] = &mut tallies[bin(kmer.len() as u32)];
-        *sightings += starts.len() as u32;
-        starts.sort_unstable();
-        starts.dedup();
-        *distinct += starts.len() as u32;
-        *adjacent += starts.windows(2).filter(|pair| pair[0] + 1 == pair[1]).count() as u32;
-        seen += kmer.len();
-        if seen >= ENOUGH_SIGHTINGS {
-            break;
-        }
-    }
-    tallies
-}
-
 #[cfg(test)]
 mod tests {
     use super::super::sighting;
@@ -94,11 +69,5 @@ mod tests {
         assert_eq!(count(&copies, &shotgun), Some(1));
         assert_eq!(count(&copies, &amplicon), Some(2));
         assert_eq!(count(&shotgun, &amplicon), None);
-    }
-
-    #[test]
-    fn starts_are_told_from_their_neighbours() {
-        let kmer = sightings(&[("a", 5), ("b", 5), ("c", 6), ("d", 9)]);
-        assert_eq!(starts(&kmer)[4], [4, 3, 1]);
     }
 }
