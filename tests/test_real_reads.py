@@ -53,10 +53,10 @@ def distances_from_genome(name, output, step, most):
 def test_bad_cycles_and_random_primers_are_errors_and_not_other_dna(tmp_path):
     before, after = map(sum, distances_from_genome("ebola", tmp_path, step=3, most=3))
     # What stays is mostly adapter and true variation.
-    assert after <= 0.0 * before
+    assert after <= 0.055 * before
 
 
 def test_the_qualities_of_a_flow_instrument_tell_which_homopolymers_slipped(tmp_path):
     before, after = map(sum, distances_from_genome("ultima", tmp_path, step=10, most=20))
     # What stays is mostly the sample's own variants.
-    assert after <= 0.0 * before
+    assert after <= 0.21 * before

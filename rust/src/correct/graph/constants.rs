@@ -9,11 +9,13 @@ pub const EDIT_MARGIN: f32 = 0.5;
 pub const EDIT_RESOLUTION: f32 = EDIT_MARGIN + 1.0;
 /// ...or up to this, Q43, where qualities are asked for.
 pub const QUALITY_RESOLUTION: f32 = 10.0;
-/// A factor. Margins are cautious by design, so an edit's true log-odds are larger: by about this
-/// much on simulated diploids at 10x and at 30x.
-pub const BOLDNESS: f32 = 1.3;
-/// Nats. For the same reason, a contested base that is kept is less sure than its margin says.
-pub const LEAN_TO_THE_READ: f32 = 0.25;
+/// A share of an edit's margin, and the depth from which all of it is added to give a confidence.
+/// Margins allow for an allele that no other read has, which deep reads all but rule out. Measured
+/// on simulated diploids at 10x and at 30x.
+pub const BOLDNESS: f32 = 0.45;
+pub const BOLD_DEPTH: f32 = 25.0;
+/// Nats. Margins lean towards the read, so a contested base that is kept is less sure than they say.
+pub const LEAN_TO_THE_READ: f32 = 0.35;
 /// Nats. The log-odds of a base that other reads confirm and none contests.
 pub const CERTAIN: f32 = 20.0;
 /// Nats. The weight of Q28: from here on a base counts as confident.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::constants::{BOLDNESS, EDIT_MARGIN, LONGEST_PIECE};
+use super::constants::{BOLD_DEPTH, BOLDNESS, EDIT_MARGIN, LONGEST_PIECE};
 use super::lookups::{Graph, Lookups};
 use super::overlap::{Overlaps, Ruling};
 use super::search::{Care, Decoder, Event, Move};
@@ -123,7 +123,8 @@ impl GraphCorrector {
         let [first, end] = [offset, offset + piece.bases.len()].map(|border| {
             correction.edits.partition_point(|edit| (edit.position as usize) < border)
         });
-        refine(&mut correction.edits[first..end], &fine.outcome.events, offset);
+        let boldness = 1.0 + BOLDNESS * (self.graph.model.depth / BOLD_DEPTH).min(1.0);
+        refine(&mut correction.edits[first..end], &fine.outcome.events, offset, boldness);
         if self.gives_posteriors {
             correction.posteriors.extend(fine.outcome.kept.iter().map(|&odds| phred_of_odds(odds)));
             for event in fine.outcome.events.iter().filter(|event| event.kind != Move::Insert) {
@@ -150,7 +151,7 @@ fn edit_of(event: &Event, offset: usize) -> Edit {
 }
 
 /// Give the edits the confidence that the wider search has in them.
-fn refine(edits: &mut [Edit], events: &[Event], offset: usize) {
+fn refine(edits: &mut [Edit], events: &[Event], offset: usize, boldness: f32) {
     for edit in edits {
         let later = &events
             [events.partition_point(|event| offset + event.position() < edit.position as usize)..];
@@ -158,7 +159,7 @@ fn refine(edits: &mut [Edit], events: &[Event], offset: usize) {
             .iter()
             .take_while(|event| offset + event.position() == edit.position as usize)
             .find(|event| edit_of(event, offset).change == edit.change);
-        edit.confidence = phred_of_odds(same.map_or(0.0, |event| BOLDNESS * event.over_any));
+        edit.confidence = phred_of_odds(same.map_or(0.0, |event| boldness * event.over_any));
     }
 }
 
