@@ -200,8 +200,9 @@ def reads_in_memory(
 ) -> ReadSet:
     """Reads from a program, each fragment named by its index, behind the interface of files."""
     try:
-        scores = None if qualities is None else list(qualities)
-        text = _core.format_reads(list(sequences), scores, 2 if pairs else 1)
+        text = _core.format_reads(
+            list(sequences), None if qualities is None else list(qualities), 2 if pairs else 1
+        )
     except InputError as place_and_cause:
         raise InputError(f"sequences, {place_and_cause}") from None
     return ReadSet([ReadFile.inspect(Source.of_bytes("sequences", text), quality_offset)], threads)

@@ -114,8 +114,6 @@ def _correct(content: Content) -> Summary:
         figures += _edit_figures(content)
     figures += trimming_figures(content)
     facts = [*correction_facts(content, parameters), *trimming_facts(content)]
-    if (duplicates := parameters.get("duplicates")) is not None:
-        facts.append(Fact("Duplicates", duplicates, 1, "%"))
     names = ("sample_name", "outputs", "method", "bases", "reads_given_up", "seconds")
     settings = {**picked(content, *names), **picked(parameters, *parameters)}
     return Summary("correct", content["inputs"], facts, figures, content["warnings"], settings)

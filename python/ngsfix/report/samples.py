@@ -39,6 +39,7 @@ def correction_facts(counts: Content, estimates: Content) -> list[Fact]:
         Fact("Bases changed", share(counts["bases_changed"], counts["bases"]), 3, "%"),
         Fact("Depth", estimates.get("depth"), 1, "x"),
         Fact("Genome size", estimates.get("genome_size")),
+        Fact("Duplicates", estimates.get("duplicates"), 1, "%"),
     ]
 
 

@@ -16,7 +16,7 @@ from ngsfix.stats.outliers import outliers
 
 TABLE_NAME: str = "samples.tsv"
 COUNTS: tuple[str, ...] = ("reads", "bases", "reads_changed", "bases_changed", "reads_given_up")
-ESTIMATES: tuple[str, ...] = ("depth", "genome_size", "error_rate")
+ESTIMATES: tuple[str, ...] = ("depth", "genome_size", "error_rate", "duplicates")
 MEASURES: tuple[str, ...] = (*COUNTS, "share_changed", *ESTIMATES)
 # The other counts follow from these.
 COMPARED: tuple[str, ...] = ("reads", "share_changed", "depth", "genome_size")
