@@ -214,3 +214,14 @@ def test_the_stored_index_still_corrects(tmp_path):
     bases, qualities, truths = small_sample()
     result = ngsfix.correct_reads(bases, qualities, index=tmp_path / "index")
     assert (result.report.method, result.sequences) == ("long", truths)
+
+
+def test_short_and_long_files_in_one_run_get_a_warning(tmp_path):
+    rng = random.Random(0)
+    genome, paths = dna(rng, 3000), [tmp_path / "short.fa", tmp_path / "long.fa"]
+    for path, size in zip(paths, (100, 2000), strict=True):
+        reads = enumerate(pieces(rng, genome, 60, size))
+        path.write_text("".join(f">{path.stem}{number}\n{read}\n" for number, read in reads))
+    with pytest.warns(NgsfixWarning) as caught:
+        ngsfix.correct(paths, tmp_path / "out")
+    assert any("each kind in a run of its own" in str(each.message) for each in caught)

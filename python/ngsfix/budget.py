@@ -70,6 +70,7 @@ def require(needed: int, memory: Size | None, task: str) -> int:
     budget = budget_of(memory)
     if budget < needed:
         given = "the memory that this process may use" if memory is None else f"memory {memory}"
+        given += " (in bytes)" * str(memory).isdigit()
         raise ResourceError(f"{given} is too little {task}; {format_size(needed)} would do")
     return budget
 

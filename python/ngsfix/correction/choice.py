@@ -28,7 +28,14 @@ def chosen_method(reads: ReadSet, options: Mapping[str, Any]) -> str:
         header, _ = map_index(os.fspath(options["index"]), verify=False)
         return "long" if header.get("method") == "long" else "graph"
     from_long_runs = sum(_bases(file) for file in reads.files if _is_long(file))
-    if 2 * from_long_runs <= sum(map(_bases, reads.files)):
+    bases = sum(map(_bases, reads.files))
+    if 0 < from_long_runs < bases:
+        message = (
+            "files of short and of long reads get one method, which suits only one kind; "
+            "correct each kind in a run of its own"
+        )
+        warnings.warn(message, NgsfixWarning, stacklevel=4)
+    if 2 * from_long_runs <= bases:
         return "graph"
     # The graph follows the genome and not the input, so it may fit where the reads do not.
     size = _core.LongReads.table_size(reads.reads, reads.bases)
