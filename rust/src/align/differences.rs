@@ -105,19 +105,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-
-    fn plain_distance(truth: &[u8], read: &[u8]) -> usize {
-        let mut row: Vec<usize> = (0..=read.len()).collect();
-        for &true_code in truth {
-            let above = row.clone();
-            row[0] += 1;
-            for (j, &code) in read.iter().enumerate() {
-                let across = above[j] + usize::from(true_code != code);
-                row[j + 1] = across.min(above[j + 1] + 1).min(row[j] + 1);
-            }
-        }
-        row[read.len()]
-    }
+    use crate::align::testing::edit_distance;
 
     proptest! {
         #[test]
@@ -126,7 +114,7 @@ mod tests {
             read in prop::collection::vec(0..3u8, 0..30),
         ) {
             let found = Aligner::default().differences(&truth, &read).unwrap().unwrap();
-            prop_assert_eq!(found.len(), plain_distance(&truth, &read));
+            prop_assert_eq!(found.len(), edit_distance(&truth, &read));
             let mut rebuilt = truth;
             for Difference { site, code } in found.into_iter().rev() {
                 rebuilt.splice(site / 2..site.div_ceil(2), (code != GAP).then_some(code));

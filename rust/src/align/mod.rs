@@ -4,7 +4,10 @@ pub mod banded;
 pub mod batch;
 pub mod chain;
 pub mod differences;
+pub mod ends;
 pub mod mates;
 pub mod placement;
+#[cfg(test)]
+pub mod testing;
 pub mod ungapped;
 pub mod wavefront;

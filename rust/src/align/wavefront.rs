@@ -4,6 +4,8 @@
 //! (Ukkonen 1985, Myers 1986). Equal stretches are skipped eight bases at a time, and diagonals
 //! that fall far behind are dropped. Within a repeat, a gap goes as far right as it can.
 
+use super::ends::common_prefix;
+
 /// What the query has in place of the target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -50,20 +52,6 @@ pub struct Wavefront {
     /// For each diagonal of each front, the bases of the target that are aligned.
     reach: Vec<i32>,
     fronts: Vec<Front>,
-}
-
-/// The length of the longest common prefix.
-#[inline(always)]
-pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
-    let mut length = 0;
-    for (x, y) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
-        let unequal = u64::from_le_bytes(*x) ^ u64::from_le_bytes(*y);
-        if unequal != 0 {
-            return length + unequal.trailing_zeros() as usize / 8;
-        }
-        length += 8;
-    }
-    length + a[length..].iter().zip(&b[length..]).take_while(|(x, y)| x == y).count()
 }
 
 impl Wavefront {
@@ -245,18 +233,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-
-    fn edit_distance(a: &[u8], b: &[u8]) -> usize {
-        let mut row: Vec<usize> = (0..=b.len()).collect();
-        for (i, x) in a.iter().enumerate() {
-            let mut next = vec![i + 1];
-            for (j, y) in b.iter().enumerate() {
-                next.push((row[j] + usize::from(x != y)).min(row[j + 1] + 1).min(next[j] + 1));
-            }
-            row = next;
-        }
-        row[b.len()]
-    }
+    use crate::align::testing::edit_distance;
 
     fn steps(target: &[u8], query: &[u8]) -> Vec<Step> {
         let mut steps = Vec::new();

@@ -1,8 +1,8 @@
 //! γ-quasi-cliques that merge as the threshold falls (Algorithm 4), without a list of all edges.
 //!
 //! Every sequence has one home cluster, named after its best-ranked member. Known edges suggest
-//! merges, and sampled pairs decide them. The caller measures the pairs: each `propose` is followed
-//! by a `settle` with their scores.
+//! merges, and sampled pairs decide them. The caller measures the pairs: `propose_merges` and
+//! `propose_guests` are each followed by their `settle_` call with the scores.
 
 use std::cmp::Reverse;
 

@@ -5,8 +5,8 @@ use rayon::prelude::*;
 use super::compare::{Change, Comparer, Difference};
 use super::index::{Index, Search};
 use super::rates::{Event, Rates, Slip};
-use super::sequence::{common_prefix, common_suffix};
 use super::unique::{GOOD, Unique};
+use crate::align::ends::{common_prefix, common_suffix};
 use crate::error::Result;
 use crate::stop::Stop;
 

@@ -7,8 +7,9 @@
 use rayon::prelude::*;
 
 use super::compare::overhangs;
-use super::sequence::{common_prefix, joint};
+use super::sequence::joint;
 use super::surprise::surprise;
+use crate::align::ends::common_prefix;
 use crate::error::Result;
 use crate::stop::Stop;
 

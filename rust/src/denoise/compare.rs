@@ -6,7 +6,8 @@
 
 use std::ops::Range;
 
-use super::sequence::{common_prefix, common_suffix, halves};
+use super::sequence::halves;
+use crate::align::ends::{common_prefix, common_suffix};
 use crate::align::ungapped::mismatches_within;
 use crate::reads::bases::UNKNOWN;
 

@@ -1,13 +1,13 @@
 //! RACER's reads, from packing through the iterations to a corrector.
 
 use std::num::NonZeroU64;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
 use super::bin_group::BinGroup;
-use super::bins::Bins;
+use super::bins::{Bins, locked};
 use super::correct::Corrector;
 use super::kmers::Filling;
 use super::pool::Pool;
@@ -37,12 +37,12 @@ impl ReadPacker {
         let pack = |batch| Block::new(&chunk.0, batch);
         let blocks = pool
             .run(py, |_| chunk.0.batches().into_par_iter().map(pack).collect::<Result<Vec<_>>>())?;
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(blocks);
+        locked(&self.0).extend(blocks);
         Ok(())
     }
 
     fn finish(&self) -> Racer {
-        let blocks = std::mem::take(&mut *self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        let blocks = std::mem::take(&mut *locked(&self.0));
         Racer(racer::Racer::new(blocks))
     }
 }

@@ -3,7 +3,8 @@
 
 use std::ops::Range;
 
-use crate::align::wavefront::{Kind, Step, Wavefront, common_prefix};
+use crate::align::ends::{common_prefix, common_suffix};
+use crate::align::wavefront::{Kind, Step, Wavefront};
 
 /// The longest unit of a short tandem repeat, in bases.
 pub const LONGEST_UNIT: usize = 6;
@@ -58,7 +59,7 @@ impl Comparer {
     pub fn steps(&mut self, old: &[u8], new: &[u8]) -> &[Step] {
         let start = common_prefix(old, new);
         let (old, new) = (&old[start..], &new[start..]);
-        let end = old.iter().rev().zip(new.iter().rev()).take_while(|(a, b)| a == b).count();
+        let end = common_suffix(old, new);
         self.steps.clear();
         let (old, new) = (&old[..old.len() - end], &new[..new.len() - end]);
         self.aligner.align(old, new, (start as u32, start as u32), &mut self.steps);

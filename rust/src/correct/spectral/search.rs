@@ -201,6 +201,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::align::testing::edit_distance;
     use crate::correct::spectral::spectrum::{canonical, edit};
     use crate::kmers::Builder;
 
@@ -211,15 +212,7 @@ mod tests {
             let differences = a.iter().zip(b).filter(|(x, y)| x != y).count();
             return if a.len() == b.len() { differences } else { usize::MAX };
         }
-        let mut row: Vec<usize> = (0..=b.len()).collect();
-        for (i, x) in a.iter().enumerate() {
-            let mut next = vec![i + 1];
-            for (j, y) in b.iter().enumerate() {
-                next.push((row[j] + usize::from(x != y)).min(row[j + 1] + 1).min(next[j] + 1));
-            }
-            row = next;
-        }
-        row[b.len()]
+        edit_distance(a, b)
     }
 
     /// The least distance from `tail` to any way of going on from `walk` through solid tuples.

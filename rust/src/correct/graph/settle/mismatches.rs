@@ -80,8 +80,7 @@ impl<'a> Mismatches<'a> {
     }
 
     /// Whether a poorer base at a fork nearby may have led out of a copy that has the read's base
-    /// at
-    /// `position`. The k-mer after the fork tells, if the read is long enough to have it.
+    /// at `position`. The k-mer after the fork tells, if the read is long enough to have it.
     fn may_be_misled(
         &self,
         read: &Read<'_>,
