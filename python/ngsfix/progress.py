@@ -6,6 +6,9 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+# A plan for this much memory is worth a line in a job's log.
+NOTABLE_BYTES: int = 1 << 30
+
 
 def announce(line: str, *, in_logs: bool) -> None:
     """Say something ahead of a long pass: on a terminal, and elsewhere only if `in_logs`."""

@@ -23,12 +23,10 @@ from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import WHOLE_READ
 from ngsfix.io.scratch import Spool
 from ngsfix.passes.executor import Saving
-from ngsfix.progress import announce
+from ngsfix.progress import NOTABLE_BYTES, announce
 from ngsfix.survey.contents import Contents, file_names
 from ngsfix.survey.sample import CannotLearnError, Survey, survey
 
-# A plan for this much memory is worth a line in a job's log.
-NOTABLE_BYTES: int = 1 << 30
 # The costs of moves have settled after this many rounds on every set tried.
 MOST_TRAINING_ROUNDS: int = 4
 # Each context is this many times as long as the one before, and there are at most so many.

@@ -16,7 +16,7 @@ from ngsfix.correction.method import Job, Learned, QualityMode
 from ngsfix.io.outputs import Outputs
 from ngsfix.parallel import MOST_IN_FLIGHT
 from ngsfix.passes.executor import Saving
-from ngsfix.progress import announce
+from ngsfix.progress import NOTABLE_BYTES, announce
 
 # The bases of each round's sample. The first only has to come near; the second holds some hundreds
 # of the long runs whose errors matter most.
@@ -29,7 +29,6 @@ LEAST_COVERED: float = 0.02
 BASE_BYTES: int = 40 * MB
 BLOCK_BYTES: int = 8 * MB
 THREAD_BYTES: int = 20 * MB
-NOTABLE_BYTES: int = 1 << 30
 
 
 def learn(job: Job) -> Learned:
