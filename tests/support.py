@@ -1,9 +1,11 @@
 """What many tests need: the command, outside data, and small reads with known truth."""
 
+import csv
 import os
 import random
 import subprocess
 import sys
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +17,7 @@ ROOT = Path(__file__).resolve().parent.parent
 SAMPLES = ROOT / "tests" / "samples"
 DATA = Path(os.environ.get("NGSFIX_TEST_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [sys.executable, "-m", "ngsfix"]
+TRUSEQ_ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTG"
 
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the outside test data is absent")
 
@@ -47,12 +50,28 @@ def assert_refused(done, *phrases):
         assert str(phrase) in done.stderr
 
 
+def table(path):
+    with open(path, newline="") as lines:
+        return list(csv.DictReader(lines, delimiter="\t"))
+
+
+def edits_in(path):
+    edits = defaultdict(list)
+    for row in table(path):
+        edits[row["read"]].append((int(row["position"]) - 1, row["old"], row["new"]))
+    return edits
+
+
 def reverse_complement(bases):
     return bases[::-1].translate(str.maketrans("ACGT", "TGCA"))
 
 
+def dna(rng, size):
+    return "".join(rng.choices("ACGT", k=size))
+
+
 def random_genome(length, seed=0):
-    return "".join(random.Random(f"genome {seed}").choices("ACGT", k=length))
+    return dna(random.Random(f"genome {seed}"), length)
 
 
 @dataclass

@@ -29,15 +29,11 @@ from ngsfix.io.compression import BGZF_END, compress
 from ngsfix.io.scratch import Spool
 from support import DATA, assert_refused, needs_data, random_genome, run, sample_reads
 
+pytestmark = pytest.mark.usefixtures("tiny_blocks")
+
 GENOME = random_genome(3000)
 READS = sample_reads(GENOME, depth=30, length=75)
 PROGRAM = f"@PG\tID:ngsfix\tPN:ngsfix\tPP:demux\tVN:{ngsfix.__version__}\n"
-
-
-@pytest.fixture(autouse=True)
-def tiny_blocks(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("ngsfix.io.read_file.CHUNK_BYTES", 9001)
 
 
 @pytest.fixture

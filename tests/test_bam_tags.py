@@ -1,15 +1,13 @@
 """Tags along the bases stay true: as htslib reads them, they follow the listed edits."""
 
-import csv
 import random
 from array import array
-from collections import defaultdict
 
 import pytest
 
 import ngsfix
 from bams import REVERSED, UNMAPPED, read_bam, record, write_bam
-from support import random_genome, sample_reads
+from support import edits_in, random_genome, sample_reads
 
 GROUPS = [("C+mh?", "C", 2), ("A+a.", "A", 1), ("G-76792", "G", 1)]
 KINETICS = {"fi": "B", "fp": "B", "ri": "B", "rp": "B", "ip": "H", "pw": "H"}
@@ -44,9 +42,7 @@ def corrected(tmp_path_factory):
     with pytest.warns(ngsfix.NgsfixWarning, match="BAM tags"):
         report = ngsfix.correct(folder / "in.bam", folder / "out", edits=folder / "edits.tsv")
     assert min(report.edits_by_kind[kind] for kind in ("insertion", "deletion")) > 100
-    edits = defaultdict(list)
-    for row in csv.DictReader((folder / "edits.tsv").read_text().splitlines(), delimiter="\t"):
-        edits[row["read"]].append((int(row["position"]) - 1, row["old"], row["new"]))
+    edits = edits_in(folder / "edits.tsv")
     both = zip(read_bam(folder / "in.bam"), read_bam(folder / "out" / "in.bam"), strict=True)
     return report, [(old, new, edits[old.query_name]) for old, new in both]
 

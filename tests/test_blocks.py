@@ -26,15 +26,11 @@ from ngsfix.passes.cutting import cut
 from ngsfix.passes.executor import Saving, Threads
 from support import random_genome, sample_reads
 
+pytestmark = pytest.mark.usefixtures("tiny_blocks")
+
 GENOME = random_genome(3000)
 FIRST = sample_reads(GENOME, depth=10, length=50)
 SECOND = sample_reads(GENOME, depth=20, length=100, seed=1)
-
-
-@pytest.fixture(autouse=True)
-def tiny_blocks(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("ngsfix.io.read_file.CHUNK_BYTES", 9001)
 
 
 def write(name, titles):

@@ -1,6 +1,5 @@
 """`correct` and `correct_reads` from end to end: outputs, reports, the edit list and indels."""
 
-import csv
 import gzip
 import json
 import os
@@ -17,16 +16,12 @@ import pytest
 
 import ngsfix
 from ngsfix import _core
-from support import COMMAND, run
+from support import COMMAND, run, table
 
 
 def records(path):
     with dnaio.open(path) as file:
         return list(file)
-
-
-def table(path):
-    return list(csv.DictReader(Path(path).read_text().splitlines(), delimiter="\t"))
 
 
 def simulated(folder, **options):

@@ -1,6 +1,5 @@
 """The echo method against its paper, and on awkward reads."""
 
-import csv
 import random
 from collections import Counter
 
@@ -11,7 +10,7 @@ from scipy.stats import poisson
 import ngsfix
 from ngsfix.correction.echo import fit
 from ngsfix.errors import NgsfixWarning
-from support import Reads, assert_refused, misread, random_genome, run, sample_reads
+from support import Reads, assert_refused, misread, random_genome, run, sample_reads, table
 
 GENOME = random_genome(6000)
 
@@ -112,8 +111,7 @@ def test_heterozygous_sites_are_listed_and_written_only_when_asked(tmp_path):
     (tmp_path / "r.fq").write_bytes(reads.fastq())
     words = ("correct", tmp_path / "r.fq", "--method", "echo", "--heterozygosity", 0.001)
     assert run(*words, "-o", tmp_path / "plain").returncode == 0
-    with open(tmp_path / "plain" / "heterozygous.tsv") as table:
-        rows = list(csv.DictReader(table, delimiter="\t"))
+    rows = table(tmp_path / "plain" / "heterozygous.tsv")
     right = sum(sites.get((row["read"], int(row["position"]))) == row["genotype"] for row in rows)
     assert right >= 0.99 * len(sites)
     assert right >= 0.95 * len(rows)

@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 
 import ngsfix
-from support import Reads, misread, random_genome, sample_reads
+from support import TRUSEQ_ADAPTER, Reads, misread, random_genome, sample_reads
 
 pytestmark = pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
-
-ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTG"
 
 
 def fixed(reads, **keywords):
@@ -150,7 +148,7 @@ def test_a_one_percent_variant_survives_in_a_pool_of_amplicons():
     )
 
 
-@pytest.mark.parametrize("tail", [ADAPTER, "G" * 70], ids=["adapter", "poly-G"])
+@pytest.mark.parametrize("tail", [TRUSEQ_ADAPTER, "G" * 70], ids=["adapter", "poly-G"])
 def test_foreign_ends_are_not_rewritten_into_genome_nor_genome_into_them(tail):
     rng, clean = random.Random(2), sample_reads(random_genome(20_000), 30)
     cuts = [

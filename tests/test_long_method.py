@@ -8,17 +8,7 @@ import pytest
 
 import ngsfix
 from ngsfix.errors import InputError, NgsfixWarning, ResourceError
-from support import SAMPLES
-
-COMPLEMENT = str.maketrans("ACGT", "TGCA")
-
-
-def dna(rng, size):
-    return "".join(rng.choices("ACGT", k=size))
-
-
-def flipped(bases):
-    return bases[::-1].translate(COMPLEMENT)
+from support import SAMPLES, dna, reverse_complement
 
 
 def mutated(rng, bases, rate):
@@ -29,7 +19,9 @@ def mutated(rng, bases, rate):
 def pieces(rng, genome, count, size):
     """From a ring, so that the depth is even."""
     starts = (rng.randrange(len(genome)) for _ in range(count))
-    return [rng.choice((str, flipped))((genome + genome)[at : at + size]) for at in starts]
+    return [
+        rng.choice((str, reverse_complement))((genome + genome)[at : at + size]) for at in starts
+    ]
 
 
 def misread(rng, true, rate):
@@ -114,7 +106,7 @@ def test_a_lone_read_of_another_strain_keeps_its_variants():
 def test_an_error_of_one_strand_is_no_haplotype():
     rng = random.Random(4)
     genome = f"{dna(rng, 1500)}CAG{dna(rng, 1500)}"
-    bases, qualities = sequenced(rng, [genome] * 6 + [flipped(genome)] * 20)
+    bases, qualities = sequenced(rng, [genome] * 6 + [reverse_complement(genome)] * 20)
     bases += [f"{genome[:1501]}G{genome[1502:]}"] * 14
     qualities += ["D" * 1501 + "'" + "D" * 1501] * 14
     assert ngsfix.correct_reads(bases, qualities).sequences[-14:] == [genome] * 14
@@ -123,7 +115,7 @@ def test_an_error_of_one_strand_is_no_haplotype():
 def test_a_read_of_several_tiles_is_corrected_throughout():
     rng = random.Random(5)
     genome = dna(rng, 170_000)
-    bases, qualities = sequenced(rng, [genome] * 3 + [flipped(genome)] * 3, 0.002)
+    bases, qualities = sequenced(rng, [genome] * 3 + [reverse_complement(genome)] * 3, 0.002)
     assert ngsfix.correct_reads(bases, qualities).sequences[0] == genome
 
 

@@ -18,7 +18,7 @@ from amplicon_studies import Instrument, molecules_of, relatives
 from ngsfix.budget import MB
 from ngsfix.correction.samples import schedule
 from ngsfix.correction.samples.jobs import SampleJob
-from support import COMMAND, assert_refused, random_genome, run, sample_reads
+from support import COMMAND, assert_refused, random_genome, run, sample_reads, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
 
@@ -36,11 +36,6 @@ def write_sheet(samples, path="sheet.csv"):
 
 def some(*names):
     return write_sheet((name, FILES[name]) for name in names)
-
-
-def table(path="out/samples.tsv"):
-    with open(path, newline="") as lines:
-        return list(csv.DictReader(lines, delimiter="\t"))
 
 
 def reads_in(folder):
@@ -164,7 +159,7 @@ def test_a_bad_sample_stops_no_other_and_is_all_that_resume_has_left_to_do():
     *_, cause, last = done.stderr.splitlines()
     assert (done.returncode, last) == (6, "ngsfix: 1 of 3 samples failed: b")
     assert cause.startswith("ngsfix: sample b: in/1_R1.fq, record 210")
-    assert [row["status"] for row in table()] == ["done", "failed", "done"]
+    assert [row["status"] for row in table("out/samples.tsv")] == ["done", "failed", "done"]
     assert not os.path.exists("out/b")
 
     before = stamps()
@@ -212,7 +207,7 @@ def test_killed_halfway_and_resumed_the_bytes_are_the_same(how):
     assert how == signal.SIGKILL or not list(Path("out").rglob("*partial*"))
     assert run(*words, "--resume").returncode == 0
     assert reads_in("out") == reads_in("whole")
-    assert table() == table("whole/samples.tsv")
+    assert table("out/samples.tsv") == table("whole/samples.tsv")
     assert not list(Path("out").rglob("*partial*"))
 
 

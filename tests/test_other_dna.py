@@ -6,17 +6,13 @@ import random
 import pytest
 
 import ngsfix
-from support import misread, random_genome, reverse_complement, run
+from support import dna, misread, random_genome, reverse_complement, run
 
 GENOME = random_genome(20_000)
 READS = 4000
 # Four binned qualities, as from a NovaSeq: 0.3% of the bases are wrong.
 PHREDS = (37,) * 92 + (25,) * 5 + (11,) * 3
 MOST_LEFT, MOST_INTRODUCED = 0.15, 0.01
-
-
-def dna(rng, size):
-    return "".join(rng.choices("ACGT", k=size))
 
 
 def piece(rng, size):

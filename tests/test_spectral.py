@@ -1,6 +1,5 @@
 """Spectral alignment against its thesis and against oracles, and on awkward reads."""
 
-import csv
 import json
 import random
 from collections import Counter
@@ -18,7 +17,15 @@ from ngsfix.io.reads import reads_in_memory
 from ngsfix.passes.bins import Feed, count_here
 from ngsfix.passes.executor import Threads
 from ngsfix.spectra.counting import kmer_filler
-from support import Reads, assert_refused, random_genome, reverse_complement, run, sample_reads
+from support import (
+    Reads,
+    assert_refused,
+    random_genome,
+    reverse_complement,
+    run,
+    sample_reads,
+    table,
+)
 
 GENOME = random_genome(12_000)
 
@@ -88,8 +95,7 @@ def test_the_command_lists_as_few_edits_as_edlib_finds(tmp_path):
     assert lines[1::4] == spectral(READS.bases, qualities=READS.qualities, threads=1).sequences
     assert errors(lines[1::4], READS) < 0.02 * errors(READS.bases, READS)
 
-    with open(tmp_path / "edits.tsv") as table:
-        listed = Counter(row["read"] for row in csv.DictReader(table, delimiter="\t"))
+    listed = Counter(row["read"] for row in table(tmp_path / "edits.tsv"))
     pairs = enumerate(zip(READS.bases, lines[1::4], strict=True))
     assert listed == Counter({f"r{n}": distance(old, new) for n, (old, new) in pairs})
     chosen = json.loads((tmp_path / "out" / "report.json").read_text())["parameters"]
@@ -128,8 +134,7 @@ def test_chimeras_are_listed_and_split_only_when_asked(tmp_path):
     (tmp_path / "r.fq").write_bytes(reads.fastq())
 
     ngsfix.correct(tmp_path / "r.fq", tmp_path / "whole", method="spectral")
-    with open(tmp_path / "whole" / "chimeras.tsv") as table:
-        rows = list(csv.DictReader(table, delimiter="\t"))
+    rows = table(tmp_path / "whole" / "chimeras.tsv")
     assert [row["read"] for row in rows] == [f"r{n}" for n in range(10)]
     assert all(abs(int(row["position"]) - 251) <= int(row["margin"]) < 5 for row in rows)
     assert (tmp_path / "whole" / "r.fq").read_text().split()[1:40:4] == reads.bases[:10]

@@ -1,6 +1,5 @@
 """`--trim` cuts what is not the molecule, and nothing else."""
 
-import csv
 import json
 import random
 from array import array
@@ -12,7 +11,9 @@ import ngsfix
 from bams import read_bam, record, write_bam
 from support import (
     DATA,
+    TRUSEQ_ADAPTER,
     assert_refused,
+    edits_in,
     misread,
     needs_data,
     random_genome,
@@ -24,7 +25,7 @@ from support import (
 pytestmark = pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
 
 GENOME = random_genome(10_000)
-ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCCGTCTTCTGCTTG" + "G" * 100
+ADAPTER = TRUSEQ_ADAPTER + "G" * 100
 LENGTH = 100
 # Of the reads of the mixed library, one in this many has each fault.
 FAULT_EVERY = 40
@@ -66,13 +67,6 @@ def trimmed(library, tmp_path_factory):
 
 def sequences_in(path):
     return path.read_text().splitlines()[1::4]
-
-
-def edits_in(path):
-    edits = defaultdict(list)
-    for row in csv.DictReader(path.read_text().splitlines(), delimiter="\t"):
-        edits[row["read"]].append((int(row["position"]) - 1, row["old"], row["new"]))
-    return edits
 
 
 def test_foreign_ends_go_and_the_molecules_stay(library, trimmed):
