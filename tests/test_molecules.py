@@ -71,6 +71,23 @@ def test_a_one_percent_variant_of_a_deep_genome_survives_beside_pcr_errors():
     assert carriers(corrected(reads).sequences) >= 0.95 * carriers(reads.truth) > 10
 
 
+def test_a_rare_strain_keeps_its_linked_differences_beside_pcr_errors():
+    genome = strain = random_genome(30_000)
+    for place in random.Random(1).sample(range(30_000), 300):
+        strain = changed_at(strain, place)
+    originals = inserts(genome, 14_000, (100, 180)) + inserts(strain, 700, (100, 180), seed=1)
+    reads, _ = amplified(originals)
+    changed = zip(reads.bases, corrected(reads).sequences, reads.truth, strict=True)
+    erased = sum(
+        old == true != new
+        for triple in changed
+        if triple[0] != triple[1]
+        for old, new, true in zip(*triple, strict=True)
+    )
+    # Each of the 300 differences is in about eight reads, from three or four molecules.
+    assert erased <= 0.04 * 300 * 8
+
+
 def test_the_shared_ends_of_amplicons_are_no_duplicates():
     amplicons = [random_genome(150, seed) for seed in range(20)]
     variants = [changed_at(amplicon, 75) for amplicon in amplicons]

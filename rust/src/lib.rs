@@ -9,6 +9,7 @@ pub mod error;
 pub mod evaluate;
 pub mod graph;
 pub mod kmers;
+mod lock;
 pub mod pages;
 pub mod prefetch;
 pub mod reads;

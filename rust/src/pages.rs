@@ -21,7 +21,8 @@ pub fn return_freed_memory() {
     }
 }
 
-const HUGE_PAGE: usize = 2 << 20;
+/// Bytes, on x86-64 and on most ARM systems.
+pub const HUGE_PAGE: usize = 2 << 20;
 
 pub struct Pages<T> {
     map: MmapMut,

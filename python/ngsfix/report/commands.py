@@ -8,10 +8,9 @@ from ngsfix.report.axes import Axis
 from ngsfix.report.charts import Series, chart, heat_table, table
 from ngsfix.report.denoise import summarise_denoise
 from ngsfix.report.samples import correction_facts, summarise_samples
-from ngsfix.report.summary import Content, Fact, Figure, Summary, picked, share
+from ngsfix.report.summary import BASES, Content, Fact, Figure, Summary, picked, share
 from ngsfix.report.trimming import trimming_facts, trimming_figures
 
-BASES: str = "ACGT"
 # With a peak below this count, the genome's k-mers cannot be seen beside the errors' on one scale.
 LOWEST_CLEAR_PEAK: int = 4
 FARTHEST_OUT_OF_STEP: int = 30

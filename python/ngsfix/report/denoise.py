@@ -7,9 +7,7 @@ from collections.abc import Sequence
 from ngsfix.report.axes import Axis
 from ngsfix.report.charts import COLOURS, Marked, Series, chart, heat_table, table
 from ngsfix.report.samples import OUTLIER_CAPTION
-from ngsfix.report.summary import Content, Fact, Figure, Summary, picked, share
-
-BASES: str = "ACGT"
+from ngsfix.report.summary import BASES, Content, Fact, Figure, Summary, picked, share
 
 
 def _funnel(content: Content) -> Figure:

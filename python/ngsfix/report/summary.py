@@ -8,6 +8,8 @@ from typing import Any, Literal, TypeAlias
 
 Content: TypeAlias = Mapping[str, Any]
 
+BASES: str = "ACGT"
+
 
 @dataclass(frozen=True)
 class Fact:

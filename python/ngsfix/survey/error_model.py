@@ -38,9 +38,12 @@ ALLELE_IMBALANCE: float = 4
 FEWEST_OF_AN_ALLELE: int = 3
 # A false edit is worse than a missed error, so sightings are taken for the copies of one molecule
 # only where that is this many times as likely as a real sibling...
-COPIES_CAUTION: float = 3
+COPIES_CAUTION: float = 6
 # ...and where the top sibling has this many for each of them.
 COPIES_OUTNUMBERED: float = 2
+# A read of a strain that is a few bases in a thousand apart has a second difference this many times
+# as often as one with a PCR error has a second error.
+LINKED_ODDS: float = 6
 
 
 @dataclass(frozen=True)
@@ -139,13 +142,15 @@ class SiblingModel:
         total = BIN_COUNTS + 1
         return np.asarray(np.log(total / self.real_density(total / scale, np.ones(1)).sum(0)))
 
-    def most_copies(self, scale: float) -> Whole:
+    def most_copies(self, scale: float, *, is_linked: bool = False) -> Whole:
         """By top bin: up to which count a lesser sibling is one molecule's error, and not real."""
         top, count = BIN_COUNTS[:, None], np.arange(2.0, len(self.copies))[None, :]
-        real = self.real_density((top + count) / scale, np.maximum(count / scale, 1)).sum(0) / scale
-        are_copies = (top * self.copies[2:] > COPIES_CAUTION * real) & (
-            top >= COPIES_OUTNUMBERED * count
-        )
+        kinds = self.real_density((top + count) / scale, np.maximum(count / scale, 1)) / scale
+        # The fit lets an allele take any share, but one with so few reads is seldom a diploid's.
+        kinds[1] *= np.minimum(ALLELE_IMBALANCE * count / (top + count), 1) ** 2
+        real = kinds.sum(0)
+        caution = COPIES_CAUTION * (LINKED_ODDS if is_linked else 1)
+        are_copies = (top * self.copies[2:] > caution * real) & (top >= COPIES_OUTNUMBERED * count)
         # Mates that overlap come in twos, so an odd count may be rare between common ones.
         return np.asarray((are_copies * count).max(axis=1, initial=1), dtype=np.intp)
 

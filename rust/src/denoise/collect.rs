@@ -1,7 +1,7 @@
 //! The one pass over the reads: it keeps each distinct amplicon once.
 
 use std::hash::BuildHasher;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::Mutex;
 
 use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -11,6 +11,7 @@ use super::primers::Primers;
 use super::sequence::joint;
 use super::strands;
 use super::unique::{Sightings, Unique};
+use crate::lock::locked;
 use crate::reads::Read;
 use crate::reads::bases::mix;
 
@@ -49,10 +50,6 @@ pub struct Collected {
     pub uniques: Vec<Unique>,
     pub runs: Vec<Vec<u8>>,
     pub intakes: Vec<Intake>,
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().expect("no thread panics with a lock")
 }
 
 impl Collector {

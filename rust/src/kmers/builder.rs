@@ -1,12 +1,13 @@
 //! A table while any number of threads put finished entries into it.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use bytemuck::Pod;
 
 use super::Table;
 use super::shard::{SHARDS, Shard, hash_of, shard_of};
 use crate::error::Result;
+use crate::lock::locked;
 
 /// How many keys ahead of the one being stored are on their way from memory.
 const LOOKAHEAD: usize = 24;
@@ -17,10 +18,6 @@ const BUFFERED: usize = 1 << 15;
 pub struct Builder<V> {
     shards: Vec<Mutex<Shard<V>>>,
     most_buckets: usize,
-}
-
-fn locked<V>(shard: &Mutex<Shard<V>>) -> MutexGuard<'_, Shard<V>> {
-    shard.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl<V: Pod + Send + Sync> Builder<V> {

@@ -11,6 +11,7 @@ use bytemuck::{Pod, Zeroable};
 use memmap2::MmapMut;
 
 use crate::error::{Error, Result};
+use crate::pages::HUGE_PAGE;
 use crate::prefetch::prefetch;
 use crate::reads::bases::mix;
 
@@ -18,7 +19,6 @@ pub const SHARDS: usize = 64;
 const WAYS: usize = 4;
 const EMPTY: u64 = 0;
 const FEWEST_BUCKETS: usize = 64;
-const HUGE_PAGE: usize = 2 << 20;
 
 /// Never `EMPTY`, except for `u64::MAX`, which is no canonical k-mer.
 #[inline(always)]

@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
-use super::bins::{in_shares, locked, shares};
+use super::bins::{in_shares, shares};
 use super::graph_model::GraphModel;
 use super::pool::Pool;
 use crate::correct::graph::verdict::judge;
@@ -16,6 +16,7 @@ use crate::error::{Error, Result, reserve};
 use crate::graph::hashed::{LEVEL_MASK, Waiting, shard_of};
 use crate::graph::{Compactor, Pieces};
 use crate::kmers::{Counted, Kind, Layout, Notes, Records, Tally};
+use crate::lock::locked;
 use crate::stop::Stop;
 
 /// Some neighbouring bins, whose records lie in several runs.

@@ -1,7 +1,7 @@
 //! The one counter's first step: blocks of reads go into bins.
 
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -17,6 +17,7 @@ use crate::correct::graph::paths::count_paths;
 use crate::error::{Error, Result};
 use crate::graph::hashed::SHARDS;
 use crate::kmers::{self, Layout, Notes, Splitter, check_k};
+use crate::lock::locked;
 use crate::pages::return_freed_memory;
 use crate::reads::Read;
 use crate::reads::bases::encode;
@@ -31,10 +32,6 @@ const THREADS_PER_SHARE: usize = 8;
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Bins>()?;
     module.add_class::<BinGroup>()
-}
-
-pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub fn shares() -> usize {

@@ -64,6 +64,7 @@ impl GraphModel {
             mean_weight: field("mean_weight")?.extract()?,
             novelty: field("novelty")?.extract()?,
             most_copies: field("most_copies")?.extract()?,
+            most_linked_copies: field("most_linked_copies")?.extract()?,
         };
         Ok(Self(Model {
             k: checked_k(field("k")?.extract()?)?,

@@ -7,12 +7,12 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyBytes;
 
-use super::bins::locked;
 use super::graph_model::GraphModel;
 use super::pool::Pool;
 use crate::error::Error;
 use crate::graph::hashed::{self, Geometry, Part, SHARDS};
 use crate::graph::{self, BEST_WEIGHT, NATS_PER_LEVEL, Pieces, Shape, THIN_COUNT};
+use crate::lock::locked;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("SHARDS", SHARDS)?;

@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use pyo3::prelude::*;
 
 use super::bin_group::BinGroup;
-use super::bins::locked;
 use super::pool::Pool;
 use crate::error::{Error, Result};
 use crate::kmers::{Builder, Histogram, Layout, Notes, Sink, Table, check_k};
+use crate::lock::locked;
 use crate::reads::bases::{code, kmers};
 use crate::stop::Stop;
 

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use rayon::prelude::*;
 
 use super::bin_group::BinGroup;
-use super::bins::{Bins, locked};
+use super::bins::Bins;
 use super::correct::Corrector;
 use super::kmers::Filling;
 use super::pool::Pool;
@@ -15,6 +15,7 @@ use super::reads::Chunk;
 use crate::correct::racer::{self, Block, Sides, Stage, is_telling};
 use crate::error::Result;
 use crate::kmers::{Builder, Layout, Notes, Splitter, check_k};
+use crate::lock::locked;
 use crate::stop::Stop;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

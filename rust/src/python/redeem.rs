@@ -6,13 +6,13 @@ use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 
 use super::bin_group::BinGroup;
-use super::bins::locked;
 use super::correct::Corrector;
 use super::kmers::Filling;
 use super::pool::Pool;
 use crate::correct::redeem::{self, Graph, Matrix, Redeem, Strands, node_of};
 use crate::error::{Result, reserve};
 use crate::kmers::{Layout, Notes, check_k};
+use crate::lock::locked;
 use crate::stop::Stop;
 
 const NODES: &str = "the list of k-mers";

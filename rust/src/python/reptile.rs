@@ -6,13 +6,14 @@ use std::sync::{Arc, Mutex};
 use pyo3::prelude::*;
 
 use super::bin_group::BinGroup;
-use super::bins::{Bins, locked};
+use super::bins::Bins;
 use super::correct::Corrector;
 use super::pool::Pool;
 use super::reads::{Block, Chunk};
 use crate::correct::reptile::{self, Reptile, Rules};
 use crate::error::reserve;
 use crate::kmers::{Histogram, Layout, Notes, check_k};
+use crate::lock::locked;
 use crate::stop::Stop;
 
 const TILES: &str = "the solid tiles";

@@ -49,6 +49,7 @@ class Parameters:
             mean_weight=siblings.mean_weight,
             novelty=siblings.novelty(scale).tolist(),
             most_copies=siblings.most_copies(scale).tolist(),
+            most_linked_copies=siblings.most_copies(scale, is_linked=True).tolist(),
             depth=self.depth,
             heterozygosity=siblings.heterozygosity,
             place_cost=math.log(2 * max(self.genome_size, 1)),

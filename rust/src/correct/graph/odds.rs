@@ -113,6 +113,8 @@ pub struct Odds {
     /// By the top's bin: the most sightings that are likelier to be one molecule with an error, read
     /// by two mates or copied by PCR, than to be a real sibling. It is 1 without such copies.
     pub most_copies: [u32; BINS],
+    /// The same for a base whose read has another such base.
+    pub most_linked_copies: [u32; BINS],
 }
 
 impl Odds {
@@ -123,6 +125,11 @@ impl Odds {
             true => Ok(self),
             false => Err(Error::Argument("the table of odds has the wrong size".into())),
         }
+    }
+
+    /// Whether the library has overlaps or duplicates that matter at any depth.
+    pub fn has_copies(&self) -> bool {
+        self.most_copies.iter().any(|&most| most > 1)
     }
 
     /// Whether that many sightings, beside `top` others, are the copies of one molecule.

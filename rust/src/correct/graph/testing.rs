@@ -38,6 +38,7 @@ pub fn model() -> Model {
         mean_weight: 6.0,
         novelty: [14.0; BINS],
         most_copies: [1; BINS],
+        most_linked_copies: [1; BINS],
     };
     let indel = [8.0; LONGEST_RUN + 1];
     let moves = Moves {

@@ -13,6 +13,7 @@ use super::anchor::{Anchor, Anchors};
 use super::beam::Beam;
 use super::clip::{Exit, off_graph};
 use super::event::{Event, Move};
+use super::linked::spare_linked;
 use super::other_dna::{spare_other_dna, spare_pieces};
 use super::outcome::{Outcome, unaided};
 use super::path::Path;
@@ -97,6 +98,7 @@ impl<'a> Decoder<'a> {
         let Outcome { events, exits, .. } = &mut self.outcome;
         spare_other_dna(events, exits, &self.strands[0].levels, &model.moves);
         spare_pieces(events, exits, &self.profile, model);
+        spare_linked(events, &self.strands[0].levels, &self.profile, model);
     }
 
     /// From an anchor outside the first; the better outcome stays.

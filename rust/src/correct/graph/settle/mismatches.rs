@@ -14,6 +14,7 @@ pub struct Mismatches<'a> {
     lookups: &'a Lookups<'a>,
     /// Whether a read may leave its path by other than a crowd of mismatches.
     has_other_moves: bool,
+    has_copies: bool,
     pub events: Vec<Event>,
 }
 
@@ -23,6 +24,7 @@ impl<'a> Mismatches<'a> {
         Self {
             lookups,
             has_other_moves: moves.has_indels() || !moves.tails.is_empty(),
+            has_copies: lookups.model.odds.has_copies(),
             events: Vec::new(),
         }
     }
@@ -34,6 +36,11 @@ impl<'a> Mismatches<'a> {
         let (model, length, all) = (self.lookups.model, read.bases.len(), &placement.mismatches);
         let misreading =
             |mismatch: &Mismatch| weight(model.calibration.level(read, mismatch.position));
+        let confident = all.iter().filter(|mismatch| misreading(mismatch) >= CONFIDENT_WEIGHT);
+        // They may be the linked bases of a rare strain.
+        if self.has_copies && confident.count() + usize::from(!placement.forks.is_empty()) >= 2 {
+            return None;
+        }
         for (number, mismatch) in all.iter().enumerate() {
             let (position, own_weight) = (mismatch.position, misreading(mismatch));
             let (before, after) = (all[..number].last(), all.get(number + 1));

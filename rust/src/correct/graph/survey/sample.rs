@@ -5,6 +5,8 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
+use crate::lock::locked;
+
 /// The limit stays above a key's payload, so that siblings are taken or left together.
 const LOWEST_LIMIT: u64 = (1 << 24) - 1;
 
@@ -35,7 +37,7 @@ impl<T: Item> Sample<T> {
     }
 
     pub fn take_from(&self, offered: &mut Vec<T>) {
-        let mut guard = self.items_and_size.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut guard = locked(&self.items_and_size);
         let ((items, size), mut limit) = (&mut *guard, self.limit());
         offered.retain(|item| item.hash() <= limit);
         *size += offered.iter().map(T::size).sum::<usize>();
