@@ -84,8 +84,9 @@ def test_a_rare_strain_keeps_its_linked_differences_beside_pcr_errors():
         if triple[0] != triple[1]
         for old, new, true in zip(*triple, strict=True)
     )
-    # Each of the 300 differences is in about eight reads, from three or four molecules.
-    assert erased <= 0.04 * 300 * 8
+    # Each of the 300 differences is in about eight reads, of three or four molecules. Those that
+    # only one molecule has, and nothing is linked to, cannot be told from errors.
+    assert erased <= 0.06 * 300 * 8
 
 
 def test_the_shared_ends_of_amplicons_are_no_duplicates():

@@ -41,6 +41,8 @@ FEWEST_OF_AN_ALLELE: int = 3
 COPIES_CAUTION: float = 6
 # ...and where the top sibling has this many for each of them.
 COPIES_OUTNUMBERED: float = 2
+# The share of the errors in several reads whose reads start alike by chance, at most.
+CHANCE_COPIES: float = 0.05
 # A read of a strain that is a few bases in a thousand apart has a second difference this many times
 # as often as one with a PCR error has a second error.
 LINKED_ODDS: float = 6
@@ -225,8 +227,9 @@ def _copies(evidence: Evidence, is_wrong: Floats) -> Floats:
     witnesses, sightings = evidence.lessers[:, 3:].T
     are_copies = sightings > witnesses
     found = np.bincount(sightings[are_copies], is_wrong[are_copies])
-    # Starts meet by chance now and then, so it takes more than one case to count.
-    sure = np.maximum(found - np.sqrt(found) - 1, 0)
+    by_chance = CHANCE_COPIES * np.bincount(sightings, is_wrong)[: len(found)]
+    # It takes more than one case to count.
+    sure = np.maximum(found - by_chance - np.sqrt(found) - 1, 0)
     return np.asarray(sure / (evidence.chances.sum(0) @ BIN_COUNTS))
 
 
