@@ -186,6 +186,8 @@ pub const RESCUE_MARGIN: f32 = 4.0;
 pub const ISOLATION: usize = 8;
 /// Nats. An edit that wins by this much stands whatever caution its base may call for.
 pub const SAFE_MARGIN: f32 = ALLELE_CAUTION + EDIT_RESOLUTION;
+/// Nats. Near forks, mismatches that cost more than two confident errors are left to the search.
+pub const MOST_MENDED: f32 = 2.0 * CONFIDENT_WEIGHT;
 /// Reads. A context that fewer are expected to span is too often unseen to settle a fork.
 pub const SETTLING_DEPTH: f32 = 5.0;
 /// Bases. A read that is misread at more forks than this is as well left to the search.

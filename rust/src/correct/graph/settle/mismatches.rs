@@ -1,7 +1,7 @@
 //! Whether a placed read's mismatches can be weighed one by one, and which are then edited.
 
 use super::super::constants::{
-    CONFIDENT_WEIGHT, EDIT_MARGIN, EDIT_RESOLUTION, ISOLATION, OFF_GRAPH, SAFE_MARGIN,
+    CONFIDENT_WEIGHT, EDIT_MARGIN, EDIT_RESOLUTION, ISOLATION, MOST_MENDED, OFF_GRAPH, SAFE_MARGIN,
 };
 use super::super::history::History;
 use super::super::lookups::Lookups;
@@ -39,6 +39,10 @@ impl<'a> Mismatches<'a> {
         let confident = all.iter().filter(|mismatch| misreading(mismatch) >= CONFIDENT_WEIGHT);
         // They may be the linked bases of a rare strain.
         if self.has_copies && confident.count() + usize::from(!placement.forks.is_empty()) >= 2 {
+            return None;
+        }
+        // One misread fork may have led into another copy, and so explain them all.
+        if !placement.forks.is_empty() && all.iter().map(misreading).sum::<f32>() > MOST_MENDED {
             return None;
         }
         for (number, mismatch) in all.iter().enumerate() {
