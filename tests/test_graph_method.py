@@ -109,6 +109,16 @@ def test_an_error_that_leads_into_another_copy_does_not_rewrite_the_read(tmp_pat
     assert fixed(astray, index=tmp_path / "index") == astray.truth
 
 
+def test_without_qualities_one_error_does_not_turn_a_read_into_another_copy():
+    rng, parts = random.Random(0), []
+    for number in range(40):
+        copy = random_genome(1000, f"c{number}")
+        other = with_variants(copy, rng.sample(range(1000), 80))
+        parts += [random_genome(200, number), copy, random_genome(200, -number - 1), other]
+    reads = sample_reads("".join(parts), 30)
+    assert introduced(reads, ngsfix.correct_reads(reads.bases).sequences) <= 45
+
+
 @pytest.mark.parametrize(("depth", "most_lost"), [(30, 0.002), (10, 0.025)])
 def test_heterozygous_sites_keep_both_alleles(depth, most_lost):
     genome, sites = random_genome(40_000), range(200, 39_800, 400)
