@@ -8,6 +8,8 @@
 //!
 //! The count is a float with 8 bits of mantissa: exact up to 511, and within 0.4% up to 8 million.
 //!
+//! At an end where the k-mer is a lesser sibling, the two lowest bits of the mean hold its `Sides`.
+//!
 //! A base's weight is ln(3(1-e)/e) for its error chance e: how much likelier it is as read than as
 //! any one other base. Its error level is how far that falls short of the best weight, in whole
 //! steps.
@@ -49,6 +51,12 @@ impl End {
         2 - 2 * self as u32
     }
 
+    /// Where this end's mean level lies in an entry.
+    #[inline(always)]
+    fn mean_shift(self) -> u32 {
+        12 + 8 * self as u32
+    }
+
     #[inline(always)]
     pub fn other(self) -> Self {
         if self == Self::First { Self::Last } else { Self::First }
@@ -65,6 +73,16 @@ impl End {
     pub fn after(bases: u64, k: usize) -> Self {
         Self::leading((bases >> (k - 3)) as u8)
     }
+}
+
+/// On which strands a lesser sibling was read, given where the top one was.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Sides {
+    /// It has too many sightings for its strands to make it an error.
+    Untold,
+    Both,
+    MostlyOne,
+    One,
 }
 
 /// 0 stands for a k-mer that is not there.
@@ -108,7 +126,7 @@ impl Entry {
     /// The mean evidence of a sighting of this end's base, in nats.
     #[inline(always)]
     pub fn weight(self, end: End) -> f32 {
-        let level = self.0 >> (12 + 8 * end as u32) & 255;
+        let level = self.0 >> end.mean_shift() & 255;
         BEST_WEIGHT - level as f32 * (NATS_PER_LEVEL / STEPS_PER_LEVEL as f32)
     }
 
@@ -147,6 +165,19 @@ impl Entry {
         self.0 >> LESSER_SHIFT != 0
     }
 
+    #[inline(always)]
+    pub fn sides(self, end: End) -> Sides {
+        let code = if self.is_lesser(end) { self.0 >> end.mean_shift() & 3 } else { 0 };
+        [Sides::Untold, Sides::Both, Sides::MostlyOne, Sides::One][code as usize]
+    }
+
+    /// The mean at that end becomes the nearest one that spells `sides`.
+    pub fn set_sides(&mut self, end: End, sides: Sides) {
+        let (mean, code) = (self.0 >> end.mean_shift() & 255, sides as u32);
+        let nearest = ((mean + 2).saturating_sub(code) & !3) + code;
+        self.0 ^= (mean ^ nearest) << end.mean_shift();
+    }
+
     pub fn mark(&mut self, end: End, is_fork: bool, is_lesser: bool) {
         self.0 |=
             (u32::from(is_fork) << FORK_SHIFT | u32::from(is_lesser) << LESSER_SHIFT) << end as u32;
@@ -163,13 +194,20 @@ mod tests {
         #[test]
         fn counts_and_means_survive_packing(bits in 1..40u32, seed: u64, first in 0..=31u64, last in 0..=31u64) {
             let count = (seed >> (64 - bits)).max(1);
-            let entry = Entry::of(&Counted { key: 0, count, levels: [first * count, last * count] });
+            let entry = Entry::of(&Counted { key: 0, count, flipped: 0, levels: [first * count, last * count] });
             let expected = count.min(511 << 14);
             prop_assert!((expected - expected / 256..=expected).contains(&entry.count().into()));
             for (end, level) in End::BOTH.into_iter().zip([first, last]) {
                 prop_assert!((entry.weight(end) - (31 - level) as f32 / 3.0).abs() < 1e-4);
             }
             prop_assert_eq!(entry.is_sound(), count >= 3);
+            for sides in [Sides::Untold, Sides::Both, Sides::MostlyOne, Sides::One] {
+                let mut lesser = entry;
+                lesser.mark(End::First, false, true);
+                lesser.set_sides(End::First, sides);
+                prop_assert_eq!((lesser.sides(End::First), lesser.count()), (sides, entry.count()));
+                prop_assert!((lesser.weight(End::First) - entry.weight(End::First)).abs() < 0.13);
+            }
         }
     }
 }

@@ -22,7 +22,9 @@ mod tests;
 mod text;
 mod unitigs;
 
-pub use evidence::{BEST_WEIGHT, End, Entry, NATS_PER_LEVEL, TRUSTED_COUNT, WORST_LEVEL, weight};
+pub use evidence::{
+    BEST_WEIGHT, End, Entry, NATS_PER_LEVEL, Sides, TRUSTED_COUNT, WORST_LEVEL, weight,
+};
 pub use pieces::{Compactor, Judge, Pieces, THIN_COUNT};
 pub use placement::{BATCH, Fork, Mismatch, Placement, Placer};
 pub use section::Section;

@@ -10,11 +10,13 @@ pub const MOST_KMERS: usize = 16;
 /// Below this count, a k-mer's own count and qualities can decide whether a read is edited. From
 /// it on, the evidence of the other reads outweighs any one base, so a depth will do.
 pub const THIN_COUNT: u32 = 6;
+/// Sightings. Sums and small multiples of such counts still fit 32 bits.
+const MOST_ON_A_STRAND: u64 = 1 << 28;
 const UNLINKED: u32 = u32::MAX;
 
 /// Marks the forks and the lessers among four siblings that differ at an end, and says which of
-/// them are misreadings beyond doubt.
-pub type Judge<'a> = dyn Fn(&mut [Entry; 4], End) -> [bool; 4] + Sync + 'a;
+/// them are misreadings beyond doubt. It is told their sightings on each strand.
+pub type Judge<'a> = dyn Fn(&mut [Entry; 4], &[[u32; 2]; 4], End) -> [bool; 4] + Sync + 'a;
 
 /// ```text
 ///  127  126   124 123        112 111        96 95      92 91                      0
@@ -163,7 +165,7 @@ impl Compactor {
                 links: [UNLINKED; 2],
             }));
             if family.len() > 1 {
-                weigh_family(&mut self.nodes[first..], k, judge);
+                weigh_family(&mut self.nodes[first..], family, k, judge);
             }
         }
         self.link(k);
@@ -255,7 +257,7 @@ impl Compactor {
 }
 
 /// A family is the k-mers that have one middle.
-fn weigh_family(family: &mut [Node], k: usize, judge: &Judge<'_>) {
+fn weigh_family(family: &mut [Node], counted: &[Counted], k: usize, judge: &Judge<'_>) {
     let base = |node: &Node, end: End| {
         (node.kmer >> if end == End::First { 2 * k - 2 } else { 0 }) as usize & 3
     };
@@ -266,12 +268,13 @@ fn weigh_family(family: &mut [Node], k: usize, judge: &Judge<'_>) {
         if family.iter().filter(|node| is_sibling(node)).count() < 2 {
             continue;
         }
-        let mut entries = [Entry(0); 4];
-        family
-            .iter()
-            .filter(|node| is_sibling(node))
-            .for_each(|node| entries[base(node, end)] = node.entry);
-        let are_misread = judge(&mut entries, end);
+        let (mut entries, mut strands) = ([Entry(0); 4], [[0; 2]; 4]);
+        for (node, counted) in family.iter().zip(counted).filter(|(node, _)| is_sibling(node)) {
+            entries[base(node, end)] = node.entry;
+            strands[base(node, end)] = [counted.count - counted.flipped, counted.flipped]
+                .map(|count| count.min(MOST_ON_A_STRAND) as u32);
+        }
+        let are_misread = judge(&mut entries, &strands, end);
         for node in family.iter_mut().filter(|node| is_sibling(node)) {
             node.entry = entries[base(node, end)];
             node.has_sibling[end as usize] = true;

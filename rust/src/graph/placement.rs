@@ -69,6 +69,8 @@ pub struct Placement {
     pub is_whole: bool,
     /// Whether every k-mer of the path is sound.
     pub is_sound: bool,
+    /// Where it was seeded.
+    pub origin: Option<Place>,
     turn: Turn,
     /// Whether seeds are tried from the read's end, and how many k-mers from there the next one
     /// lies.
@@ -167,7 +169,7 @@ impl Placement {
     fn start(&mut self, index: &Index<'_>) {
         self.mismatches.clear();
         self.forks.clear();
-        (self.is_whole, self.is_sound) = (false, true);
+        (self.is_whole, self.is_sound, self.origin) = (false, true, None);
         self.turn =
             if self.path.len() >= index.text.k { self.try_seed(index, 0) } else { Turn::Done };
     }
@@ -199,7 +201,7 @@ impl Placement {
             self.forks.push(Fork { is_reverse: false, position: k - 1, after: None });
         }
         (self.is_whole, self.is_backward, self.position) = (true, false, start + k);
-        self.seed = Some(place).filter(|_| start > 0);
+        (self.origin, self.seed) = (Some(place), Some(place).filter(|_| start > 0));
         index.text.prefetch_after(place);
         Turn::Compare(place)
     }

@@ -9,7 +9,7 @@ use super::*;
 use crate::reads::bases::{LETTERS, kmers, mix, reverse_complement};
 
 /// Siblings with a third of the top one's count are real.
-fn judge(entries: &mut [Entry; 4], end: End) -> [bool; 4] {
+fn judge(entries: &mut [Entry; 4], _: &[[u32; 2]; 4], end: End) -> [bool; 4] {
     let counts = entries.map(Entry::count);
     let top = (0..4).max_by_key(|&base| counts[base]).unwrap();
     let is_real = |base: usize| counts[base] > 1 && 3 * counts[base] >= counts[top];

@@ -1,12 +1,13 @@
 //! What is summed over a k-mer's sightings beside their number.
 
 /// ```text
-///  63   48 47       24 23         0
-/// | count | first sum | second sum |
+///  63   51 50     38 37       19 18         0
+/// | count | flipped | first sum | second sum |
 /// ```
-/// The count is highest, so that one addition updates all three and its carry tells of an overflow.
-pub const ONE_SIGHTING: u64 = 1 << 48;
-pub const SUM_BITS: u32 = 24;
+/// The count is highest, so that one addition updates all four and its carry tells of an overflow.
+pub const ONE_SIGHTING: u64 = 1 << 51;
+pub const ONE_FLIPPED: u64 = 1 << (2 * SUM_BITS);
+pub const SUM_BITS: u32 = 19;
 
 /// All but the first two come with a byte for each k-mer of a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +18,8 @@ pub enum Notes {
     /// The second sum counts the sightings whose byte is 1 and not 0.
     Flag,
     /// The sums are those of the error levels of the first and of the last base. The byte has half
-    /// of each, in its high and low four bits.
+    /// of each, in its high and low four bits. The sightings on the other strand than the key's
+    /// count as flipped.
     Levels,
     /// The byte has the codes of the bases before and after the k-mer, in its high and low four
     /// bits. In place of the count and sums there are the eight counters of `Counted::flanks`.
@@ -57,12 +59,12 @@ impl Notes {
             Self::Strand => count | if reverse < forward { copies } else { 0 },
             Self::Flag => count | low,
             Self::Levels => {
-                let (key, halves) = std::hint::select_unpredictable(
+                let (key, halves, flipped) = std::hint::select_unpredictable(
                     forward >> k & 1 != 0,
-                    (reverse, low << SUM_BITS | high),
-                    (forward, high << SUM_BITS | low),
+                    (reverse, low << SUM_BITS | high, copies),
+                    (forward, high << SUM_BITS | low, 0),
                 );
-                return (key, count | (2 * halves));
+                return (key, count | (flipped * ONE_FLIPPED) | (2 * halves));
             }
             Self::Flanks => {
                 let one = |code: u64| (1u64 << (8 * (code & 7))) & 0xFFFF_FFFF;

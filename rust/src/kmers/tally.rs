@@ -1,7 +1,7 @@
 //! Counting one bin: a table small enough for the cache, which one thread fills with no lock.
 
 use super::collapse::{Collapser, PASSED};
-use super::notes::{Notes, ONE_SIGHTING, SUM_BITS, add_flanks};
+use super::notes::{Notes, ONE_FLIPPED, ONE_SIGHTING, SUM_BITS, add_flanks};
 use super::superkmers::{Layout, MOST_KMERS, SuperKmer};
 use crate::error::{Result, reserve};
 use crate::prefetch::prefetch;
@@ -22,18 +22,20 @@ const TABLE: &str = "the table of a bin";
 /// A slot, and its share of the list of those in use.
 const BYTES_PER_SLOT: usize = size_of::<Slot>() + size_of::<u32>() / 2;
 
-/// A key with the number of its sightings, and the two sums of their `Notes`.
+/// A key with the number of its sightings, and the sums of their `Notes`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Counted {
     pub key: u64,
     pub count: u64,
+    pub flipped: u64,
     pub levels: [u64; 2],
 }
 
 impl Counted {
     fn of(slot: Slot) -> Self {
         let sum = |shift: u32| slot.sums >> shift & ((1 << SUM_BITS) - 1);
-        Self { key: slot.key, count: slot.sums / ONE_SIGHTING, levels: [sum(SUM_BITS), sum(0)] }
+        let (count, flipped) = (slot.sums / ONE_SIGHTING, slot.sums % ONE_SIGHTING / ONE_FLIPPED);
+        Self { key: slot.key, count, flipped, levels: [sum(SUM_BITS), sum(0)] }
     }
 
     /// With `Notes::Flanks`: how often each base was seen beside it, up to 255. Reversing the bytes
@@ -45,11 +47,15 @@ impl Counted {
     ///         after    before
     /// ```
     pub fn flanks(&self) -> u64 {
-        (self.count * ONE_SIGHTING) | self.levels[0] << SUM_BITS | self.levels[1]
+        (self.count * ONE_SIGHTING)
+            | (self.flipped * ONE_FLIPPED)
+            | self.levels[0] << SUM_BITS
+            | self.levels[1]
     }
 
     pub(super) fn add(&mut self, other: &Self) {
         self.count += other.count;
+        self.flipped += other.flipped;
         self.levels = [0, 1].map(|end| self.levels[end] + other.levels[end]);
     }
 }

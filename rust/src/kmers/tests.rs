@@ -46,7 +46,8 @@ fn counted_plainly(reads: &Reads, Layout { k, notes }: Layout) -> Vec<Counted> {
                 Notes::Flag => (kmer.canonical(), [0, (read[kmer.start].1 % 2).into()]),
                 Notes::None | Notes::Flanks => (kmer.canonical(), [0, 0]),
             };
-            let sighting = Counted { key, count: 1, levels };
+            let flipped = u64::from(notes == Notes::Levels && key != kmer.forward);
+            let sighting = Counted { key, count: 1, flipped, levels };
             all.entry(key).or_insert(Counted { key, ..Counted::default() }).add(&sighting);
         }
     }

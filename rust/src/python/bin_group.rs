@@ -191,7 +191,7 @@ impl BinGroup {
                 compactor.compact(
                     &mut counted,
                     k,
-                    &|entries, end| judge(odds, entries, end),
+                    &|entries, strands, end| judge(odds, entries, strands, end),
                     &mut pieces,
                 )
             })?;

@@ -79,6 +79,10 @@ impl Graph {
         fields.set_item("burst_bases", counts.burst_bases)?;
         fields.set_item("burst_errors", counts.burst_errors)?;
         fields.set_item("tails", counts.tails)?;
+        let lessers = counts.kept_lessers.into_iter().map(|((_, motif), nats)| (motif, nats));
+        fields.set_item("kept_lessers", lessers.collect::<Vec<_>>())?;
+        fields.set_item("linked_bases", counts.linked_bases)?;
+        fields.set_item("linked_differences", counts.linked_differences)?;
         Ok(fields)
     }
 

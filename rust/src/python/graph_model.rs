@@ -9,6 +9,7 @@ use crate::correct::graph::history::LONGEST_CONTEXT;
 use crate::correct::graph::junctions::Junction;
 use crate::correct::graph::model::{GRADES, Model, Moves};
 use crate::correct::graph::odds::{LONGEST_RUN, Odds, bin_counts};
+use crate::correct::graph::one_sided::{MOTIF, ProneMotifs};
 use crate::error::{Error, Result};
 use crate::graph::BEST_WEIGHT;
 
@@ -18,6 +19,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("GRADES", GRADES)?;
     module.add("LONGEST_CONTEXT", LONGEST_CONTEXT)?;
     module.add("LONGEST_RUN", LONGEST_RUN)?;
+    module.add("MOTIF", MOTIF)?;
     module.add("POSITIONS", POSITIONS)?;
     module.add("QUALITIES", QUALITIES)?;
     module.add_class::<GraphModel>()
@@ -77,6 +79,8 @@ impl GraphModel {
             depth: field("depth")?.extract()?,
             heterozygosity: field("heterozygosity")?.extract()?,
             place_cost: field("place_cost")?.extract()?,
+            prone_motifs: ProneMotifs(field("prone_motifs")?.extract()?),
+            linked_novelty: field("linked_novelty")?.extract()?,
             moves: Moves {
                 bursts: field("bursts")?.extract()?,
                 overcall: field("overcall")?.extract()?,

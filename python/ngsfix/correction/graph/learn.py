@@ -13,10 +13,12 @@ from ngsfix.budget import Budget, format_size
 from ngsfix.correction.graph.findings import findings
 from ngsfix.correction.graph.index import Index
 from ngsfix.correction.graph.moves import Moves
+from ngsfix.correction.graph.one_sided import one_sided_shares
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.correction.graph.passes import contexts_of, unitigs_of
 from ngsfix.correction.graph.plan import plan_contexts, plan_kmers
 from ngsfix.correction.graph.sizing import best_k, need_at, wants_singles
+from ngsfix.correction.graph.thin_copies import linked_rates
 from ngsfix.correction.method import Job, Learned, QualityMode
 from ngsfix.errors import InputError
 from ngsfix.io.outputs import Outputs
@@ -168,7 +170,9 @@ def _trained(
         parameters = replace(parameters, moves=moves)
         if is_settled:
             break
-    return parameters
+    one_sided = one_sided_shares(counts["kept_lessers"])
+    rates = linked_rates(counts["linked_bases"], counts["linked_differences"])
+    return replace(parameters, one_sided=one_sided, linked_rates=rates)
 
 
 def _orders(surveyed: Survey, parameters: Parameters) -> list[tuple[int, float]]:

@@ -61,6 +61,20 @@ pub const THIN_COPY_CAUTION: f32 = 2.0;
 /// A share of the depth. A real copy may by chance be read this little.
 pub const THIN_COPY_SHARE: f32 = 0.25;
 
+// Errors that repeat on one strand.
+
+/// A ratio. A sibling with one sighting for this many of the top one's is kept on whatever strands.
+pub const ONE_SIDED_IMBALANCE: u32 = 3;
+/// A share. This many of such an error's sightings are chance misreadings on the other strand.
+pub const STRAY_SHARE: f32 = 0.02;
+/// Nats. Many reads are edited alike, so an error must be ten times as likely as a variant.
+pub const ONE_SIDED_CAUTION: f32 = 2.3;
+
+// Thin copies.
+
+/// Bases. Errors come in bursts of up to this length, as in `Recent`.
+pub const BURST_REACH: usize = 16;
+
 // Long contexts.
 
 /// Nats. Paths have few errors, so a lesser sibling of theirs is this much likelier to be real.
@@ -119,6 +133,11 @@ pub const MATE_MARGIN: f32 = 1.0;
 pub const MOST_CONFIDENT_CONFLICTS: usize = 2;
 /// The Phred quality of a base that has none, when an overlap is sought: one error in a hundred.
 pub const UNSCORED_PHRED: u8 = 20;
+/// The least and the greatest chance that two siblings go with one landmark. The least allows for
+/// a mate that was misread into another copy.
+pub const LANDMARK_LASTS: [f32; 2] = [0.02, 0.9];
+/// Nats. The weight of Q22. The pairs that share a landmark are too few to overturn a better base.
+pub const LANDMARK_WEIGHT: f32 = 6.0;
 /// Pairs. This many draw the insert sizes smoothly, in a few milliseconds.
 pub const INSERTS_MEASURED: usize = 2000;
 /// Bases. Short-read instruments do not amplify longer molecules.

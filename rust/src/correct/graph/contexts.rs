@@ -8,6 +8,7 @@ use super::constants::{
     WITNESS_SHARE, WITNESSES,
 };
 use super::history::History;
+use super::landmarks::Landmark;
 use super::model::Model;
 use super::odds::{Run, Siblings};
 use crate::graph::End;
@@ -103,6 +104,20 @@ impl Contexts<'_> {
                 *share = if *share > 0.0 { seen + unseen(expected, lasting) } else { 0.0 };
             }
             earlier = order.share;
+        }
+    }
+
+    /// Lower each share to what the pairs show whose other mate has that `landmark`. The fork has
+    /// that many `sightings`.
+    pub fn narrow(&self, key: Key, landmark: Landmark, sightings: u32, shares: &mut [f32; 4]) {
+        let seen = self.others(key).counts.map(|count| count as f32);
+        // Only the pairs of a copy that the read may lie in tell how many to expect.
+        let expected = (0..4).map(|base| seen[base].min(shares[base])).fold(0.0, f32::max);
+        if expected >= 1.0 {
+            let lasting = landmark.lasting(sightings as f32);
+            for (share, seen) in shares.iter_mut().zip(seen) {
+                *share = share.min(seen + unseen(share.min(expected), lasting));
+            }
         }
     }
 }

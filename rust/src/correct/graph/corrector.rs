@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use super::constants::{BOLD_DEPTH, BOLDNESS, EDIT_MARGIN, LONGEST_PIECE};
+use super::landmarks::{Landmark, Landmarks};
 use super::lookups::{Graph, Lookups};
 use super::overlap::{Overlaps, Ruling};
 use super::search::{Care, Decoder, Event, Move};
 use super::settle::settle_each;
+use super::thin_copies::{Sign, signs_among, spare_linked_bases};
 use crate::correct::{Change, Correction, Corrector, Edit, phred_of};
 use crate::error::Result;
 use crate::reads::bases::{LETTERS, UNKNOWN, code};
@@ -30,22 +32,36 @@ impl Corrector for GraphCorrector {
     ) -> Result<()> {
         let lookups = self.graph.lookups();
         let mut is_settled = vec![false; reads.len()];
+        let model = lookups.model;
+        let mut signs = vec![Vec::new(); if model.has_thin_copies() { reads.len() } else { 0 }];
         settle_each(&lookups, reads, &mut |number, events| {
-            corrections[number].edits.extend(events.iter().map(|event| edit_of(event, 0)));
+            let edits = events.iter().filter(|event| event.over_read >= EDIT_MARGIN);
+            corrections[number].edits.extend(edits.map(|event| edit_of(event, 0)));
+            if let Some(signs) = signs.get_mut(number) {
+                signs.extend(signs_among(model, &reads[number], events));
+            }
             is_settled[number] = true;
         });
         let mut decoder = Decoder::new(&lookups, Care::Edits);
+        let mut landmarks = Landmarks::new(&lookups, reads);
         for number in (0..reads.len()).filter(|&number| !is_settled[number]) {
-            self.search(&mut decoder, &reads[number], &mut corrections[number], stop)?;
+            let mate = &mut || landmarks.beside(number);
+            self.search(&mut decoder, &reads[number], mate, &mut corrections[number], stop)?;
+            if let Some(signs) =
+                signs.get_mut(number).filter(|_| reads[number].bases.len() <= LONGEST_PIECE)
+            {
+                *signs = decoder.signs(&reads[number]);
+            }
         }
         // Before the confidences are refined, so that asking for them changes no base.
-        let rulings = rulings_of_mates(&lookups, reads, corrections, &is_settled);
+        let rulings = rulings_of_fragments(&lookups, reads, corrections, &is_settled, &signs);
         let mut fine = Decoder::new(&lookups, Care::Qualities);
-        for (read, correction) in reads.iter().zip(&mut *corrections) {
+        for (number, (read, correction)) in reads.iter().zip(&mut *corrections).enumerate() {
             if self.gives_posteriors || (self.is_thorough && !correction.edits.is_empty()) {
                 for (offset, piece) in pieces(read) {
                     stop.check()?;
-                    self.add_qualities(&mut fine, &piece, offset, correction);
+                    fine.decode_beside(&piece, || landmarks.beside(number));
+                    self.add_qualities(&fine, &piece, offset, correction);
                 }
             }
         }
@@ -57,14 +73,26 @@ impl Corrector for GraphCorrector {
 }
 
 /// Each with the number of its read. Two mates that placement has settled agree already.
-fn rulings_of_mates(
+fn rulings_of_fragments(
     lookups: &Lookups<'_>,
     reads: &[Read<'_>],
     corrections: &[Correction],
     is_settled: &[bool],
+    signs: &[Vec<Sign>],
 ) -> Vec<(usize, Ruling)> {
     let (mut overlaps, mut rulings, mut first) = (Overlaps::new(lookups), Vec::new(), 0);
     for fragment in fragments(reads) {
+        let own = first..first + fragment.len();
+        if let Some(signs) = signs.get(own.clone()) {
+            let rule = |side, ruling| rulings.push((first + side, ruling));
+            spare_linked_bases(
+                lookups.model,
+                &mut overlaps,
+                fragment,
+                (signs, &corrections[own]),
+                rule,
+            );
+        }
         if let Ok(mates) = fragment.try_into()
             && !(is_settled[first] && is_settled[first + 1])
         {
@@ -91,12 +119,13 @@ impl GraphCorrector {
         &self,
         decoder: &mut Decoder<'_>,
         read: &Read<'_>,
+        mate: &mut dyn FnMut() -> Option<Landmark>,
         correction: &mut Correction,
         stop: &Stop,
     ) -> Result<()> {
         for (offset, piece) in pieces(read) {
             stop.check()?;
-            decoder.decode(&piece);
+            decoder.decode_beside(&piece, &mut *mate);
             let outcome = &decoder.outcome;
             correction.gave_up |= outcome.explained == 0 && piece.bases.len() >= self.graph.model.k;
             let edits = outcome.events.iter().filter(|event| self.is_worth_making(event, &piece));
@@ -112,14 +141,14 @@ impl GraphCorrector {
         margin >= EDIT_MARGIN && (self.makes_indels || event.kind == Move::Substitute)
     }
 
+    /// From the `fine` decoding of that piece.
     fn add_qualities(
         &self,
-        fine: &mut Decoder<'_>,
+        fine: &Decoder<'_>,
         piece: &Read<'_>,
         offset: usize,
         correction: &mut Correction,
     ) {
-        fine.decode(piece);
         let [first, end] = [offset, offset + piece.bases.len()].map(|border| {
             correction.edits.partition_point(|edit| (edit.position as usize) < border)
         });

@@ -11,9 +11,11 @@ mod corrector;
 pub mod history;
 pub mod inserts;
 pub mod junctions;
+mod landmarks;
 mod lookups;
 pub mod model;
 pub mod odds;
+pub mod one_sided;
 mod overlap;
 pub mod paths;
 mod search;
@@ -24,6 +26,7 @@ pub mod survey;
 pub mod testing;
 #[cfg(test)]
 mod tests;
+pub mod thin_copies;
 pub mod training;
 pub mod verdict;
 

@@ -4,6 +4,8 @@ use super::calibration::Calibration;
 use super::constants::COMMON_SLIP;
 use super::junctions::Junction;
 use super::odds::{LONGEST_RUN, Odds};
+use super::one_sided::ProneMotifs;
+use super::thin_copies::STRENGTHS;
 
 #[derive(Clone)]
 pub struct Model {
@@ -17,6 +19,15 @@ pub struct Model {
     /// The cost of naming one place in the genome.
     pub place_cost: f32,
     pub moves: Moves,
+    pub prone_motifs: ProneMotifs,
+    /// By the strength of a fragment's signs of a thin copy: the cost of one more real difference.
+    pub linked_novelty: [f32; STRENGTHS],
+}
+
+impl Model {
+    pub fn has_thin_copies(&self) -> bool {
+        self.linked_novelty[STRENGTHS - 1].is_finite()
+    }
 }
 
 /// None, one, two, or more errors among the last 16 bases.

@@ -96,10 +96,14 @@ impl<'a> Overlaps<'a> {
         Self { lookups, overlapper, decoded, conflicts }
     }
 
+    /// Two files may be in step by chance, and any two reads of an amplicon overlap.
+    pub fn are_one_molecule(fragment: &[Read<'_>]) -> bool {
+        matches!(fragment, [first, second] if are_mates(first.name(), second.name()))
+    }
+
     /// The length of the molecule, if the mates surely overlap once they have these edits.
     pub fn molecule(&mut self, mates: &[Read<'_>; 2], edits: [&[Edit]; 2]) -> Option<usize> {
-        // Two files may be in step by chance, and any two reads of an amplicon overlap.
-        if !are_mates(mates[0].name(), mates[1].name()) {
+        if !Self::are_one_molecule(mates) {
             return None;
         }
         (0..2).for_each(|side| self.decoded[side].set(&mates[side], edits[side]));

@@ -5,6 +5,7 @@ use super::constants::{
     SINGLE_COPY_DEPTHS, THIN_COPY_CAUTION, THIN_COPY_SHARE, WITNESSES,
 };
 use super::history::History;
+use super::landmarks::Landmark;
 use super::lookups::Lookups;
 use super::model::Model;
 use super::odds::{Run, Siblings, bin};
@@ -87,8 +88,8 @@ pub struct Successors {
 
 impl Lookups<'_> {
     /// What follows `history`, of which `known` bases are known, and whose last k-mer may have a
-    /// known `place`. `own` is this read's sighting, if the path is the read's here. `None` is off
-    /// the graph.
+    /// known `place`. `own` is this read's sighting, if the path is the read's here. `mate` is given where
+    /// the path runs towards it. `None` is off the graph.
     #[inline]
     pub fn successors(
         &self,
@@ -96,8 +97,9 @@ impl Lookups<'_> {
         place: Option<Place>,
         known: usize,
         own: Option<(usize, f32)>,
+        mate: Option<Landmark>,
     ) -> Option<Successors> {
-        self.weighed(&self.kmers.following(history.recent(), place), history, known, own)
+        self.weighed(&self.kmers.following(history.recent(), place), history, known, own, mate)
     }
 
     /// The same, where the k-mers `following` have been looked up.
@@ -108,6 +110,7 @@ impl Lookups<'_> {
         history: History,
         known: usize,
         own: Option<(usize, f32)>,
+        mate: Option<Landmark>,
     ) -> Option<Successors> {
         let (entries, places) =
             (following.map(|found| found.entry), following.map(|found| found.place));
@@ -130,6 +133,9 @@ impl Lookups<'_> {
         let is_fork = entries.iter().any(|entry| entry.is_fork(end));
         if let Some(contexts) = self.contexts.as_ref().filter(|_| is_fork) {
             contexts.sharpen(self.model, history, known, run, &mut shares);
+            if let Some(mate) = mate {
+                contexts.narrow(mate.key(history, self.model.k, 0), mate, total, &mut shares);
+            }
         }
         let sum: f32 = shares.iter().sum();
         (0..4)

@@ -8,6 +8,7 @@ use super::Graph;
 use super::calibration::{Calibration, POSITIONS, QUALITIES};
 use super::model::{BURST_SIZES, GRADES, Model, Moves};
 use super::odds::{BINS, CLASSES, LONGEST_RUN, Odds};
+use super::one_sided::ProneMotifs;
 use super::verdict::judge;
 use crate::correct::Change;
 use crate::graph::Store;
@@ -53,7 +54,17 @@ pub fn model() -> Model {
     let by_quality =
         std::array::from_fn(|class| if class + 1 == QUALITIES { 6.0 } else { class as f32 / 5.0 });
     let calibration = Calibration::new(&by_quality, &[0.0; POSITIONS], false);
-    Model { k: K, calibration, odds, depth: 20.0, heterozygosity: 0.0, place_cost: 8.0, moves }
+    Model {
+        k: K,
+        calibration,
+        odds,
+        depth: 20.0,
+        heterozygosity: 0.0,
+        place_cost: 8.0,
+        moves,
+        prone_motifs: ProneMotifs::default(),
+        linked_novelty: [f32::INFINITY; _],
+    }
 }
 
 /// Of error-free `sequences`, each with its number of copies.
@@ -62,7 +73,9 @@ pub fn graph_of(model: Model, sequences: &[(&[u8], usize)]) -> Graph {
         .iter()
         .flat_map(|&(letters, copies)| vec![letters.iter().copied().map(code).collect(); copies])
         .collect();
-    let unitigs = unitigs_of(&reads, K, 12, &|entries, end| judge(&model.odds, entries, end));
+    let unitigs = unitigs_of(&reads, K, 12, &|entries, strands, end| {
+        judge(&model.odds, entries, strands, end)
+    });
     Graph { model, kmers: Store::Unitigs(unitigs), contexts: None }
 }
 

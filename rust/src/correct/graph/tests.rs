@@ -100,6 +100,7 @@ fn placement_settles_most_reads_and_only_as_the_search_would() {
             assert!(
                 events
                     .iter()
+                    .filter(|event| event.over_read >= super::constants::EDIT_MARGIN)
                     .map(|event| (event.place, event.base))
                     .eq(searched.map(|event| (event.place, event.base)))
             );

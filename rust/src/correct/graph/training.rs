@@ -1,14 +1,19 @@
 //! Decodes the sampled reads and counts the moves that they needed, to learn what those cost.
 
+use std::collections::BTreeMap;
+
 use rayon::prelude::*;
 
 use super::lookups::Graph;
-use super::model::{BURST_SIZES, GRADES, Recent, grade};
+use super::model::{BURST_SIZES, GRADES, Model, Recent, grade};
 use super::odds::LONGEST_RUN;
-use super::search::{Care, Decoder, Exit, Move};
+use super::one_sided::{least_evidence, motif_before};
+use super::search::{Care, Decoder, Event, Exit, Move};
 use super::survey::SampledRead;
+use super::thin_copies::{STRENGTHS, is_well_read, strength_at};
 use crate::error::Result;
-use crate::graph::{Placer, WORST_LEVEL, weight};
+use crate::graph::{Found, Placer, Sides, WORST_LEVEL, weight};
+use crate::reads::Read;
 use crate::reads::bases::{UNKNOWN, encode};
 use crate::stop::Stop;
 
@@ -33,6 +38,13 @@ pub struct MoveCounts {
     pub burst_errors: [u64; BURST_SIZES],
     /// The codes after each forward exit into other DNA.
     pub tails: Vec<Vec<u8>>,
+    /// Each lesser sibling that a read kept, and whose strands may tell: its place and motif, and
+    /// the evidence that it is one-sided.
+    pub kept_lessers: BTreeMap<(usize, usize), f32>,
+    /// Bases, by the strength of their read's other signs of a thin copy and by their error level;
+    /// and those of them that were edited.
+    pub linked_bases: [[u64; WORST_LEVEL as usize + 1]; STRENGTHS],
+    pub linked_differences: [[u64; WORST_LEVEL as usize + 1]; STRENGTHS],
 }
 
 impl MoveCounts {
@@ -48,7 +60,36 @@ impl MoveCounts {
         add(self.burst_bases.as_flattened_mut(), other.burst_bases.as_flattened());
         add(&mut self.burst_errors, &other.burst_errors);
         self.tails.extend(other.tails);
+        self.kept_lessers.extend(other.kept_lessers);
+        add(self.linked_bases.as_flattened_mut(), other.linked_bases.as_flattened());
+        add(self.linked_differences.as_flattened_mut(), other.linked_differences.as_flattened());
         self
+    }
+
+    fn note_lessers(&mut self, decoder: &Decoder<'_>) {
+        for (position, Found { entry, place }, end) in decoder.kept_lessers() {
+            if let Some(place) = place.filter(|_| entry.sides(end) != Sides::Untold) {
+                let key =
+                    (2 * place.position() + end as usize, motif_before(decoder.codes(), position));
+                self.kept_lessers.insert(key, least_evidence(entry.sides(end), entry.count()));
+            }
+        }
+    }
+
+    fn note_links(&mut self, decoder: &Decoder<'_>, model: &Model, read: &Read<'_>) {
+        let (signs, levels) = (decoder.signs(read), decoder.levels());
+        let strength_at = |position: usize| match strength_at(&signs, position) {
+            strength @ 1.. if is_well_read(model, read, position) => strength,
+            _ => 0,
+        };
+        for (position, &level) in levels.iter().enumerate() {
+            self.linked_bases[strength_at(position)][usize::from(level)] += 1;
+        }
+        let is_edited = |event: &&Event| event.kind == Move::Substitute && event.is_edit();
+        for event in decoder.outcome.events.iter().filter(is_edited) {
+            let (position, level) = (event.position(), levels[event.position()]);
+            self.linked_differences[strength_at(position)][usize::from(level)] += 1;
+        }
     }
 
     fn note_bursts(&mut self, decoder: &Decoder<'_>, codes: &[u8]) {
@@ -140,14 +181,26 @@ pub fn count_moves(graph: &Graph, sample: &[SampledRead], stop: &Stop) -> Result
             graph.model.calibration.levels(&read, &mut levels);
             counts.note_homopolymers(&codes, &levels);
             let placement = placer.as_mut().map(|placer| placer.place(read.bases, false));
-            if placement.is_some_and(|placement| {
-                placement.is_exact() && (placement.forks.is_empty() || !graph.model.moves.slips())
-            }) {
-                counts.explained += read.bases.len() as u64;
-            } else {
-                decoder.decode(&read);
-                counts.note(&decoder, graph.model.odds.mean_weight - 1.0);
+            let exact = placement.filter(|placement| placement.is_exact());
+            match exact.map(|placement| placement.forks.is_empty()) {
+                Some(true) => {
+                    counts.explained += read.bases.len() as u64;
+                    levels
+                        .iter()
+                        .for_each(|&level| counts.linked_bases[0][usize::from(level)] += 1);
+                    continue;
+                }
+                Some(false) if !graph.model.moves.slips() => {
+                    counts.explained += read.bases.len() as u64;
+                    decoder.accept(&read);
+                }
+                _ => {
+                    decoder.decode(&read);
+                    counts.note(&decoder, graph.model.odds.mean_weight - 1.0);
+                }
             }
+            counts.note_lessers(&decoder);
+            counts.note_links(&decoder, &graph.model, &read);
         }
         Ok(counts)
     };

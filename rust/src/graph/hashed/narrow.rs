@@ -140,7 +140,7 @@ mod tests {
         #[test]
         fn counts_and_levels_survive_packing(bits in 1..19u32, seed: u64, level in 0..=WORST_LEVEL) {
             let count = (seed >> (64 - bits)).max(1);
-            let entry = entry_of(slot_of(&Counted { key: seed, count, levels: [0, u64::from(level) * count] }));
+            let entry = entry_of(slot_of(&Counted { key: seed, count, flipped: 0, levels: [0, u64::from(level) * count] }));
             prop_assert!(count.abs_diff(entry.count().into()) <= count / 32);
             prop_assert_eq!(entry.weight(End::Last), weight(level));
         }

@@ -4,7 +4,8 @@
 //! path pays later, so the search runs again, wider, only where that is possible.
 
 use super::super::constants::{
-    INDEL_VARIANT, LONGEST_INSERTION, MOST_PATHS, NO_FORK_COST, WIDEST_BEAM, WITNESSES,
+    INDEL_VARIANT, LANDMARK_WEIGHT, LONGEST_INSERTION, MOST_PATHS, NO_FORK_COST, WIDEST_BEAM,
+    WITNESSES,
 };
 use super::super::contexts;
 use super::super::history::History;
@@ -104,8 +105,7 @@ impl Beam {
                 position += run;
                 continue;
             }
-            let following =
-                walk.lookups.kmers.following(self.paths[0].history.recent(), self.paths[0].place);
+            let following = walk.following(&self.paths[0], position);
             if !self.step_plainly(walk, &following, position) {
                 self.step(walk, &following, position);
             }
@@ -232,8 +232,11 @@ impl Beam {
             );
             Some(contexts.witnesses(key, walk.strand.codes[position]))
         });
-        Choice::of(of_context.unwrap_or(of_kmers), weight(walk.strand.levels[position]))
-            .filter(|choice| choice.lead > walk.resolution)
+        let (own, total) = of_context.unwrap_or(of_kmers);
+        let misreading = weight(walk.strand.levels[position]);
+        let is_for_the_mate = walk.mate.is_some() && own < total && misreading < LANDMARK_WEIGHT;
+        Choice::of((own, total), misreading)
+            .filter(|choice| choice.lead > walk.resolution && !is_for_the_mate)
     }
 
     /// Extend every path over the base at `position` in every way, and keep the best. The first
@@ -252,11 +255,7 @@ impl Beam {
         };
         for number in 0..self.paths.len() {
             let path = self.paths[number];
-            let following = if number == 0 {
-                following
-            } else {
-                &walk.lookups.kmers.following(path.history.recent(), path.place)
-            };
+            let following = if number == 0 { following } else { &walk.following(&path, position) };
             self.match_or_substitute(walk, path, following, position, number == 0, &mut bounds);
         }
         while let Some((path, successors)) = self.mismatches.pop() {
@@ -296,9 +295,13 @@ impl Beam {
         let (level, surcharge) = path.level_at(walk.lookups.model, walk.strand.levels[position]);
         let misreading = weight(level);
         let own = walk.own_sighting(&path, position);
-        let Some(successors) =
-            walk.lookups.weighed(following, path.history, position - walk.known_from, own)
-        else {
+        let Some(successors) = walk.lookups.weighed(
+            following,
+            path.history,
+            position - walk.known_from,
+            own,
+            walk.mate,
+        ) else {
             return self.offer_clip(
                 walk,
                 &path,
@@ -434,6 +437,7 @@ impl Beam {
                 longer.place,
                 position - walk.known_from,
                 walk.own_sighting(&longer, position),
+                walk.mate,
             ) else {
                 break;
             };

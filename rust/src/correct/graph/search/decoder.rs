@@ -7,8 +7,10 @@ use super::super::constants::{
     QUALITY_RESOLUTION, RESCUE_MARGIN, SECOND_OPINION_DEPTH, SHORT_PATH, STEPS_PER_BASE,
 };
 use super::super::history::{History, LONGEST_CONTEXT};
+use super::super::landmarks::Landmark;
 use super::super::lookups::Lookups;
 use super::super::model::Recent;
+use super::super::thin_copies::{Sign, is_well_read, signs_among};
 use super::anchor::{Anchor, Anchors};
 use super::beam::Beam;
 use super::clip::{Exit, off_graph};
@@ -20,7 +22,7 @@ use super::path::Path;
 use super::profile::Profile;
 use super::strand::{LOOK, LOOK_BOTH_WAYS, Strand};
 use super::walk::Walk;
-use crate::graph::weight;
+use crate::graph::{End, Found, THIN_COUNT, weight};
 use crate::reads::Read;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,6 +53,7 @@ pub struct Decoder<'a> {
     /// The read, and its reverse complement once that is needed.
     strands: [Strand; 2],
     has_reverse: bool,
+    mate: Option<Landmark>,
     beam: Beam,
     anchors: Anchors,
     found: Vec<Event>,
@@ -68,6 +71,7 @@ impl<'a> Decoder<'a> {
             profile,
             strands,
             has_reverse: false,
+            mate: None,
             beam,
             anchors,
             found,
@@ -83,11 +87,46 @@ impl<'a> Decoder<'a> {
         &self.profile.codes
     }
 
+    /// The bases of the last read that are lesser siblings and were kept, as in
+    /// `Profile::rivalries`.
+    pub fn kept_lessers(&self) -> impl Iterator<Item = (usize, Found, End)> {
+        self.profile.rivalries().filter(|&(position, found, end)| {
+            found.entry.is_lesser(end) && !self.outcome.may_edit(position)
+        })
+    }
+
+    /// The signs of a thin copy in `read`, which was the last.
+    pub fn signs(&self, read: &Read<'_>) -> Vec<Sign> {
+        let mut signs: Vec<Sign> = Vec::new();
+        for (position, found, _) in self.kept_lessers() {
+            if found.entry.count() < THIN_COUNT
+                && is_well_read(self.lookups.model, read, position)
+                && signs.iter().all(|sign| sign.position != position)
+            {
+                signs.push(Sign { position, is_shared: true });
+            }
+        }
+        signs.extend(signs_among(self.lookups.model, read, &self.outcome.events));
+        signs
+    }
+
+    /// Look at a read, and take it as it is.
+    pub fn accept(&mut self, read: &Read<'_>) {
+        self.profile.set(&self.lookups.kmers, self.lookups.model.k, read.bases);
+        self.strands[0].set(read, &self.profile, self.lookups.model);
+        self.outcome.reset(&self.strands[0].levels, false);
+    }
+
     /// Leaves its result in `outcome`.
     pub fn decode(&mut self, read: &Read<'_>) {
+        self.decode_beside(read, || None);
+    }
+
+    /// The same for a read whose `mate` may have a landmark.
+    pub fn decode_beside(&mut self, read: &Read<'_>, mate: impl FnOnce() -> Option<Landmark>) {
         let model = self.lookups.model;
-        self.profile.set(&self.lookups.kmers, model.k, read.bases);
-        self.strands[0].set(read, &self.profile, model);
+        self.accept(read);
+        self.mate = self.profile.has_fork.then(mate).flatten();
         (self.has_reverse, self.beam.steps) = (false, 0);
         let region = self.attempt(0..0);
         if let Some(region) =
@@ -311,6 +350,7 @@ impl<'a> Decoder<'a> {
             profile: &self.profile,
             strand,
             is_backward: backward,
+            mate: self.mate.filter(|_| !backward),
             start,
             known_from,
             range,

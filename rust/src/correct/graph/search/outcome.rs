@@ -44,6 +44,14 @@ impl Outcome {
             ..self.events.partition_point(|event| (event.place as usize) < 2 * range.end).max(first)
     }
 
+    /// Whether an edit changes the base at `position`, or a homopolymer that it may lie in.
+    pub fn may_edit(&self, position: usize) -> bool {
+        let near = self.within(&(position.saturating_sub(LONGEST_RUN)..position + LONGEST_RUN + 1));
+        self.events[near].iter().any(|event| {
+            event.is_edit() && (event.kind != Move::Substitute || event.position() == position)
+        })
+    }
+
     /// About what the events in `range` cost.
     pub fn paid(&self, range: &Range<usize>, levels: &[u8]) -> f32 {
         let cost = |event: &Event| weight(levels[event.position()]) + event.over_read.min(0.0);

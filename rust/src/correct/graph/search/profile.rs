@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::super::constants::PROBE_STRIDE;
-use crate::graph::{Found, Kmers, Place};
+use crate::graph::{End, Found, Kmers, Place};
 use crate::reads::bases::{UNKNOWN, encode, stretches};
 use crate::reads::strands::Strands;
 
@@ -98,6 +98,17 @@ impl Profile {
             self.found[start_of(steps)] = Found { place: place.map(turn), ..next };
         }
         steps
+    }
+
+    /// Both end bases of each k-mer that is a fork or a lesser sibling: the position in the read,
+    /// the k-mer, and which of its ends that is.
+    #[inline(always)]
+    pub fn rivalries(&self) -> impl Iterator<Item = (usize, Found, End)> {
+        let with_rival = self.found.iter().enumerate().filter(|(_, found)| found.entry.has_rival());
+        with_rival.flat_map(|(start, &found)| {
+            let leading = End::leading(self.codes[start + self.k / 2]);
+            [(start + self.k - 1, found, leading), (start, found, leading.other())]
+        })
     }
 
     /// The place of the k-mer that ends just before `end` on a strand of the read.

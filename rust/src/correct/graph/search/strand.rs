@@ -2,8 +2,9 @@
 
 use super::super::model::Model;
 use super::super::odds::bin;
+use super::super::one_sided::motif_before;
 use super::profile::Profile;
-use crate::graph::{End, TRUSTED_COUNT, WORST_LEVEL};
+use crate::graph::{Found, TRUSTED_COUNT, WORST_LEVEL};
 use crate::reads::Read;
 use crate::reads::bases::{UNKNOWN, complement};
 
@@ -14,6 +15,8 @@ pub const LOOK_BOTH_WAYS: u8 = 3;
 pub const SHARED: u8 = 4;
 /// This base is a lesser sibling, and hardly a real one.
 pub const SUSPECT: u8 = 16;
+/// The other reads that have this base are of one strand, and share an error.
+pub const ONE_SIDED: u8 = 32;
 const DIRECTED: u8 = LOOK | SHARED;
 
 #[derive(Default)]
@@ -48,16 +51,13 @@ impl Strand {
             self.marks[start + k - 1] ^= flip;
             self.marks[start] ^= flip << 1;
         }
-        for (start, found) in
-            profile.found.iter().enumerate().filter(|(_, found)| found.entry.has_rival())
-        {
-            let leading = End::leading(self.codes[start + k / 2]);
-            for (end, position) in [(leading, start + k - 1), (leading.other(), start)] {
-                if found.entry.is_suspect(end) {
-                    self.marks[position] |= LOOK_BOTH_WAYS | SUSPECT;
-                } else if found.entry.is_fork(end) {
-                    self.marks[position] |= LOOK_BOTH_WAYS;
-                }
+        for (position, Found { entry, .. }, end) in profile.rivalries() {
+            if model.prone_motifs.explain(entry, end, motif_before(&self.codes, position)) {
+                self.marks[position] |= LOOK_BOTH_WAYS | SUSPECT | ONE_SIDED;
+            } else if entry.is_suspect(end) {
+                self.marks[position] |= LOOK_BOTH_WAYS | SUSPECT;
+            } else if entry.is_fork(end) {
+                self.marks[position] |= LOOK_BOTH_WAYS;
             }
         }
     }
@@ -68,7 +68,9 @@ impl Strand {
         };
         self.junctions.clear();
         self.junctions.extend(other.junctions.iter().map(turned));
-        let turn = |mark: u8| (mark & DIRECTED) << 1 | (mark >> 1 & DIRECTED) | (mark & SUSPECT);
+        let turn = |mark: u8| {
+            (mark & DIRECTED) << 1 | (mark >> 1 & DIRECTED) | (mark & (SUSPECT | ONE_SIDED))
+        };
         self.codes.clear();
         self.codes.extend(other.codes.iter().rev().map(|&code| complement(code)));
         self.levels.clear();

@@ -3,12 +3,13 @@
 use std::ops::Range;
 
 use super::super::constants::LONGEST_INSERTION;
+use super::super::landmarks::Landmark;
 use super::super::lookups::Lookups;
 use super::super::successors::Successors;
 use super::path::Path;
 use super::profile::Profile;
-use super::strand::Strand;
-use crate::graph::weight;
+use super::strand::{ONE_SIDED, Strand};
+use crate::graph::{End, Found, weight};
 use crate::reads::bases::{UNKNOWN, kmer_mask};
 
 pub struct Walk<'a> {
@@ -16,6 +17,8 @@ pub struct Walk<'a> {
     pub profile: &'a Profile,
     pub strand: &'a Strand,
     pub is_backward: bool,
+    /// The landmark of the read's mate, if the walk runs towards that.
+    pub mate: Option<Landmark>,
     pub start: Path,
     /// Where the bases of `start.history` begin.
     pub known_from: usize,
@@ -33,6 +36,19 @@ impl Walk<'_> {
     pub fn memory(&self) -> usize {
         let longest = self.lookups.contexts.as_ref().and_then(|contexts| contexts.orders.last());
         longest.map_or(self.lookups.model.k - 1, |order| order.length)
+    }
+
+    /// The k-mers that may follow `path` at `position`.
+    #[inline(always)]
+    pub fn following(&self, path: &Path, position: usize) -> [Found; 4] {
+        let mut following = self.lookups.kmers.following(path.history.recent(), path.place);
+        if self.strand.marks[position] & ONE_SIDED != 0 {
+            let own = &mut following[usize::from(self.strand.codes[position] & 3)];
+            if own.entry.is_lesser(End::after(path.history.recent(), self.lookups.model.k)) {
+                *own = Found::default();
+            }
+        }
+        following
     }
 
     /// This read's own sighting among the k-mers that follow `path`, as its base and its weight. An
@@ -60,6 +76,9 @@ impl Walk<'_> {
     /// `Successors::witnessed` for the read's base at `position`.
     #[inline]
     pub fn witnessed(&self, position: usize, successors: &Successors, cost: f32) -> f32 {
+        if self.strand.marks[position] & ONE_SIDED != 0 {
+            return cost;
+        }
         let model = self.lookups.model;
         let most_shared = |starts| self.profile.most_shared(self.is_backward, starts);
         let sharing = most_shared((position + 1).saturating_sub(model.k)..position + 1);

@@ -1,12 +1,16 @@
 //! Whether other reads vouch for a placed read's path at its forks.
 
-use super::super::constants::{EDIT_MARGIN, SETTLING_DEPTH, THIN_DEPTH, VOUCHED_WEIGHT, WITNESSES};
+use super::super::constants::{
+    EDIT_MARGIN, LANDMARK_WEIGHT, SETTLING_DEPTH, THIN_DEPTH, VOUCHED_WEIGHT, WITNESSES,
+};
 use super::super::contexts::{self, Order};
 use super::super::history::History;
+use super::super::landmarks::Landmark;
 use super::super::lookups::Lookups;
+use super::super::one_sided::MOTIFS;
 use super::super::successors::Choice;
 use crate::graph::hashed::Key;
-use crate::graph::{Fork, Mismatch, Placement, weight};
+use crate::graph::{End, Fork, Mismatch, Placement, THIN_COUNT, weight};
 use crate::reads::Read;
 
 /// Why a placement settles nothing.
@@ -100,6 +104,9 @@ impl<'a> Forks<'a> {
         {
             return Err(Doubt::Other);
         }
+        if self.has_doubtful_lesser(placement) {
+            return Err(Doubt::Other);
+        }
         let is_vouched = |check: &Check| {
             let Fork { is_reverse, position, after } = check.fork;
             let base = path.base(is_reverse, position);
@@ -114,6 +121,60 @@ impl<'a> Forks<'a> {
             Choice::of(witnesses, check.misreading).is_some_and(|choice| choice.lead > -EDIT_MARGIN)
         };
         if checks.iter().all(is_vouched) { Ok(()) } else { self.weigh_all(read, placement) }
+    }
+
+    /// Whether the path takes a poor base at a fork, where the reads that share its longest context
+    /// are divided, and no other pair with the `mate`'s landmark has that base.
+    #[inline(never)]
+    pub fn mate_objects(
+        &self,
+        read: &Read<'_>,
+        placement: &Placement,
+        mate: impl FnOnce() -> Option<Landmark>,
+    ) -> bool {
+        let (model, path) = (self.lookups.model, &placement.path);
+        let Some(contexts) = &self.lookups.contexts else { return false };
+        let is_divided = |position: usize| {
+            self.orders.iter().rfind(|order| order.length <= position).is_none_or(|order| {
+                let history = History::of(path, false, position, order.length);
+                let key = contexts::key(history, order.length, 0);
+                let (own, total) = contexts.witnesses(key, path.base(false, position));
+                total - own >= WITNESSES
+            })
+        };
+        let mut contested = (placement.forks.iter().filter(|fork| !fork.is_reverse))
+            .map(|fork| fork.position)
+            .filter(|&position| weight(model.calibration.level(read, position)) < LANDMARK_WEIGHT)
+            .filter(|&position| is_divided(position))
+            .peekable();
+        contested.peek().and_then(|_| mate()).is_some_and(|mate| {
+            contested.any(|position| {
+                let key = mate.key(History::of(path, false, position, 1), model.k, 0);
+                matches!(contexts.witnesses(key, path.base(false, position)), (0, WITNESSES..))
+            })
+        })
+    }
+
+    /// Whether the path has a base that may be an error of one strand, or a sign of a thin copy.
+    fn has_doubtful_lesser(&self, placement: &Placement) -> bool {
+        let (model, path) = (self.lookups.model, &placement.path);
+        let is_doubtful = |&Fork { is_reverse, position, after }: &Fork| {
+            let before = path.before(is_reverse, position);
+            let following = self.lookups.kmers.following(before, after);
+            let entry = following[usize::from(path.base(is_reverse, position))].entry;
+            let (end, in_read) = (
+                End::after(before, model.k),
+                if is_reverse { path.len() - 1 - position } else { position },
+            );
+            (model.has_thin_copies() && entry.is_lesser(end) && entry.count() < THIN_COUNT)
+                || model.prone_motifs.explain(
+                    entry,
+                    end,
+                    path.before(false, in_read) as usize % MOTIFS,
+                )
+        };
+        (model.has_thin_copies() || model.prone_motifs.0.is_some())
+            && placement.forks.iter().any(is_doubtful)
     }
 
     /// Each by the longest context that other reads have, which finds the fork that is at fault.

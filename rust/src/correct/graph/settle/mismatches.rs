@@ -29,7 +29,7 @@ impl<'a> Mismatches<'a> {
         }
     }
 
-    /// Append the edits to `events`, unless only a search can tell. The mismatches must be in
+    /// Append the mismatches to `events`, unless only a search can tell. The mismatches must be in
     /// order.
     #[inline(never)]
     pub fn weigh(&mut self, read: &Read<'_>, placement: &Placement) -> Option<()> {
@@ -85,7 +85,7 @@ impl<'a> Mismatches<'a> {
             }
             let event =
                 Event::new(position, Move::Substitute, mismatch.base, 0, margin.min(over_clip));
-            self.events.extend((margin >= EDIT_MARGIN).then_some(event));
+            self.events.push(event);
         }
         Some(())
     }
@@ -141,6 +141,7 @@ impl<'a> Mismatches<'a> {
             mismatch.after,
             if is_fork { position } else { 0 },
             own,
+            None,
         );
         let successors = successors.filter(|successors| successors.top == base)?;
         // A path that keeps the read's base may pay more later, but never less.

@@ -10,20 +10,21 @@ use forks::{Check, Doubt, Forks};
 use mismatches::Mismatches;
 
 use super::constants::{MOST_REPAIRS, THIN_DEPTH};
+use super::landmarks::Landmarks;
 use super::lookups::Lookups;
 use super::search::Event;
 use crate::graph::{BATCH, Mismatch, Placement, Placer};
-use crate::reads::Read;
 use crate::reads::bases::{LETTERS, code};
+use crate::reads::{Mate, Read};
 
-/// Give `settled` the number and the sorted edits of each read that needs no search, in any order.
+/// Give `settled` the number and the sorted events of each read that needs no search, in any order.
 pub fn settle_each(
     lookups: &Lookups<'_>,
     reads: &[Read<'_>],
     settled: &mut dyn FnMut(usize, &[Event]),
 ) {
     let Some(mut placer) = Placer::new(&lookups.kmers) else { return };
-    let mut settler = Settler::new(lookups);
+    let mut settler = Settler::new(lookups, reads);
     let mut tries: Vec<Try> = (0..reads.len()).map(Try::first).collect();
     for is_from_end in [false, true] {
         let mut from_end = Vec::new();
@@ -41,7 +42,7 @@ pub fn settle_each(
                             && !placement.forks.is_empty()
                             && lookups.model.depth >= THIN_DEPTH;
                     }
-                    match settler.settle(turn, read, placement, &one.repairs) {
+                    match settler.settle(turn, one, read, placement) {
                         Ok(()) => settled(one.number, &settler.mismatches.events),
                         Err(Doubt::Misread(repair)) if one.repairs.len() < MOST_REPAIRS => {
                             again.push(std::mem::take(one).with(repair, read))
@@ -102,6 +103,7 @@ fn add_repairs(
 
 struct Settler<'a> {
     forks: Forks<'a>,
+    landmarks: Landmarks<'a>,
     mismatches: Mismatches<'a>,
     /// Those of the batch that was placed last, and the range of them that each read has.
     checks: Vec<Check>,
@@ -109,9 +111,10 @@ struct Settler<'a> {
 }
 
 impl<'a> Settler<'a> {
-    fn new(lookups: &'a Lookups<'a>) -> Self {
+    fn new(lookups: &'a Lookups<'a>, reads: &'a [Read<'a>]) -> Self {
         let (forks, mismatches) = (Forks::new(lookups), Mismatches::new(lookups));
-        Self { forks, mismatches, checks: Vec::new(), ranges: Vec::new() }
+        let landmarks = Landmarks::new(lookups, reads);
+        Self { forks, landmarks, mismatches, checks: Vec::new(), ranges: Vec::new() }
     }
 
     /// Place a batch, and ask for the memory that settling it will need.
@@ -137,22 +140,28 @@ impl<'a> Settler<'a> {
         placements
     }
 
-    /// For read number `turn` of that batch. Leaves its edits in the `events` of `mismatches`.
+    /// For read number `turn` of that batch. Leaves its mismatches in the `events` of `mismatches`.
     #[inline(always)]
     fn settle(
         &mut self,
         turn: usize,
+        one: &Try,
         read: &Read<'_>,
         placement: &mut Placement,
-        repairs: &[Mismatch],
     ) -> Result<(), Doubt> {
-        add_repairs(placement, read, repairs)?;
+        add_repairs(placement, read, &one.repairs)?;
         let checks = &self.checks[self.ranges[turn].clone()];
         self.mismatches.events.clear();
         if !checks.is_empty() {
             self.forks.weigh(read, placement, checks)?;
         }
         if !(placement.is_whole && placement.is_sound) || placement.path.has_unknown {
+            return Err(Doubt::Other);
+        }
+        if !checks.is_empty()
+            && read.mate != Mate::Single
+            && self.forks.mate_objects(read, placement, || self.landmarks.beside(one.number))
+        {
             return Err(Doubt::Other);
         }
         if !placement.mismatches.is_empty() {
