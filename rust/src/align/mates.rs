@@ -25,6 +25,12 @@ use crate::reads::bases::{UNKNOWN, complement};
 
 /// The bases that are compared at once.
 const LANES: usize = 32;
+/// The Phred quality to take for a base that has none: one error in a hundred.
+pub const UNSCORED_PHRED: u8 = 20;
+/// Bases: the two adapters of a TruSeq or Nextera library begin alike for at least so long.
+const SHARED_STEM: usize = 12;
+/// The stems may differ at one base in this many, since a read's last cycles are its worst.
+const BASES_PER_DIFFERENCE: usize = 4;
 /// Bases of a lower quality, wrong one time in six or more, have no say in the screen.
 const LOWEST_TRUSTED: u8 = 8;
 /// Agreements less conflicts in one vector. Unrelated bases give -16, and 1 in 100 gets this far.
@@ -63,6 +69,13 @@ pub struct Overlap {
 #[inline(always)]
 pub fn shared_bases(first: usize, second: usize, fragment: usize) -> Range<usize> {
     fragment.saturating_sub(second)..first.min(fragment)
+}
+
+/// The positions of the adapters' stem, if both mates go on alike after a fragment of that length.
+pub fn adapter_stem(first: &[u8], second: &[u8], fragment: usize) -> Option<Range<usize>> {
+    let stem = fragment..first.len().min(second.len()).min(fragment + SHARED_STEM);
+    let differences = stem.clone().filter(|&at| first[at] != second[at]).count();
+    (!stem.is_empty() && differences <= stem.len() / BASES_PER_DIFFERENCE).then_some(stem)
 }
 
 /// What two facing bases say: index 0 is for a conflict and 1 for an agreement.

@@ -100,6 +100,8 @@ pub const THIN_DEPTH: f32 = 12.0;
 
 // Leaving the graph.
 
+/// Nats. The caution with one other read's base whose quality is not known.
+pub const UNSCORED_CAUTION: f32 = 1.0;
 /// Nats. What a well-read base costs off the graph, where all four are as likely: ln 4.
 pub const OFF_GRAPH: f32 = 2.0 * std::f32::consts::LN_2;
 /// Bases. A poorly read end is mostly noise and not other DNA; this many tell which it is...
@@ -131,8 +133,6 @@ pub const SURE_OVERLAP: f32 = 7.0;
 pub const MATE_MARGIN: f32 = 1.0;
 /// Bases. An overlap in which more differ that both mates read well is not to be trusted.
 pub const MOST_CONFIDENT_CONFLICTS: usize = 2;
-/// The Phred quality of a base that has none, when an overlap is sought: one error in a hundred.
-pub const UNSCORED_PHRED: u8 = 20;
 /// The least and the greatest chance that two siblings go with one landmark. The least allows for
 /// a mate that was misread into another copy.
 pub const LANDMARK_LASTS: [f32; 2] = [0.02, 0.9];

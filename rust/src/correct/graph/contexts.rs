@@ -107,17 +107,21 @@ impl Contexts<'_> {
         }
     }
 
-    /// Lower each share to what the pairs show whose other mate has that `landmark`. The fork has
+    /// Lower each share to what the pairs show that have the `key` of that `landmark`. The fork has
     /// that many `sightings`.
     pub fn narrow(&self, key: Key, landmark: Landmark, sightings: u32, shares: &mut [f32; 4]) {
         let seen = self.others(key).counts.map(|count| count as f32);
         // Only the pairs of a copy that the read may lie in tell how many to expect.
-        let expected = (0..4).map(|base| seen[base].min(shares[base])).fold(0.0, f32::max);
-        if expected >= 1.0 {
-            let lasting = landmark.lasting(sightings as f32);
-            for (share, seen) in shares.iter_mut().zip(seen) {
-                *share = share.min(seen + unseen(share.min(expected), lasting));
-            }
+        let pairs = |base: usize| seen[base].min(shares[base]);
+        let best = (1..4).fold(0, |best, base| if pairs(base) > pairs(best) { base } else { best });
+        if pairs(best) < 1.0 {
+            return;
+        }
+        let (most, lasting) = (pairs(best), landmark.lasting(sightings as f32));
+        let scale = (most / shares[best].min(landmark.depth as f32)).min(1.0);
+        for (share, seen) in shares.iter_mut().zip(seen) {
+            let expected = *share * scale;
+            *share = expected.min(seen + unseen(expected.min(most), lasting));
         }
     }
 }

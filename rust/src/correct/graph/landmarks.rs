@@ -18,7 +18,8 @@ pub struct Landmark {
     /// depend on how the graph was laid out.
     last_kmer: u64,
     rarest_kmer: u64,
-    depth: u32,
+    /// The count of that k-mer.
+    pub depth: u32,
 }
 
 impl Landmark {

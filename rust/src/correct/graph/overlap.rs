@@ -1,11 +1,9 @@
 //! Where two mates overlap they read one molecule twice. If they still differ there once each has
 //! been decoded, the better supported base goes into both.
 
-use super::constants::{
-    CONFIDENT_WEIGHT, MATE_MARGIN, MOST_CONFIDENT_CONFLICTS, SURE_OVERLAP, UNSCORED_PHRED,
-};
+use super::constants::{CONFIDENT_WEIGHT, MATE_MARGIN, MOST_CONFIDENT_CONFLICTS, SURE_OVERLAP};
 use super::lookups::Lookups;
-use crate::align::mates::{Mate, Overlapper, shared_bases};
+use crate::align::mates::{Mate, Overlapper, UNSCORED_PHRED, adapter_stem, shared_bases};
 use crate::correct::{Change, Correction, Edit};
 use crate::graph::{BEST_WEIGHT, weight};
 use crate::reads::bases::{LETTERS, UNKNOWN, code, complement, kmers};
@@ -119,6 +117,7 @@ impl<'a> Overlaps<'a> {
         mut rule: impl FnMut(usize, Ruling),
     ) {
         let Some(length) = self.molecule(mates, edits) else { return };
+        self.reconcile_adapters(mates, length, &mut rule);
         // What lies beyond is adapter, whose k-mers many reads share.
         self.decoded.iter_mut().for_each(|decoded| decoded.codes.truncate(length));
         let [first, second] = &self.decoded;
@@ -143,6 +142,31 @@ impl<'a> Overlaps<'a> {
             let base = claims[1 - loser].decoded;
             if lead.abs() >= MATE_MARGIN && base < UNKNOWN {
                 let base = if loser == 1 { complement(base) } else { base };
+                rule(loser, Ruling { position: claims[loser].position, base, margin: lead.abs() });
+            }
+        }
+    }
+
+    /// Both mates read the same first bases of adapter after a molecule of that `length`. Too few
+    /// of them may follow for the graph to place them.
+    fn reconcile_adapters(
+        &self,
+        mates: &[Read<'_>; 2],
+        length: usize,
+        rule: &mut impl FnMut(usize, Ruling),
+    ) {
+        let [first, second] = self.decoded.each_ref().map(|decoded| &decoded.codes);
+        let stem = adapter_stem(first, second, length).unwrap_or_default();
+        for at in stem.filter(|&at| first[at] != second[at]) {
+            let claims =
+                self.claim(mates, 0, at).zip(self.claim(mates, 1, at)).map(<[Claim; 2]>::from);
+            let Some(claims) = claims.filter(|claims| claims.iter().all(|claim| !claim.is_edit))
+            else {
+                continue;
+            };
+            let lead = claims[0].weight - claims[1].weight;
+            let (loser, base) = if lead > 0.0 { (1, first[at]) } else { (0, second[at]) };
+            if lead.abs() >= MATE_MARGIN {
                 rule(loser, Ruling { position: claims[loser].position, base, margin: lead.abs() });
             }
         }

@@ -157,15 +157,16 @@ impl Successors {
     /// thin allele that is common. It is also lowered by the `caution` that a base of other reads
     /// calls for.
     ///
-    /// `sharing` is the most other reads that have a k-mer over the base, and `depth` gives the most
-    /// that have any k-mer near it.
+    /// `sharing` is the most other reads that have a k-mer over the base, and `parting` the most
+    /// that leave the read at one place there, as another copy's would. `depth` gives the most that
+    /// have any k-mer near it.
     #[inline]
     pub fn witnessed(
         &self,
         model: &Model,
         read: u8,
         cost: f32,
-        sharing: u32,
+        [sharing, parting]: [u32; 2],
         depth: impl FnOnce() -> u32,
     ) -> f32 {
         let Some(&shown) = self.siblings.counts.get(usize::from(read)) else { return cost };
@@ -179,7 +180,8 @@ impl Successors {
         // The deeper the place, the likelier it is that they are misreadings too.
         let worth =
             model.odds.neutral[0] - (depth().max(self.siblings.total()) as f32).ln() - ABSENCE_COST;
-        cost.min((cost - unshown as f32 * worth).max(lone_copy_cost(unshown))) - caution
+        cost.min((cost - unshown as f32 * worth).max(lone_copy_cost(unshown.min(parting))))
+            - caution
     }
 
     /// The cost of the read being right with `read` although the path goes on through `base`:

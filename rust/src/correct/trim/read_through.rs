@@ -1,7 +1,7 @@
 //! Mates that read past the end of their fragment, into adapter.
 
 use super::strand::Strand;
-use crate::align::mates::{Mate, Overlapper};
+use crate::align::mates::{Mate, Overlapper, UNSCORED_PHRED, adapter_stem};
 use crate::reads::Read;
 use crate::reads::bases::encode;
 
@@ -9,12 +9,6 @@ use crate::reads::bases::encode;
 const LEAST_LOG_ODDS: f32 = 10.0;
 /// In nats a base: what mates gain that are 95% alike. Two copies of a repeat seldom are.
 const CLOSE_OVERLAP: f32 = 1.0;
-/// Bases: the two adapters of a TruSeq or Nextera library begin alike for at least so long.
-const SHARED_STEM: usize = 12;
-/// The stems may differ at one base in this many, since a read's last cycles are its worst.
-const BASES_PER_DIFFERENCE: usize = 4;
-/// Taken for the bases of a read that has no qualities.
-const UNSCORED_PHRED: u8 = 25;
 
 /// The buffers serve one pair after another.
 #[derive(Default)]
@@ -46,13 +40,7 @@ impl ReadThrough {
         // What follows is then genome: unlike in the two, and known to the graph.
         let is_genome = |strand: &Strand| strand.is_vouched_across(strand.position_of(length));
         let is_close = overlap.log_odds >= CLOSE_OVERLAP * length as f32;
-        (self.go_on_alike(length) || (is_close && !strands.iter().any(is_genome))).then_some(length)
-    }
-
-    fn go_on_alike(&self, length: usize) -> bool {
-        let [first, second] = self.codes.each_ref().map(|codes| codes.iter().skip(length));
-        let stems = first.zip(second).take(SHARED_STEM);
-        let compared = stems.len();
-        compared > 0 && stems.filter(|(a, b)| a != b).count() <= compared / BASES_PER_DIFFERENCE
+        let go_on_alike = adapter_stem(first.codes, second.codes, length).is_some();
+        (go_on_alike || (is_close && !strands.iter().any(is_genome))).then_some(length)
     }
 }

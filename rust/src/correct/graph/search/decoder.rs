@@ -15,6 +15,7 @@ use super::anchor::{Anchor, Anchors};
 use super::beam::Beam;
 use super::clip::{Exit, off_graph};
 use super::event::{Event, Move};
+use super::gaps::Gaps;
 use super::linked::spare_linked;
 use super::other_dna::{spare_other_dna, spare_pieces};
 use super::outcome::{Outcome, unaided};
@@ -56,6 +57,7 @@ pub struct Decoder<'a> {
     mate: Option<Landmark>,
     beam: Beam,
     anchors: Anchors,
+    gaps: Gaps,
     found: Vec<Event>,
     pub outcome: Outcome,
 }
@@ -74,6 +76,7 @@ impl<'a> Decoder<'a> {
             mate: None,
             beam,
             anchors,
+            gaps: Gaps::default(),
             found,
             outcome,
         }
@@ -134,9 +137,12 @@ impl<'a> Decoder<'a> {
         {
             self.attempt_again(region.anchor);
         }
+        if self.care != Care::Path {
+            self.gaps.mend(self.lookups, &self.strands[0], &mut self.outcome);
+        }
         let Outcome { events, exits, .. } = &mut self.outcome;
         spare_other_dna(events, exits, &self.strands[0].levels, &model.moves);
-        spare_pieces(events, exits, &self.profile, model);
+        spare_pieces(events, exits, &self.strands[0].levels, &self.profile, model);
         spare_linked(events, &self.strands[0].levels, &self.profile, model);
     }
 
@@ -196,6 +202,8 @@ impl<'a> Decoder<'a> {
                         .into_iter()
                         .filter(|rest| !rest.is_empty()),
                 );
+            } else {
+                self.outcome.unexplained.push(open);
             }
         }
         first

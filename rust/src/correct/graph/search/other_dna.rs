@@ -1,7 +1,7 @@
 //! Edits that look more like other DNA than like errors are withdrawn.
 
 use super::super::constants::{
-    BORDER_CAUTION, COMMON_EXIT, CONFIDENT_WEIGHT, ISOLATION, SHORTEST_RUN, WIDEST_GAP,
+    BORDER_CAUTION, COMMON_EXIT, CONFIDENT_WEIGHT, ISOLATION, SHORTEST_RUN, WEAK_SHARE, WIDEST_GAP,
 };
 use super::super::model::{Model, Moves};
 use super::clip::{Exit, off_graph};
@@ -47,27 +47,30 @@ pub fn spare_other_dna(
     }
 }
 
-/// Where many reads are joined from pieces, a path that has gone on into another piece, by chance
-/// or along another read's joint, must not rewrite it.
+/// A path that has gone on into another piece of its read must not rewrite it. It gets there by
+/// chance, through the palindrome at which a read folds back, or along another read's joint.
 pub fn spare_pieces(
     events: &mut [Event],
     exits: &[(usize, bool, Exit)],
+    levels: &[u8],
     profile: &Profile,
     model: &Model,
 ) {
-    if model.moves.exit[0].min(model.moves.exit[1]) > COMMON_EXIT {
-        return;
-    }
+    let joint = model.moves.exit[0].min(model.moves.exit[1]);
     for event in events {
         let position = event.position();
-        let is_vouched =
-            profile.most_shared(false, (position + 1).saturating_sub(model.k)..position + 1) + 1
-                >= TRUSTED_COUNT;
+        let over = (position + 1).saturating_sub(model.k)..position + 1;
+        let sightings = profile.most_shared(false, over) + 1;
         let is_near = |&(border, _, exit): &(usize, bool, Exit)| {
             exit == Exit::Foreign && border.abs_diff(position) <= ISOLATION
         };
-        if is_vouched || exits.iter().any(is_near) {
+        if joint <= COMMON_EXIT && (sightings >= TRUSTED_COUNT || exits.iter().any(is_near)) {
             event.limit(0.0);
+        } else if event.kind == Move::Substitute
+            && sightings >= TRUSTED_COUNT
+            && sightings as f32 >= WEAK_SHARE * model.depth
+        {
+            event.limit(joint - weight(levels[position]));
         }
     }
 }

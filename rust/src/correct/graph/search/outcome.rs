@@ -15,6 +15,8 @@ pub struct Outcome {
     pub exits: Vec<(usize, bool, Exit)>,
     /// How many bases lie on a path.
     pub explained: usize,
+    /// The stretches that lie on none.
+    pub unexplained: Vec<Range<usize>>,
     /// Against taking the whole read as it is, and apart from the choices at forks.
     pub cost: f32,
     /// If asked for: the log-odds that each base without an event is right.
@@ -30,6 +32,7 @@ impl Outcome {
     pub fn reset(&mut self, levels: &[u8], lists_kept: bool) {
         self.events.clear();
         self.exits.clear();
+        self.unexplained.clear();
         self.kept.clear();
         (self.explained, self.cost) = (0, 0.0);
         if lists_kept {

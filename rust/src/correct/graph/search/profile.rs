@@ -123,10 +123,23 @@ impl Profile {
     /// The most other reads that share a k-mer that starts within `starts` on a strand.
     #[inline]
     pub fn most_shared(&self, is_reverse: bool, starts: Range<usize>) -> u32 {
+        let counts = self.within(is_reverse, starts).iter().map(|found| found.entry.count());
+        counts.max().unwrap_or(0).saturating_sub(1)
+    }
+
+    /// The most of them that have one of those k-mers and not its neighbour.
+    #[inline]
+    pub fn most_parting(&self, is_reverse: bool, starts: Range<usize>) -> u32 {
+        let others = |found: Found| found.entry.count().saturating_sub(1);
+        let neighbours = self.within(is_reverse, starts).windows(2);
+        neighbours.map(|pair| others(pair[0]).abs_diff(others(pair[1]))).max().unwrap_or(0)
+    }
+
+    #[inline(always)]
+    fn within(&self, is_reverse: bool, starts: Range<usize>) -> &[Found] {
         let count = self.found.len();
         let (first, end) = (starts.start.min(count), starts.end.min(count));
-        let within = &self.found[if is_reverse { count - end..count - first } else { first..end }];
-        within.iter().map(|found| found.entry.count()).max().unwrap_or(0).saturating_sub(1)
+        &self.found[if is_reverse { count - end..count - first } else { first..end }]
     }
 
     /// How many bases of a strand from `position` on are known, up to `most`.

@@ -81,7 +81,9 @@ impl Walk<'_> {
         }
         let model = self.lookups.model;
         let most_shared = |starts| self.profile.most_shared(self.is_backward, starts);
-        let sharing = most_shared((position + 1).saturating_sub(model.k)..position + 1);
+        let over = (position + 1).saturating_sub(model.k)..position + 1;
+        let sharing =
+            [most_shared(over.clone()), self.profile.most_parting(self.is_backward, over)];
         let depth = || most_shared(position.saturating_sub(2 * model.k)..position + model.k);
         successors.witnessed(model, self.strand.codes[position], cost, sharing, depth)
     }

@@ -148,7 +148,10 @@ impl<'a> Mismatches<'a> {
         let over_keeping =
             successors.costs[usize::from(as_read)] - successors.costs[base] - misreading;
         let mut rightly = successors.disagreement(model, base, as_read);
-        if rightly - misreading < SAFE_MARGIN {
+        let is_fork_beyond = placement.forks.iter().any(|fork| {
+            (fork.is_reverse, fork.position) == (!is_reverse, path.len() - 1 - position)
+        });
+        if is_fork_beyond || rightly - misreading < SAFE_MARGIN {
             // Reads that show the base only in later k-mers may be of another copy.
             let is_shared = [model.k / 2, model.k - 1].into_iter().any(|beyond| {
                 let beyond = beyond.min(path.len() - 1 - position);
@@ -160,7 +163,7 @@ impl<'a> Mismatches<'a> {
             if is_shared {
                 return None;
             }
-            rightly = successors.witnessed(model, as_read, rightly, 0, || 0);
+            rightly = successors.witnessed(model, as_read, rightly, [0; 2], || 0);
         }
         (over_keeping >= EDIT_MARGIN).then_some(over_keeping.min(rightly - misreading))
     }
