@@ -21,6 +21,8 @@ const MOST_SEEDS: usize = 12;
 /// indel, into other DNA, or at a fork that was misread.
 const CROWD: usize = 4;
 const CROWDED_SPAN: usize = 10;
+/// K-mers. A unitig of one copy runs on for up to k; shorter ones lie in the thick of a repeat.
+const WAYPOINT_RUN: usize = 8;
 
 /// A base of the read that the path does not have.
 #[derive(Clone, Copy, Debug)]
@@ -69,8 +71,8 @@ pub struct Placement {
     pub is_whole: bool,
     /// Whether every k-mer of the path is sound.
     pub is_sound: bool,
-    /// Where it was seeded.
-    pub origin: Option<Place>,
+    /// Its seed, and a k-mer of each long unitig beyond a fork, all on the read's strand.
+    pub waypoints: Vec<Place>,
     turn: Turn,
     /// Whether seeds are tried from the read's end, and how many k-mers from there the next one
     /// lies.
@@ -169,7 +171,8 @@ impl Placement {
     fn start(&mut self, index: &Index<'_>) {
         self.mismatches.clear();
         self.forks.clear();
-        (self.is_whole, self.is_sound, self.origin) = (false, true, None);
+        self.waypoints.clear();
+        (self.is_whole, self.is_sound) = (false, true);
         self.turn =
             if self.path.len() >= index.text.k { self.try_seed(index, 0) } else { Turn::Done };
     }
@@ -201,7 +204,8 @@ impl Placement {
             self.forks.push(Fork { is_reverse: false, position: k - 1, after: None });
         }
         (self.is_whole, self.is_backward, self.position) = (true, false, start + k);
-        (self.origin, self.seed) = (Some(place), Some(place).filter(|_| start > 0));
+        self.waypoints.push(place);
+        self.seed = Some(place).filter(|_| start > 0);
         index.text.prefetch_after(place);
         Turn::Compare(place)
     }
@@ -239,6 +243,10 @@ impl Placement {
                     return self.turn_back(text);
                 }
                 bits &= bits - 1;
+            }
+            if run >= WAYPOINT_RUN && !self.forks.is_empty() {
+                let middle = place.advanced(run / 2);
+                self.waypoints.push(if self.is_backward { middle.turned() } else { middle });
             }
             (place, self.position) = (place.advanced(run), self.position + run);
             if ahead.length > rest {

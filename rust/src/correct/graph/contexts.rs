@@ -117,7 +117,7 @@ impl Contexts<'_> {
         if pairs(best) < 1.0 {
             return;
         }
-        let (most, lasting) = (pairs(best), landmark.lasting(sightings as f32));
+        let (most, lasting) = (pairs(best), landmark.lasting(sightings));
         let scale = (most / shares[best].min(landmark.depth as f32)).min(1.0);
         for (share, seen) in shares.iter_mut().zip(seen) {
             let expected = *share * scale;
@@ -129,7 +129,7 @@ impl Contexts<'_> {
 /// The share left for a copy that has the context too, and would have `expected` sightings, but by
 /// chance has at most the one that is not counted.
 #[inline]
-fn unseen(expected: f32, lasting: f32) -> f32 {
+pub fn unseen(expected: f32, lasting: f32) -> f32 {
     // A Poisson's chance of 0 or 1, at half the mean since depth is uneven, and never quite nil.
     let thin = expected / 2.0;
     expected * (lasting * (1.0 + thin) * (-thin).exp() + UNSEEN_FLOOR)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::constants::{BOLD_DEPTH, BOLDNESS, EDIT_MARGIN, LONGEST_PIECE};
-use super::landmarks::{Landmark, Landmarks};
+use super::landmarks::Landmark;
 use super::lookups::{Graph, Lookups};
 use super::overlap::{Overlaps, Ruling};
 use super::search::{Care, Decoder, Event, Move};
@@ -30,31 +30,26 @@ impl Corrector for GraphCorrector {
         corrections: &mut [Correction],
         stop: &Stop,
     ) -> Result<()> {
-        let lookups = self.graph.lookups();
-        let mut is_settled = vec![false; reads.len()];
-        let model = lookups.model;
-        let mut signs = vec![Vec::new(); if model.has_thin_copies() { reads.len() } else { 0 }];
-        settle_each(&lookups, reads, &mut |number, events| {
+        let (lookups, model) = (self.graph.lookups(), &self.graph.model);
+        let mut decided = vec![Decided::default(); reads.len()];
+        let landmarks = settle_each(&lookups, reads, &mut |number, events| {
             let edits = events.iter().filter(|event| event.over_read >= EDIT_MARGIN);
             corrections[number].edits.extend(edits.map(|event| edit_of(event, 0)));
-            if let Some(signs) = signs.get_mut(number) {
-                signs.extend(signs_among(model, &reads[number], events));
+            decided[number].is_settled = true;
+            if model.has_thin_copies() {
+                decided[number].signs.extend(signs_among(model, &reads[number], events));
             }
-            is_settled[number] = true;
         });
         let mut decoder = Decoder::new(&lookups, Care::Edits);
-        let mut landmarks = Landmarks::new(&lookups, reads);
-        for number in (0..reads.len()).filter(|&number| !is_settled[number]) {
-            let mate = &mut || landmarks.beside(number);
-            self.search(&mut decoder, &reads[number], mate, &mut corrections[number], stop)?;
-            if let Some(signs) =
-                signs.get_mut(number).filter(|_| reads[number].bases.len() <= LONGEST_PIECE)
-            {
-                *signs = decoder.signs(&reads[number]);
+        for (number, decided) in decided.iter_mut().enumerate().filter(|(_, one)| !one.is_settled) {
+            let (read, mate) = (&reads[number], || landmarks.beside(number));
+            self.search(&mut decoder, read, &mate, &mut corrections[number], stop)?;
+            if model.has_thin_copies() && read.bases.len() <= LONGEST_PIECE {
+                decided.signs = decoder.signs(read);
             }
         }
         // Before the confidences are refined, so that asking for them changes no base.
-        let rulings = rulings_of_fragments(&lookups, reads, corrections, &is_settled, &signs);
+        let rulings = rulings_of_fragments(&lookups, reads, corrections, &decided);
         let mut fine = Decoder::new(&lookups, Care::Qualities);
         for (number, (read, correction)) in reads.iter().zip(&mut *corrections).enumerate() {
             if self.gives_posteriors || (self.is_thorough && !correction.edits.is_empty()) {
@@ -72,32 +67,31 @@ impl Corrector for GraphCorrector {
     }
 }
 
-/// Each with the number of its read. Two mates that placement has settled agree already.
+/// What is known of a read beside its edits.
+#[derive(Clone, Default)]
+struct Decided {
+    is_settled: bool,
+    signs: Vec<Sign>,
+}
+
+/// What whole fragments say of their reads' bases, each with the number of its read.
 fn rulings_of_fragments(
     lookups: &Lookups<'_>,
     reads: &[Read<'_>],
     corrections: &[Correction],
-    is_settled: &[bool],
-    signs: &[Vec<Sign>],
+    decided: &[Decided],
 ) -> Vec<(usize, Ruling)> {
     let (mut overlaps, mut rulings, mut first) = (Overlaps::new(lookups), Vec::new(), 0);
     for fragment in fragments(reads) {
-        let own = first..first + fragment.len();
-        if let Some(signs) = signs.get(own.clone()) {
-            let rule = |side, ruling| rulings.push((first + side, ruling));
-            spare_linked_bases(
-                lookups.model,
-                &mut overlaps,
-                fragment,
-                (signs, &corrections[own]),
-                rule,
-            );
-        }
+        let (corrections, decided) = (&corrections[first..], &decided[first..][..fragment.len()]);
+        let mut rule = |side: usize, ruling: Ruling| rulings.push((first + side, ruling));
+        let signs = [0, 1].map(|side| decided.get(side).map_or(&[][..], |one| &one.signs));
+        spare_linked_bases(lookups.model, &mut overlaps, fragment, (signs, corrections), &mut rule);
+        // Two mates that placement has settled agree already.
         if let Ok(mates) = fragment.try_into()
-            && !(is_settled[first] && is_settled[first + 1])
+            && !decided.iter().all(|one| one.is_settled)
         {
-            let edits = [first, first + 1].map(|number| &corrections[number].edits[..]);
-            overlaps.reconcile(mates, edits, |side, ruling| rulings.push((first + side, ruling)));
+            overlaps.reconcile(mates, [0, 1].map(|side| &corrections[side].edits[..]), rule);
         }
         first += fragment.len();
     }
@@ -119,13 +113,13 @@ impl GraphCorrector {
         &self,
         decoder: &mut Decoder<'_>,
         read: &Read<'_>,
-        mate: &mut dyn FnMut() -> Option<Landmark>,
+        mate: &dyn Fn() -> Option<Landmark>,
         correction: &mut Correction,
         stop: &Stop,
     ) -> Result<()> {
         for (offset, piece) in pieces(read) {
             stop.check()?;
-            decoder.decode_beside(&piece, &mut *mate);
+            decoder.decode_beside(&piece, mate);
             let outcome = &decoder.outcome;
             correction.gave_up |= outcome.explained == 0 && piece.bases.len() >= self.graph.model.k;
             let edits = outcome.events.iter().filter(|event| self.is_worth_making(event, &piece));

@@ -1,44 +1,35 @@
 //! What a mate tells of a read that it does not overlap: which copy of a repeat, or which haplotype,
 //! both lie in.
 //!
-//! A placed mate's landmark is the rarest unitig that it passes. `paths` counts what followed each
+//! A placed read's landmark is the rarest unitig that it passes. `paths` counts what followed each
 //! fork in the reads whose mates have one landmark, as one more kind of context.
 
 use super::constants::{LANDMARK_LASTS, LONGEST_INSERT};
 use super::history::History;
 use super::lookups::Lookups;
 use crate::graph::hashed::Key;
-use crate::graph::{Fork, Place, Placement, Placer};
+use crate::graph::{BATCH, Place, Placement, Text};
 use crate::reads::bases::{encode, kmer_mask, kmers, mix};
 use crate::reads::{Mate, Read};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Landmark {
-    /// The k-mer with which the unitig ends on the way to the read. Unlike a place, it does not
-    /// depend on how the graph was laid out.
+    /// The k-mer with which the unitig ends on the way to the other mate. Unlike a place, it does
+    /// not depend on how the graph was laid out.
     last_kmer: u64,
-    rarest_kmer: u64,
-    /// The count of that k-mer.
+    /// The count of its k-mers.
     pub depth: u32,
 }
 
 impl Landmark {
-    pub fn of(lookups: &Lookups<'_>, mate: &Placement) -> Option<Self> {
-        let (text, path) = (lookups.kmers.text()?, &mate.path);
-        let entered = mate.forks.iter().filter_map(|&Fork { is_reverse, position, after }| {
-            let following = lookups.kmers.following(path.before(is_reverse, position), after);
-            let place = following[usize::from(path.base(is_reverse, position))].place?;
-            Some(if is_reverse { place.turned() } else { place })
-        });
-        let depth_at = |place: Place| text.entry(place).count();
-        let mut place =
-            mate.origin.into_iter().chain(entered).min_by_key(|&place| depth_at(place))?;
-        let (rarest_kmer, depth) = (text.kmer(place), depth_at(place));
+    /// Of the unitig that `place` lies in, unless that goes on for longer than any molecule.
+    pub fn at(text: &Text<'_>, mut place: Place) -> Option<Self> {
+        let depth = text.entry(place).count();
         for _ in (0..LONGEST_INSERT).step_by(32) {
             let ahead = text.ahead(place, |_| 0).length;
             place = place.advanced(ahead);
             if ahead < 32 {
-                return Some(Self { last_kmer: text.kmer(place), rarest_kmer, depth });
+                return Some(Self { last_kmer: text.kmer(place), depth });
             }
         }
         None
@@ -52,13 +43,22 @@ impl Landmark {
 
     /// The chance that two siblings at a fork with that many `sightings` both go with it. The rarer
     /// it is than the fork, the fewer of the fork's copies it lies beside.
-    pub fn lasting(self, sightings: f32) -> f32 {
+    pub fn lasting(self, sightings: u32) -> f32 {
         let [least, most] = LANDMARK_LASTS;
-        (self.depth as f32 / sightings).powi(3).clamp(least, most)
+        (self.depth as f32 / sightings as f32).powi(3).clamp(least, most)
     }
 }
 
-/// The number of a read's mate in a batch.
+/// The waypoint of a placed read that the fewest reads pass.
+#[inline(always)]
+pub fn rarest_place(text: &Text<'_>, placement: &Placement) -> Option<Place> {
+    match placement.waypoints[..] {
+        [only] => Some(only),
+        ref all => all.iter().copied().min_by_key(|&place| text.entry(place).count()),
+    }
+}
+
+/// The number of a read's mate among `reads`.
 pub fn mate_of(reads: &[Read<'_>], number: usize) -> Option<usize> {
     let (other, kind) = match reads[number].mate {
         Mate::First => (number + 1, Mate::Second),
@@ -68,27 +68,42 @@ pub fn mate_of(reads: &[Read<'_>], number: usize) -> Option<usize> {
     (reads.get(other)?.mate == kind).then_some(other)
 }
 
-/// Places mates on demand, as few reads are in such doubt that they need theirs.
+/// How many of `waiting` reads to place at once, so that no two mates are parted.
+pub fn batch_size(waiting: usize, mate_at: impl Fn(usize) -> Mate) -> usize {
+    let parts_mates = waiting > BATCH && mate_at(BATCH - 1) == Mate::First;
+    waiting.min(BATCH) - usize::from(parts_mates)
+}
+
+/// Where the reads of a batch were placed, for those whose mates turn out to be in doubt.
 pub struct Landmarks<'a> {
     lookups: &'a Lookups<'a>,
     reads: &'a [Read<'a>],
-    placer: Option<Placer<'a>>,
-    codes: Vec<u8>,
+    /// By read; empty if there are no contexts to ask.
+    rarest: Vec<Option<Place>>,
 }
 
 impl<'a> Landmarks<'a> {
     pub fn new(lookups: &'a Lookups<'a>, reads: &'a [Read<'a>]) -> Self {
-        let placer = lookups.contexts.as_ref().and_then(|_| Placer::new(&lookups.kmers));
-        Self { lookups, reads, placer, codes: Vec::new() }
+        let rarest = vec![None; if lookups.contexts.is_some() { reads.len() } else { 0 }];
+        Self { lookups, reads, rarest }
+    }
+
+    /// Take note of the first placement of the read with this number.
+    #[inline(always)]
+    pub fn note(&mut self, number: usize, placement: &Placement) {
+        if let Some((rarest, text)) = self.rarest.get_mut(number).zip(self.lookups.kmers.text()) {
+            *rarest = rarest_place(text, placement);
+        }
     }
 
     /// That of the mate of the read with this number.
-    pub fn beside(&mut self, number: usize) -> Option<Landmark> {
-        let mate = &self.reads[mate_of(self.reads, number)?];
-        let landmark = Landmark::of(self.lookups, self.placer.as_mut()?.place(mate.bases, false))?;
-        encode(self.reads[number].bases, &mut self.codes);
+    pub fn beside(&self, number: usize) -> Option<Landmark> {
+        let (text, place) =
+            (self.lookups.kmers.text()?, (*self.rarest.get(mate_of(self.reads, number)?)?)?);
+        let (rarest, mut codes) = (text.kmer(place), Vec::new());
+        encode(self.reads[number].bases, &mut codes);
         // Where they overlap, an error of their molecule would vouch for itself.
-        let mut own = kmers(&self.codes, self.lookups.model.k);
-        own.all(|kmer| kmer.reverse != landmark.rarest_kmer).then_some(landmark)
+        let is_apart = kmers(&codes, text.k).all(|kmer| kmer.reverse != rarest);
+        Landmark::at(text, place).filter(|_| is_apart)
     }
 }

@@ -4,12 +4,12 @@ use super::constants::THIN_DEPTH;
 use super::contexts::{self, Order};
 use super::corrector::pieces;
 use super::history::History;
-use super::landmarks::{Landmark, mate_of};
+use super::landmarks::{Landmark, batch_size, mate_of, rarest_place};
 use super::lookups::Graph;
 use super::search::{Care, Decoder, Move};
 use crate::error::Result;
 use crate::graph::hashed::{Key, record_of};
-use crate::graph::{BATCH, Fork, Placement, Placer};
+use crate::graph::{Fork, Placement, Placer};
 use crate::kmers::Bins;
 use crate::reads::Read;
 use crate::reads::bases::LETTERS;
@@ -24,19 +24,29 @@ pub fn count_paths(
     stop: &Stop,
 ) -> Result<()> {
     let lookups = graph.lookups();
-    let Some(mut placer) = Placer::new(&lookups.kmers) else { return Ok(()) };
+    let Some((mut placer, text)) = Placer::new(&lookups.kmers).zip(lookups.kmers.text()) else {
+        return Ok(());
+    };
     let (mut strayed, moves) = (Vec::new(), &graph.model.moves);
     let (strays_often, slips) =
         (moves.has_indels() || graph.model.depth < THIN_DEPTH, moves.slips());
-    for reads in in_batches(reads) {
+    let (mut waiting, mut paths) = (reads, Paths { orders, k: graph.model.k, bins });
+    while !waiting.is_empty() {
+        let size = batch_size(waiting.len(), |number| waiting[number].mate);
+        let reads = waiting.split_off(..size).unwrap_or_default();
         let placements = placer.place_all(reads.iter().copied(), false);
         for (number, (read, placement)) in reads.iter().zip(&*placements).enumerate() {
-            let mate = || Landmark::of(&lookups, &placements[mate_of(reads, number)?]);
+            let mate =
+                || Landmark::at(text, rarest_place(text, &placements[mate_of(reads, number)?])?);
             if (strays_often && !placement.is_whole) || (slips && !placement.forks.is_empty()) {
-                strayed.push((read, mate()));
+                let mate = mate();
+                strayed.extend(pieces(read).map(|(_, piece)| (piece, mate)));
             } else if !placement.forks.is_empty() {
-                let level_at = |position| graph.model.calibration.level(read, position);
-                add(placement, level_at, mate(), (orders, graph.model.k), bins);
+                paths.add(
+                    placement,
+                    |position| graph.model.calibration.level(read, position),
+                    mate(),
+                );
             }
         }
     }
@@ -44,10 +54,7 @@ pub fn count_paths(
     // Placement stops at an indel or a thin place, or takes one that many reads share for a fork.
     // The search does not.
     let (mut decoder, mut letters) = (Decoder::new(&lookups, Care::Path), Vec::new());
-    for (piece, mate) in strayed
-        .into_iter()
-        .flat_map(|(read, mate)| pieces(read).map(move |(_, piece)| (piece, mate)))
-    {
+    for (piece, mate) in strayed {
         stop.check()?;
         decoder.decode(&piece);
         letters.clear();
@@ -62,49 +69,43 @@ pub fn count_paths(
         }
         // An indel shifts the levels by a base or two, which their mean does not feel.
         let levels = decoder.levels();
-        add(
-            placer.place(&letters, false),
-            |position| levels[position.min(levels.len() - 1)],
-            mate,
-            (orders, graph.model.k),
-            bins,
-        );
+        let level_at = |position: usize| levels[position.min(levels.len() - 1)];
+        paths.add(placer.place(&letters, false), level_at, mate);
     }
     Ok(())
 }
 
-/// Of up to `BATCH` reads, with no two mates parted.
-fn in_batches<'a, 'r>(mut reads: &'a [Read<'r>]) -> impl Iterator<Item = &'a [Read<'r>]> {
-    std::iter::from_fn(move || {
-        let last = reads.len().min(BATCH).checked_sub(1)?;
-        let parts_mates = mate_of(reads, last) == Some(last + 1);
-        reads.split_off(..last + usize::from(!parts_mates))
-    })
+struct Paths<'a> {
+    orders: &'a [Order],
+    k: usize,
+    bins: &'a mut Bins,
 }
 
-#[inline(always)]
-fn add(
-    placement: &Placement,
-    level_at: impl Fn(usize) -> u8,
-    mate: Option<Landmark>,
-    (orders, k): (&[Order], usize),
-    bins: &mut Bins,
-) {
-    let (path, longest) = (&placement.path, orders.last().map_or(0, |order| order.length));
-    for &Fork { is_reverse, position, .. } in &placement.forks {
-        let (history, base) =
-            (History::of(path, is_reverse, position, longest), path.base(is_reverse, position));
-        let level = level_at(if is_reverse { path.len() - 1 - position } else { position });
-        let mut count = |key: Key| {
-            let (bin, record) = record_of(key, level, bins.count());
-            bins.of(bin).extend_from_slice(&record);
-        };
-        for order in orders.iter().take_while(|order| order.length <= position) {
-            count(contexts::key(history, order.length, base));
-        }
-        // Errors lie mostly towards a read's end, so the forks on that way are enough.
-        if let Some(mate) = mate.filter(|_| !is_reverse) {
-            count(mate.key(history, k, base));
+impl Paths<'_> {
+    #[inline(always)]
+    fn add(
+        &mut self,
+        placement: &Placement,
+        level_at: impl Fn(usize) -> u8,
+        mate: Option<Landmark>,
+    ) {
+        let Self { orders, k, bins } = self;
+        let (path, longest) = (&placement.path, orders.last().map_or(0, |order| order.length));
+        for &Fork { is_reverse, position, .. } in &placement.forks {
+            let (history, base) =
+                (History::of(path, is_reverse, position, longest), path.base(is_reverse, position));
+            let level = level_at(if is_reverse { path.len() - 1 - position } else { position });
+            let mut count = |key: Key| {
+                let (bin, record) = record_of(key, level, bins.count());
+                bins.of(bin).extend_from_slice(&record);
+            };
+            for order in orders.iter().take_while(|order| order.length <= position) {
+                count(contexts::key(history, order.length, base));
+            }
+            // Errors lie mostly towards a read's end, so the forks on that way are enough.
+            if let Some(mate) = mate.filter(|_| !is_reverse) {
+                count(mate.key(history, *k, base));
+            }
         }
     }
 }

@@ -88,8 +88,8 @@ pub struct Successors {
 
 impl Lookups<'_> {
     /// What follows `history`, of which `known` bases are known, and whose last k-mer may have a
-    /// known `place`. `own` is this read's sighting, if the path is the read's here. `mate` is given where
-    /// the path runs towards it. `None` is off the graph.
+    /// known `place`. `own` is this read's sighting, if the path is the read's here. `None` is off
+    /// the graph.
     #[inline]
     pub fn successors(
         &self,
@@ -97,12 +97,12 @@ impl Lookups<'_> {
         place: Option<Place>,
         known: usize,
         own: Option<(usize, f32)>,
-        mate: Option<Landmark>,
     ) -> Option<Successors> {
-        self.weighed(&self.kmers.following(history.recent(), place), history, known, own, mate)
+        self.weighed(&self.kmers.following(history.recent(), place), history, known, own, None)
     }
 
-    /// The same, where the k-mers `following` have been looked up.
+    /// The same, where the k-mers `following` have been looked up, and the path may run towards a
+    /// `mate`.
     #[inline]
     pub fn weighed(
         &self,

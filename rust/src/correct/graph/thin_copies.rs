@@ -53,10 +53,10 @@ pub fn spare_linked_bases(
     model: &Model,
     overlaps: &mut Overlaps<'_>,
     fragment: &[Read<'_>],
-    (signs, corrections): (&[Vec<Sign>], &[Correction]),
+    (signs, corrections): ([&[Sign]; 2], &[Correction]),
     mut rule: impl FnMut(usize, Ruling),
 ) {
-    if strength(signs.iter().flatten()) < STRENGTHS - 1 {
+    if strength(signs.into_iter().flatten()) < STRENGTHS - 1 {
         return;
     }
     let mates = fragment.try_into().ok().filter(|_| Overlaps::are_one_molecule(fragment));
@@ -74,7 +74,7 @@ pub fn spare_linked_bases(
             if margin(STRENGTHS - 1) >= EDIT_MARGIN || !is_well_read(model, read, position) {
                 continue;
             }
-            let mut all = strength_at(&signs[side], position);
+            let mut all = strength_at(signs[side], position);
             if let Some(mates) = mates {
                 let edits = [0, 1].map(|side| &corrections[side].edits[..]);
                 let length = *molecule.get_or_insert_with(|| overlaps.molecule(mates, edits));

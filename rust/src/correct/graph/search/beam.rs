@@ -295,13 +295,14 @@ impl Beam {
         let (level, surcharge) = path.level_at(walk.lookups.model, walk.strand.levels[position]);
         let misreading = weight(level);
         let own = walk.own_sighting(&path, position);
-        let Some(successors) = walk.lookups.weighed(
-            following,
-            path.history,
-            position - walk.known_from,
-            own,
-            walk.mate,
-        ) else {
+        let end = End::after(path.history.recent(), model.k);
+        // The mate may overturn a poor base, or vouch for a rare one.
+        let mate = walk.mate.filter(|_| {
+            misreading < LANDMARK_WEIGHT || following[usize::from(read & 3)].entry.is_lesser(end)
+        });
+        let Some(successors) =
+            walk.lookups.weighed(following, path.history, position - walk.known_from, own, mate)
+        else {
             return self.offer_clip(
                 walk,
                 &path,
@@ -437,7 +438,6 @@ impl Beam {
                 longer.place,
                 position - walk.known_from,
                 walk.own_sighting(&longer, position),
-                walk.mate,
             ) else {
                 break;
             };

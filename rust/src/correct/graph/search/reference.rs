@@ -52,7 +52,7 @@ impl Reference<'_> {
             .into_iter()
             .find(|&end| self.codes[..end].ends_with(context) && self.codes[end] < UNKNOWN);
         let own = own.map(|end| (self.codes[end].into(), weight(self.levels[end])));
-        self.lookups.successors(History::default().then_all(context), None, 0, own, None)
+        self.lookups.successors(History::default().then_all(context), None, 0, own)
     }
 
     /// Add to `all` every way in which `path` can go on from `position` to the read's end.

@@ -124,7 +124,7 @@ impl<'a> Forks<'a> {
     }
 
     /// Whether the path takes a poor base at a fork, where the reads that share its longest context
-    /// are divided, and no other pair with the `mate`'s landmark has that base.
+    /// are divided, and enough pairs with the `mate`'s landmark all have another.
     #[inline(never)]
     pub fn mate_objects(
         &self,
@@ -142,17 +142,23 @@ impl<'a> Forks<'a> {
                 total - own >= WITNESSES
             })
         };
-        let mut contested = (placement.forks.iter().filter(|fork| !fork.is_reverse))
-            .map(|fork| fork.position)
-            .filter(|&position| weight(model.calibration.level(read, position)) < LANDMARK_WEIGHT)
-            .filter(|&position| is_divided(position))
-            .peekable();
-        contested.peek().and_then(|_| mate()).is_some_and(|mate| {
-            contested.any(|position| {
-                let key = mate.key(History::of(path, false, position, 1), model.k, 0);
-                matches!(contexts.witnesses(key, path.base(false, position)), (0, WITNESSES..))
-            })
-        })
+        let misreading = |fork: &Fork| weight(model.calibration.level(read, fork.position));
+        let is_contested = |fork: &&Fork| {
+            !fork.is_reverse && misreading(fork) < LANDMARK_WEIGHT && is_divided(fork.position)
+        };
+        let is_overturned = |fork: &Fork, mate: Landmark| {
+            let history = History::of(path, false, fork.position, 1);
+            let key = mate.key(history, model.k, 0);
+            let (0, pairs @ 1..) = contexts.witnesses(key, path.base(false, fork.position)) else {
+                return false;
+            };
+            let following = self.lookups.kmers.following(history.recent(), fork.after);
+            let lasting = mate.lasting(following.iter().map(|found| found.entry.count()).sum());
+            (pairs as f32 / contexts::unseen(pairs as f32, lasting)).ln() > misreading(fork)
+        };
+        let mut contested = placement.forks.iter().filter(is_contested).peekable();
+        let mate = contested.peek().and_then(|_| mate());
+        mate.is_some_and(|mate| contested.any(|fork| is_overturned(fork, mate)))
     }
 
     /// Whether the path has a base that may be an error of one strand, or a sign of a thin copy.

@@ -141,7 +141,6 @@ impl<'a> Mismatches<'a> {
             mismatch.after,
             if is_fork { position } else { 0 },
             own,
-            None,
         );
         let successors = successors.filter(|successors| successors.top == base)?;
         // A path that keeps the read's base may pay more later, but never less.

@@ -10,28 +10,31 @@ use forks::{Check, Doubt, Forks};
 use mismatches::Mismatches;
 
 use super::constants::{MOST_REPAIRS, THIN_DEPTH};
-use super::landmarks::Landmarks;
+use super::landmarks::{Landmarks, batch_size};
 use super::lookups::Lookups;
 use super::search::Event;
-use crate::graph::{BATCH, Mismatch, Placement, Placer};
+use crate::graph::{Mismatch, Placement, Placer};
 use crate::reads::bases::{LETTERS, code};
 use crate::reads::{Mate, Read};
 
 /// Give `settled` the number and the sorted events of each read that needs no search, in any order.
-pub fn settle_each(
-    lookups: &Lookups<'_>,
-    reads: &[Read<'_>],
+/// Returns the landmarks of all.
+pub fn settle_each<'a>(
+    lookups: &'a Lookups<'a>,
+    reads: &'a [Read<'a>],
     settled: &mut dyn FnMut(usize, &[Event]),
-) {
-    let Some(mut placer) = Placer::new(&lookups.kmers) else { return };
+) -> Landmarks<'a> {
     let mut settler = Settler::new(lookups, reads);
+    let Some(mut placer) = Placer::new(&lookups.kmers) else { return settler.landmarks };
     let mut tries: Vec<Try> = (0..reads.len()).map(Try::first).collect();
     for is_from_end in [false, true] {
         let mut from_end = Vec::new();
         // Reads are placed again a batch at a time, as one alone would wait for memory at each step.
         while !tries.is_empty() {
-            let mut again = Vec::new();
-            for tries in tries.chunks_mut(BATCH) {
+            let (mut again, mut waiting) = (Vec::new(), &mut tries[..]);
+            while !waiting.is_empty() {
+                let size = batch_size(waiting.len(), |turn| reads[waiting[turn].number].mate);
+                let tries = waiting.split_off_mut(..size).unwrap_or_default();
                 let placements = settler.place(&mut placer, reads, tries, is_from_end);
                 for (turn, (one, placement)) in tries.iter_mut().zip(placements).enumerate() {
                     let read = &reads[one.number];
@@ -55,6 +58,7 @@ pub fn settle_each(
         }
         tries = from_end;
     }
+    settler.landmarks
 }
 
 /// A read on its way to being settled. An error at a fork leads it into another copy, so that is
@@ -133,6 +137,9 @@ impl<'a> Settler<'a> {
         self.checks.clear();
         self.ranges.clear();
         for (one, placement) in tries.iter().zip(&mut *placements) {
+            if one.repairs.is_empty() && !is_from_end {
+                self.landmarks.note(one.number, placement);
+            }
             let start = self.checks.len();
             self.forks.choose_checks(&reads[one.number], placement, &mut self.checks);
             self.ranges.push(start..self.checks.len());
