@@ -135,7 +135,7 @@ pub const MATE_MARGIN: f32 = 1.0;
 pub const MOST_CONFIDENT_CONFLICTS: usize = 2;
 /// The least and the greatest chance that two siblings go with one landmark. The least allows for
 /// a mate that was misread into another copy.
-pub const LANDMARK_LASTS: [f32; 2] = [0.02, 0.9];
+pub const LANDMARK_LASTS: [f32; 2] = [0.1, 0.9];
 /// Nats. The weight of Q22. The pairs that share a landmark are too few to overturn a better base.
 pub const LANDMARK_WEIGHT: f32 = 6.0;
 /// Pairs. This many draw the insert sizes smoothly, in a few milliseconds.
