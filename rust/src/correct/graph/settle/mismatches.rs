@@ -2,6 +2,7 @@
 
 use super::super::constants::{
     CONFIDENT_WEIGHT, EDIT_MARGIN, EDIT_RESOLUTION, ISOLATION, MOST_MENDED, OFF_GRAPH, SAFE_MARGIN,
+    SINGLE_COPY_DEPTHS,
 };
 use super::super::history::History;
 use super::super::lookups::Lookups;
@@ -150,7 +151,10 @@ impl<'a> Mismatches<'a> {
         let is_fork_beyond = placement.forks.iter().any(|fork| {
             (fork.is_reverse, fork.position) == (!is_reverse, path.len() - 1 - position)
         });
-        if is_fork_beyond || rightly - misreading < SAFE_MARGIN {
+        // All other reads of an allele may end before they show it on this side.
+        let may_be_allele = is_fork_beyond
+            && successors.siblings.total() as f32 <= SINGLE_COPY_DEPTHS * model.depth;
+        if may_be_allele || rightly - misreading < SAFE_MARGIN {
             // Reads that show the base only in later k-mers may be of another copy.
             let is_shared = [model.k / 2, model.k - 1].into_iter().any(|beyond| {
                 let beyond = beyond.min(path.len() - 1 - position);
