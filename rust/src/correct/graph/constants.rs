@@ -69,6 +69,8 @@ pub const ONE_SIDED_IMBALANCE: u32 = 3;
 pub const STRAY_SHARE: f32 = 0.02;
 /// Nats. Many reads are edited alike, so an error must be ten times as likely as a variant.
 pub const ONE_SIDED_CAUTION: f32 = 2.3;
+/// The error level of Q13. A base that its motif speaks against is believed no less than that.
+pub const ONE_SIDED_LEVEL: u8 = 19;
 
 // Thin copies.
 

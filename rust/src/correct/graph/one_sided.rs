@@ -47,12 +47,18 @@ pub fn least_evidence(sides: Sides, count: u32) -> f32 {
 pub struct ProneMotifs(pub Option<[f32; MOTIFS]>);
 
 impl ProneMotifs {
-    /// Whether the base at that end of a k-mer is such an error, in a read that has it after `motif`.
+    /// The log-odds that the base at that end of a k-mer is such an error, in a read that has it
+    /// after `motif`; none unless they are decisive.
     #[inline]
-    pub fn explain(&self, entry: Entry, end: End, motif: usize) -> bool {
-        self.0.as_ref().is_some_and(|odds| {
-            odds[motif] + least_evidence(entry.sides(end), entry.count()) >= ONE_SIDED_CAUTION
-        })
+    pub fn blame(&self, entry: Entry, end: End, motif: usize) -> Option<f32> {
+        let odds = self.0.as_ref()?[motif] + least_evidence(entry.sides(end), entry.count());
+        Some(odds).filter(|&odds| odds >= ONE_SIDED_CAUTION)
+    }
+
+    /// The same by the motif alone, which is all there is where no other read shares the base.
+    #[inline]
+    pub fn blame_alone(&self, motif: usize) -> Option<f32> {
+        Some(self.0.as_ref()?[motif]).filter(|&odds| odds >= ONE_SIDED_CAUTION)
     }
 }
 

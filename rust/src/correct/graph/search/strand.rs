@@ -1,10 +1,11 @@
 //! A read in the direction of a walk, with what its profile tells about each base.
 
+use super::super::constants::ONE_SIDED_LEVEL;
 use super::super::model::Model;
 use super::super::odds::bin;
-use super::super::one_sided::motif_before;
+use super::super::one_sided::{ProneMotifs, motif_before};
 use super::profile::Profile;
-use crate::graph::{Found, TRUSTED_COUNT, WORST_LEVEL};
+use crate::graph::{Found, NATS_PER_LEVEL, TRUSTED_COUNT, WORST_LEVEL};
 use crate::reads::Read;
 use crate::reads::bases::{UNKNOWN, complement};
 
@@ -52,13 +53,31 @@ impl Strand {
             self.marks[start] ^= flip << 1;
         }
         for (position, Found { entry, .. }, end) in profile.rivalries() {
-            if model.prone_motifs.explain(entry, end, motif_before(&self.codes, position)) {
-                self.marks[position] |= LOOK_BOTH_WAYS | SUSPECT | ONE_SIDED;
-            } else if entry.is_suspect(end) {
+            if entry.is_suspect(end) {
                 self.marks[position] |= LOOK_BOTH_WAYS | SUSPECT;
             } else if entry.is_fork(end) {
                 self.marks[position] |= LOOK_BOTH_WAYS;
             }
+        }
+        if model.prone_motifs.0.is_some() {
+            self.blame_motifs(profile, &model.prone_motifs);
+        }
+    }
+
+    /// Mark the errors that other reads of this strand share, and believe such bases less.
+    fn blame_motifs(&mut self, profile: &Profile, prone: &ProneMotifs) {
+        let mut blames: Vec<Option<f32>> = (0..self.len())
+            .map(|position| prone.blame_alone(motif_before(&self.codes, position)))
+            .collect();
+        for (position, Found { entry, .. }, end) in profile.rivalries() {
+            if let Some(odds) = prone.blame(entry, end, motif_before(&self.codes, position)) {
+                self.marks[position] |= LOOK_BOTH_WAYS | SUSPECT | ONE_SIDED;
+                blames[position] = Some(odds);
+            }
+        }
+        for (level, odds) in self.levels.iter_mut().zip(blames) {
+            let more = (odds.unwrap_or(0.0) / NATS_PER_LEVEL) as u8;
+            *level = level.saturating_add(more).min(ONE_SIDED_LEVEL).max(*level);
         }
     }
 

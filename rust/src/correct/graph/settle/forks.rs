@@ -173,11 +173,10 @@ impl<'a> Forks<'a> {
                 if is_reverse { path.len() - 1 - position } else { position },
             );
             (model.has_thin_copies() && entry.is_lesser(end) && entry.count() < THIN_COUNT)
-                || model.prone_motifs.explain(
-                    entry,
-                    end,
-                    path.before(false, in_read) as usize % MOTIFS,
-                )
+                || model
+                    .prone_motifs
+                    .blame(entry, end, path.before(false, in_read) as usize % MOTIFS)
+                    .is_some()
         };
         (model.has_thin_copies() || model.prone_motifs.0.is_some())
             && placement.forks.iter().any(is_doubtful)

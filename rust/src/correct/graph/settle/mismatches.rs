@@ -84,6 +84,10 @@ impl<'a> Mismatches<'a> {
             {
                 return None;
             }
+            // The search also asks whether the bases before it make an error likely.
+            if margin < EDIT_MARGIN && model.prone_motifs.0.is_some() {
+                return None;
+            }
             let event =
                 Event::new(position, Move::Substitute, mismatch.base, 0, margin.min(over_clip));
             self.events.push(event);
