@@ -92,6 +92,13 @@ impl<'a> Kmers<'a> {
         }
     }
 
+    /// The one of those `following` that was seen most, with its last base.
+    pub fn commonest_after(&self, bases: u64, place: Option<Place>) -> Option<(u8, Found)> {
+        let seen =
+            (0..).zip(self.following(bases, place)).filter(|(_, next)| next.entry.count() > 0);
+        seen.max_by_key(|(_, next)| next.entry.count())
+    }
+
     /// The k-mers that follow the last k-1 of `bases`, by their last base. If the k-mer that ends
     /// in those bases has a known `place`, nothing need be searched.
     #[inline(always)]

@@ -27,11 +27,8 @@ fn along_graph(lookups: &Lookups<'_>, mates: &[Read<'_>; 2]) -> Option<usize> {
         if kmer == to.reverse {
             return Some(length);
         }
-        let following = (0..).zip(lookups.kmers.following(kmer, place));
-        let (base, next) = following
-            .filter(|(_, next)| next.entry.count() > 0)
-            .max_by_key(|(_, next)| next.entry.count())?;
-        (kmer, place) = ((kmer << 2 | base) & kmer_mask(k), next.place);
+        let (base, next) = lookups.kmers.commonest_after(kmer, place)?;
+        (kmer, place) = ((kmer << 2 | u64::from(base)) & kmer_mask(k), next.place);
     }
     None
 }

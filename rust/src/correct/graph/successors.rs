@@ -74,6 +74,16 @@ impl Choice {
     }
 }
 
+/// The other reads that have a read's base in any of its k-mers.
+#[derive(Clone, Copy, Default)]
+pub struct Sharers {
+    pub count: u32,
+    /// The most that leave the read at one place there, as those of another copy would.
+    pub parting: u32,
+    /// The mean weight of the base in them, if a k-mer that most of them have ends there.
+    pub weight: Option<f32>,
+}
+
 #[derive(Clone, Copy)]
 pub struct Successors {
     /// As other reads saw them.
@@ -157,16 +167,14 @@ impl Successors {
     /// thin allele that is common. It is also lowered by the `caution` that a base of other reads
     /// calls for.
     ///
-    /// `sharing` is the most other reads that have a k-mer over the base, and `parting` the most
-    /// that leave the read at one place there, as another copy's would. `depth` gives the most that
-    /// have any k-mer near it.
+    /// `depth` gives the most other reads that have any k-mer near it.
     #[inline]
     pub fn witnessed(
         &self,
         model: &Model,
         read: u8,
         cost: f32,
-        [sharing, parting]: [u32; 2],
+        Sharers { count: sharing, parting, weight }: Sharers,
         depth: impl FnOnce() -> u32,
     ) -> f32 {
         let Some(&shown) = self.siblings.counts.get(usize::from(read)) else { return cost };
@@ -178,8 +186,9 @@ impl Successors {
             return cost - caution;
         }
         // The deeper the place, the likelier it is that they are misreadings too.
-        let worth =
-            model.odds.neutral[0] - (depth().max(self.siblings.total()) as f32).ln() - ABSENCE_COST;
+        let worth = weight.unwrap_or(model.odds.neutral[0])
+            - (depth().max(self.siblings.total()) as f32).ln()
+            - ABSENCE_COST;
         cost.min((cost - unshown as f32 * worth).max(lone_copy_cost(unshown.min(parting))))
             - caution
     }

@@ -15,6 +15,7 @@ use super::anchor::{Anchor, Anchors};
 use super::beam::Beam;
 use super::clip::{Exit, off_graph};
 use super::event::{Event, Move};
+use super::far_side::spare_alleles_at_ends;
 use super::gaps::Gaps;
 use super::linked::spare_linked;
 use super::other_dna::{spare_other_dna, spare_pieces};
@@ -139,6 +140,7 @@ impl<'a> Decoder<'a> {
         }
         if self.care != Care::Path {
             self.gaps.mend(self.lookups, &self.strands[0], &mut self.outcome);
+            spare_alleles_at_ends(self.lookups, &self.strands[0], &mut self.outcome.events);
         }
         let Outcome { events, exits, .. } = &mut self.outcome;
         spare_other_dna(events, exits, &self.strands[0].levels, &model.moves);

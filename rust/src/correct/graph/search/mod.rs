@@ -7,6 +7,7 @@ mod beam;
 mod clip;
 mod decoder;
 mod event;
+mod far_side;
 mod gaps;
 mod linked;
 mod other_dna;

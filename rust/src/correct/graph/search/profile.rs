@@ -135,8 +135,9 @@ impl Profile {
         neighbours.map(|pair| others(pair[0]).abs_diff(others(pair[1]))).max().unwrap_or(0)
     }
 
+    /// The k-mers that start within `starts` on a strand, in the order of the read.
     #[inline(always)]
-    fn within(&self, is_reverse: bool, starts: Range<usize>) -> &[Found] {
+    pub fn within(&self, is_reverse: bool, starts: Range<usize>) -> &[Found] {
         let count = self.found.len();
         let (first, end) = (starts.start.min(count), starts.end.min(count));
         &self.found[if is_reverse { count - end..count - first } else { first..end }]

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::super::constants::LONGEST_INSERTION;
 use super::super::landmarks::Landmark;
 use super::super::lookups::Lookups;
-use super::super::successors::Successors;
+use super::super::successors::{Sharers, Successors};
 use super::path::Path;
 use super::profile::Profile;
 use super::strand::{ONE_SIDED, Strand};
@@ -82,9 +82,20 @@ impl Walk<'_> {
         let model = self.lookups.model;
         let most_shared = |starts| self.profile.most_shared(self.is_backward, starts);
         let over = (position + 1).saturating_sub(model.k)..position + 1;
-        let sharing =
-            [most_shared(over.clone()), self.profile.most_parting(self.is_backward, over)];
+        let (count, parting) =
+            (most_shared(over.clone()), self.profile.most_parting(self.is_backward, over));
+        let sharing = Sharers { count, parting, weight: self.shared_weight(position, count) };
         let depth = || most_shared(position.saturating_sub(2 * model.k)..position + model.k);
         successors.witnessed(model, self.strand.codes[position], cost, sharing, depth)
+    }
+
+    /// That of the base at `position` in the other reads that have the k-mer which starts there, if
+    /// they are all of the `sharing` ones.
+    fn shared_weight(&self, position: usize, sharing: u32) -> Option<f32> {
+        let k = self.lookups.model.k;
+        let entry = self.profile.within(self.is_backward, position..position + 1).first()?.entry;
+        let mean = entry.weight(End::leading(self.strand.codes[position + k / 2]).other());
+        let own = weight(self.strand.levels[position]);
+        (sharing > 0 && entry.count() == sharing + 1).then(|| mean + (mean - own) / sharing as f32)
     }
 }

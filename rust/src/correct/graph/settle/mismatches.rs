@@ -7,6 +7,7 @@ use super::super::constants::{
 use super::super::history::History;
 use super::super::lookups::Lookups;
 use super::super::search::{Event, Move};
+use super::super::successors::Sharers;
 use crate::graph::{Fork, Mismatch, Placement, weight};
 use crate::reads::Read;
 use crate::reads::bases::{code, kmer_mask};
@@ -170,7 +171,7 @@ impl<'a> Mismatches<'a> {
             if is_shared {
                 return None;
             }
-            rightly = successors.witnessed(model, as_read, rightly, [0; 2], || 0);
+            rightly = successors.witnessed(model, as_read, rightly, Sharers::default(), || 0);
         }
         (over_keeping >= EDIT_MARGIN).then_some(over_keeping.min(rightly - misreading))
     }
