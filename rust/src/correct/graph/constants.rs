@@ -60,6 +60,9 @@ pub const SINGLE_COPY_DEPTHS: f32 = 1.1;
 pub const THIN_COPY_CAUTION: f32 = 2.0;
 /// A share of the depth. A real copy may by chance be read this little.
 pub const THIN_COPY_SHARE: f32 = 0.25;
+/// A depth. Up to it, reads that lie beyond a read's end may speak for its base. Deeper, an allele
+/// shows on both sides, and an artefact of the library often on one.
+pub const FAR_SIDE_DEPTH: f32 = 100.0;
 
 // Errors that repeat on one strand.
 

@@ -1,7 +1,7 @@
 //! Near a read's end, the reads that share one of its alleles may all lie beyond that end, and have
 //! no k-mer in common with it. They show where the path is followed on and looked back from.
 
-use super::super::constants::{REPEAT_DEPTHS, VOUCHED_WEIGHT};
+use super::super::constants::{FAR_SIDE_DEPTH, REPEAT_DEPTHS, VOUCHED_WEIGHT};
 use super::super::history::History;
 use super::super::lookups::Lookups;
 use super::super::successors::Sharers;
@@ -42,8 +42,9 @@ pub fn spare_alleles_at_ends(lookups: &Lookups<'_>, strand: &Strand, events: &mu
         let (base, own) = (inward as usize & 3, if is_at_start { as_read } else { 3 - as_read });
         let siblings = lookups.successors(History([inward >> 2, 0, 0, 0]), None, 0, None);
         // In a repeat, they are as likely to be of another copy.
+let deepest = (REPEAT_DEPTHS * model.depth).min(FAR_SIDE_DEPTH);
         let siblings = siblings.filter(|next| {
-            next.has(own) && next.siblings.total() as f32 <= REPEAT_DEPTHS * model.depth
+            next.has(own) && next.siblings.total() as f32 <= deepest
         });
         if let Some(next) = siblings {
             let cost = next.costs[usize::from(own)] - next.costs[base];

@@ -1,7 +1,7 @@
 //! Edits that look more like other DNA than like errors are withdrawn.
 
 use super::super::constants::{
-    BORDER_CAUTION, COMMON_EXIT, CONFIDENT_WEIGHT, ISOLATION, SHORTEST_RUN, WEAK_SHARE, WIDEST_GAP,
+    BORDER_CAUTION, COMMON_EXIT, CONFIDENT_WEIGHT, ISOLATION, SHORTEST_RUN, THIN_DEPTH, WEAK_SHARE, WIDEST_GAP,
 };
 use super::super::model::{Model, Moves};
 use super::clip::{Exit, off_graph};
@@ -57,6 +57,7 @@ pub fn spare_pieces(
     model: &Model,
 ) {
     let joint = model.moves.exit[0].min(model.moves.exit[1]);
+    let solid = (WEAK_SHARE * model.depth).max(THIN_DEPTH);
     for event in events {
         let position = event.position();
         let over = (position + 1).saturating_sub(model.k)..position + 1;
@@ -66,10 +67,7 @@ pub fn spare_pieces(
         };
         if joint <= COMMON_EXIT && (sightings >= TRUSTED_COUNT || exits.iter().any(is_near)) {
             event.limit(0.0);
-        } else if event.kind == Move::Substitute
-            && sightings >= TRUSTED_COUNT
-            && sightings as f32 >= WEAK_SHARE * model.depth
-        {
+        } else if event.kind == Move::Substitute && sightings as f32 >= solid {
             event.limit(joint - weight(levels[position]));
         }
     }
