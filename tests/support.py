@@ -74,6 +74,16 @@ def random_genome(length, seed=0):
     return dna(random.Random(f"genome {seed}"), length)
 
 
+def changed_at(bases, place):
+    return bases[:place] + "CGTA"["ACGT".index(bases[place])] + bases[place + 1 :]
+
+
+def inserts(genome, count, sizes, seed=0):
+    rng = random.Random(seed)
+    places = ((rng.randrange(len(genome) - sizes[1]), rng.randint(*sizes)) for _ in range(count))
+    return [genome[start : start + size] for start, size in places]
+
+
 @dataclass
 class Reads:
     bases: list

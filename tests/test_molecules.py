@@ -5,7 +5,7 @@ import random
 import pytest
 
 import ngsfix
-from support import misread, random_genome, reverse_complement
+from support import changed_at, inserts, misread, random_genome, reverse_complement
 
 pytestmark = pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
 
@@ -15,16 +15,6 @@ NEXTERA = "CTGTCTCTTATACACATCTCCGAGCCCACGAGACTAAGGCGAATCTCGTATGCCGTCTTCTGCTTG"
 
 def mates_of(molecule):
     return [(strand + NEXTERA)[:LENGTH] for strand in (molecule, reverse_complement(molecule))]
-
-
-def inserts(genome, count, sizes, seed=0):
-    rng = random.Random(seed)
-    places = ((rng.randrange(len(genome) - sizes[1]), rng.randint(*sizes)) for _ in range(count))
-    return [genome[start : start + size] for start, size in places]
-
-
-def changed_at(bases, place):
-    return bases[:place] + "CGTA"["ACGT".index(bases[place])] + bases[place + 1 :]
 
 
 def amplified(originals, copies=(1, 1, 2, 3), error_share=0.05):
@@ -130,3 +120,14 @@ def test_errors_in_a_common_adapter_are_mended():
     originals = inserts(random_genome(100_000), 3000, (40, 120))
     reads, _ = amplified(originals, copies=(1,), error_share=0)
     assert reads.gain(corrected(reads).sequences) >= 0.9
+
+
+def test_mates_mend_an_adapter_that_is_too_short_for_the_graph():
+    genome = random_genome(20_000)
+    short, long = (inserts(genome, 2000, sizes) for sizes in ((88, 94), (200, 300)))
+    reads = misread([read for insert in short + long for read in mates_of(insert)])
+    wrong = [
+        sum(read[94:] != true[94:] for read, true in zip(some[:4000], reads.truth, strict=False))
+        for some in (reads.bases, corrected(reads).sequences)
+    ]
+    assert wrong[1] <= wrong[0] / 4

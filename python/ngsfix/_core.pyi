@@ -252,6 +252,7 @@ class Level:
 BEST_WEIGHT: float
 BIN_COUNTS: list[float]
 CYCLES: int
+CONFIDENT_WEIGHT: float
 GRADES: int
 LONGEST_CONTEXT: int
 LONGEST_RUN: int

@@ -151,7 +151,7 @@ def _told_of_junctions(found: Sequence[Junction], name: str) -> Iterator[str]:
             side = "up to" if first.is_backward else "from"
             cycle = f"cycle {border.cycle + 1}{' from the end' * first.is_from_end}"
             reads = f"about {share:.0%} of the reads of {name}"
-            yield f"{reads} hold other DNA {side} {cycle}, which was left alone"
+            yield f"{reads} hold other DNA {side} {cycle}, which was not taken for errors"
 
 
 def _told(stretch: Stretch, reads: Sequence[bytes], length: int, name: str) -> str:

@@ -4,6 +4,7 @@ use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use crate::correct::graph::CONFIDENT_WEIGHT;
 use crate::correct::graph::calibration::{Calibration, POSITIONS, QUALITIES};
 use crate::correct::graph::history::LONGEST_CONTEXT;
 use crate::correct::graph::junctions::Junction;
@@ -16,6 +17,7 @@ use crate::graph::BEST_WEIGHT;
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("BEST_WEIGHT", BEST_WEIGHT)?;
     module.add("BIN_COUNTS", bin_counts())?;
+    module.add("CONFIDENT_WEIGHT", CONFIDENT_WEIGHT)?;
     module.add("GRADES", GRADES)?;
     module.add("LONGEST_CONTEXT", LONGEST_CONTEXT)?;
     module.add("LONGEST_RUN", LONGEST_RUN)?;

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ngsfix.correction.graph.one_sided import error_motifs
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.survey.depth import expected_kmers
 from ngsfix.survey.error_model import claimed_errors
@@ -62,6 +63,7 @@ def findings(
             "error_shape": siblings.shape,
             "duplicates": survey.duplicates and round(survey.duplicates, 3),
             "insert_size": int(np.median(sizes)) if len(sizes) >= FEWEST_INSERTS else None,
+            "linked_differences": float(f"{parameters.linked_rates[-1]:.2g}"),
             "indel_moves": moves.has_indels,
             "table_memory": table_memory,
             "contexts": [length for length, _ in parameters.orders],
@@ -74,6 +76,7 @@ def findings(
                 "sampled_bases": scored[qualities].astype(int).tolist(),
             },
             "tails": list(moves.tails),
+            "error_motifs": error_motifs(parameters.one_sided),
             "insert_sizes": _insert_sizes(sizes, len(inserts)),
         },
         "warnings": [*warnings, *survey.genome_warnings, *extra_warnings],

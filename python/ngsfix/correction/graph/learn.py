@@ -140,21 +140,20 @@ def _built(job: Job, budget: Budget, surveyed: Survey, k: int) -> Index:
     parameters = _trained(parameters, unitigs, surveyed, job.pool)
     index = Index(parameters, unitigs, contents=contents)
     wanted = _orders(surveyed, parameters) if unitigs.forks()[0] else []
-    if context_plan := plan_contexts(budget, unitigs, wanted, depth):
+    has_mates = any(group.are_mates for group in job.reads.layout.groups)
+    if context_plan := plan_contexts(budget, unitigs, wanted, depth, has_mates=has_mates):
         parameters = replace(parameters, orders=context_plan.orders)
         index = replace(
             index, parameters=parameters, contexts=contexts_of(job, index, context_plan)
         )
     if list(parameters.orders) != wanted:
         warnings.append("for lack of memory, repeats were told apart by fewer long contexts")
-    inserts = _insert_sizes(job, _core.Graph(parameters.model, unitigs))
+    inserts = _insert_sizes(job, _core.Graph(parameters.model, unitigs)) if has_mates else []
     return replace(index, findings=findings(surveyed, parameters, inserts, plan.peak, warnings))
 
 
 def _insert_sizes(job: Job, graph: _core.Graph) -> list[int | None]:
-    """Of the first pairs, if there are any."""
-    if not any(group.are_mates for group in job.reads.layout.groups):
-        return []
+    """Of the first pairs."""
     with closing(replace(job.reads, progress=False).blocks("")) as blocks:
         first = next((block for block in blocks if block.is_paired), None)
     return graph.insert_sizes(job.pool, first.load()) if first else []

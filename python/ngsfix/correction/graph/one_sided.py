@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -17,6 +18,7 @@ SHARES: Floats = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0
 MOST_EVIDENCE: float = 5
 # In nats: by how much errors that repeat must explain the sample better than none do.
 CLEARLY_BETTER_FIT: float = 12
+# Of the EM, whose shares have settled to two digits by then.
 ROUNDS: int = 30
 
 
@@ -36,6 +38,8 @@ def one_sided_shares(kept_lessers: Sequence[tuple[int, float]]) -> list[float]:
             for share in SHARES
         ]
     ).T
+    # Each motif is taken to have one real sibling more, so one that shows none is not blamed.
+    fits += np.log(1 - SHARES)
     best = fits.max(axis=1, keepdims=True)
     likelihoods, prior = np.exp(fits - best), np.full(len(SHARES), 1 / len(SHARES))
     for _ in range(ROUNDS):
@@ -44,6 +48,13 @@ def one_sided_shares(kept_lessers: Sequence[tuple[int, float]]) -> list[float]:
     if np.log(likelihoods @ prior).sum() + best.sum() < CLEARLY_BETTER_FIT:
         return []
     return [float(share) for share in posteriors @ SHARES]
+
+
+def error_motifs(shares: Sequence[float]) -> dict[str, float]:
+    """For the report: the motifs after which most such siblings are errors, the worst first."""
+    names = map("".join, itertools.product("ACGT", repeat=_core.MOTIF))
+    ranked = sorted(zip(names, shares, strict=False), key=lambda motif: -motif[1])
+    return {name: round(share, 2) for name, share in ranked if share > 1 / 2}
 
 
 def prone_motifs(shares: Sequence[float]) -> list[float] | None:

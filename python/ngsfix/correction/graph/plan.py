@@ -16,6 +16,8 @@ MARGIN: float = 1.1
 # Of the contexts that the forks and their depth lead one to expect, more are seen twice: those of
 # errors, and of copies that part further back. Measured on a human chromosome, it is 1.2 to 1.5.
 CONTEXT_EXCESS: float = 1.4
+# The landmarks of mates are counted at every other fork, so they take half as much as an order.
+LANDMARK_ORDERS: float = 0.5
 KEY_BYTES: int = 8
 
 
@@ -57,17 +59,25 @@ def plan_kmers(budget: Budget, need: Need, k: int, disk: Store, *, keeps_singles
 
 
 def plan_contexts(
-    budget: Budget, unitigs: _core.Unitigs, wanted: Sequence[tuple[int, float]], depth: float
+    budget: Budget,
+    unitigs: _core.Unitigs,
+    wanted: Sequence[tuple[int, float]],
+    depth: float,
+    *,
+    has_mates: bool,
 ) -> ContextPlan | None:
     """With fewer orders if need be, or none."""
     (forks, sightings), orders = unitigs.forks(), list(wanted)
     held = sum(section.size for section in unitigs.sections)
+    landmarks = LANDMARK_ORDERS if has_mates else 0
     while orders:
         # Each copy that passes a fork has a context of each order.
-        entries = CONTEXT_EXCESS * len(orders) * (forks + sightings / max(depth, 1)) / 2
+        entries = (
+            CONTEXT_EXCESS * (len(orders) + landmarks) * (forks + sightings / max(depth, 1)) / 2
+        )
         size = _core.HashedTable.estimate(round(entries))
         if held + size <= budget.tables:
-            keys = sightings * sum(share for _, share in orders)
+            keys = sightings * (sum(share for _, share in orders) + landmarks)
             spare = budget.spare_per_task(held + size)
             return ContextPlan(orders, Binning.of(keys * KEY_BYTES, spare, _core.SHARDS))
         orders = orders[::2] if len(orders) > 1 else []

@@ -9,9 +9,8 @@ import numpy as np
 
 from ngsfix import _core
 
+# The rates of a sample without thin copies.
 NO_LINKS: tuple[float, ...] = (0, 0, 0)
-# In nats: the weight of Q28. Worse bases are misread too often for real differences to show.
-CONFIDENT_WEIGHT: float = 7.5
 # In standard deviations: so much of an excess of differences may be chance.
 CHANCE_EXCESS: float = 2
 
@@ -26,7 +25,8 @@ def linked_rates(
     """
     tried, found = np.array(bases, np.float64), np.array(differences, np.float64)
     weights = np.linspace(_core.BEST_WEIGHT, 0, tried.shape[1])
-    is_confident = weights >= CONFIDENT_WEIGHT
+    # Worse bases are misread too often for real differences to show.
+    is_confident = weights >= _core.CONFIDENT_WEIGHT
     expected = tried * (found[0] + 1) / (tried[0] + 1 + np.exp(weights) / 3)
     seen, by_errors = found @ is_confident, expected @ is_confident
     # Differences are signs for each other, so they are counted in twos.

@@ -70,8 +70,9 @@ pub const FAR_SIDE_DEPTH: f32 = 100.0;
 pub const ONE_SIDED_IMBALANCE: u32 = 3;
 /// A share. This many of such an error's sightings are chance misreadings on the other strand.
 pub const STRAY_SHARE: f32 = 0.02;
-/// Nats. Many reads are edited alike, so an error must be ten times as likely as a variant.
-pub const ONE_SIDED_CAUTION: f32 = 2.3;
+/// Nats. Many reads are edited alike, so an error must be five times as likely as a variant, and that
+/// by evidence which is rounded down.
+pub const ONE_SIDED_CAUTION: f32 = 1.6;
 /// The error level of Q13. A base that its motif speaks against is believed no less than that.
 pub const ONE_SIDED_LEVEL: u8 = 19;
 

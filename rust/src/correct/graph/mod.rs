@@ -30,5 +30,6 @@ pub mod thin_copies;
 pub mod training;
 pub mod verdict;
 
+pub use constants::CONFIDENT_WEIGHT;
 pub use corrector::GraphCorrector;
 pub use lookups::Graph;

@@ -182,6 +182,13 @@ impl Successors {
         let are_copies = model.odds.are_copies(sharing + 1, others);
         let unshown = if are_copies { 0 } else { sharing.saturating_sub(shown) };
         let caution = caution(shown + unshown, others, model);
+        // Reads that merely end one after another are no sign of another copy.
+        let keeping = (self.costs[usize::from(read)] - self.costs[self.top]).max(0.0);
+        let cost = if parting < shown.min(sharing) {
+            cost.min(keeping + lone_copy_cost(parting))
+        } else {
+            cost
+        };
         if unshown == 0 {
             return cost - caution;
         }

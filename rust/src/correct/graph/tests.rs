@@ -10,7 +10,7 @@ use super::testing::*;
 use super::{Graph, GraphCorrector};
 use crate::correct::{Change, Correction, Corrector};
 use crate::reads::Read;
-use crate::reads::bases::LETTERS;
+use crate::reads::bases::{LETTERS, code};
 use crate::stop::Stop;
 
 fn corrected_by(graph: Arc<Graph>, bases: &[u8], gives_posteriors: bool) -> (Vec<u8>, Correction) {
@@ -108,4 +108,75 @@ fn placement_settles_most_reads_and_only_as_the_search_would() {
         });
     }
     assert!(settled > 650, "{settled}");
+}
+
+/// A read with the quality `symbol` at `position`, and Q40 elsewhere.
+fn corrected_alone(graph: Graph, bases: &[u8], position: usize, symbol: u8) -> Vec<u8> {
+    let mut qualities = vec![b'I'; bases.len()];
+    qualities[position] = symbol;
+    let corrector = GraphCorrector {
+        graph: Arc::new(graph),
+        makes_indels: true,
+        is_thorough: false,
+        gives_posteriors: false,
+    };
+    let mut corrections = [Correction::default()];
+    corrector.correct(&[Read::new(bases, &qualities)], &mut corrections, &Stop::default()).unwrap();
+    edited(bases, corrections[0].edits.iter().map(|edit| (edit.position as usize, edit.change)))
+}
+
+#[test]
+fn a_read_that_begins_just_before_a_poor_base_mends_it() {
+    let genome = haplotype(false);
+    let (truth, mut model) = (&genome[10..100], model());
+    (model.odds.neutral, model.depth) = ([6.0; _], 2.0);
+    // The second witness has only the read's last k-mer, which holds the base in its middle.
+    let position = LENGTH - K / 2;
+    let read = with_other_base(truth, position);
+    let others: [(&[u8], usize); 3] = [(&read, 1), (&genome[..60], 1), (&genome[100 - K..160], 1)];
+    assert_eq!(corrected_alone(graph_of(model.clone(), &others), &read, position, b'+'), truth);
+    assert_eq!(corrected_alone(graph_of(model, &others), &read, position, b'I'), read);
+}
+
+#[test]
+fn an_allele_stays_whose_other_reads_all_end_soon_after_it() {
+    let (genome, allele) = (haplotype(false), haplotype(true));
+    let (read, mut model) = (&allele[SITE_STEP - 40..][..LENGTH], model());
+    (model.heterozygosity, model.odds.neutral) = (1e-3, [5.0; _]);
+    let mut reads = vec![(&genome[..], 12), (read, 1)];
+    reads.extend((1..8).map(|beyond| (&allele[SITE_STEP - 80..SITE_STEP + beyond], 1)));
+    assert_eq!(corrected_alone(graph_of(model, &reads), read, 40, b'8'), read);
+}
+
+#[test]
+fn an_allele_stays_whose_other_reads_all_lie_beyond_the_reads_end() {
+    let (genome, allele) = (haplotype(false), haplotype(true));
+    let (read, mut model) = (&allele[SITE_STEP + 4 - LENGTH..][..LENGTH], model());
+    (model.depth, model.odds.by_counts) = (8.0, vec![0.0; model.odds.by_counts.len()]);
+    let reads: [(&[u8], usize); 3] =
+        [(&genome, 5), (read, 1), (&allele[SITE_STEP - 2..][..LENGTH], 3)];
+    assert_eq!(corrected_alone(graph_of(model.clone(), &reads), read, LENGTH - 4, b'?'), read);
+    assert_ne!(corrected_alone(graph_of(model, &reads[..2]), read, LENGTH - 4, b'?'), read);
+}
+
+#[test]
+fn a_well_read_base_stays_in_the_palindrome_at_which_reads_fold_back() {
+    // The stem of a hairpin has one mismatch, and others have folded back without it.
+    let genome = haplotype(false);
+    let turned: Vec<u8> = genome[230..300]
+        .iter()
+        .rev()
+        .map(|&letter| LETTERS[3 - usize::from(code(letter))])
+        .collect();
+    let other_fold = [&turned[..40], &with_other_base(&genome[500..550], 3)].concat();
+    let read = [&turned[..40], &genome[500..550]].concat();
+    let mut model = model();
+    model.moves.exit = [7.0; 2];
+    let graph = graph_of(model, &[(&genome, 20), (&other_fold, 20), (&read, 1)]);
+    assert_eq!(corrected_alone(graph, &read, 43, b'I'), read);
+}
+
+fn with_other_base(letters: &[u8], position: usize) -> Vec<u8> {
+    let other = LETTERS[usize::from(code(letters[position]) ^ 1)];
+    edited(letters, std::iter::once((position, Change::Substitute(other))))
 }

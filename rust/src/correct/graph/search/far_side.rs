@@ -6,7 +6,7 @@ use super::super::history::History;
 use super::super::lookups::Lookups;
 use super::super::successors::Sharers;
 use super::event::{Event, Move};
-use super::strand::Strand;
+use super::strand::{ONE_SIDED, Strand};
 use crate::graph::weight;
 use crate::reads::bases::{UNKNOWN, kmer_mask, reverse_complement};
 
@@ -23,6 +23,7 @@ pub fn spare_alleles_at_ends(lookups: &Lookups<'_>, strand: &Strand, events: &mu
         if to_end >= k - 1
             || misreading < VOUCHED_WEIGHT
             || as_read == UNKNOWN
+            || strand.marks[position] & ONE_SIDED != 0
             || !events[number].is_edit()
         {
             continue;
@@ -42,10 +43,9 @@ pub fn spare_alleles_at_ends(lookups: &Lookups<'_>, strand: &Strand, events: &mu
         let (base, own) = (inward as usize & 3, if is_at_start { as_read } else { 3 - as_read });
         let siblings = lookups.successors(History([inward >> 2, 0, 0, 0]), None, 0, None);
         // In a repeat, they are as likely to be of another copy.
-let deepest = (REPEAT_DEPTHS * model.depth).min(FAR_SIDE_DEPTH);
-        let siblings = siblings.filter(|next| {
-            next.has(own) && next.siblings.total() as f32 <= deepest
-        });
+        let deepest = (REPEAT_DEPTHS * model.depth).min(FAR_SIDE_DEPTH);
+        let siblings =
+            siblings.filter(|next| next.has(own) && next.siblings.total() as f32 <= deepest);
         if let Some(next) = siblings {
             let cost = next.costs[usize::from(own)] - next.costs[base];
             events[number]

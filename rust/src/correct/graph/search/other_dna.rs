@@ -1,7 +1,8 @@
 //! Edits that look more like other DNA than like errors are withdrawn.
 
 use super::super::constants::{
-    BORDER_CAUTION, COMMON_EXIT, CONFIDENT_WEIGHT, ISOLATION, SHORTEST_RUN, THIN_DEPTH, WEAK_SHARE, WIDEST_GAP,
+    BORDER_CAUTION, COMMON_EXIT, CONFIDENT_WEIGHT, ISOLATION, SHORTEST_RUN, THIN_DEPTH, WEAK_SHARE,
+    WIDEST_GAP,
 };
 use super::super::model::{Model, Moves};
 use super::clip::{Exit, off_graph};

@@ -127,12 +127,17 @@ impl Profile {
         counts.max().unwrap_or(0).saturating_sub(1)
     }
 
-    /// The most of them that have one of those k-mers and not its neighbour.
+    /// The most of them that have one of those k-mers and not its neighbour, or that have them
+    /// all and may part from the read later.
     #[inline]
     pub fn most_parting(&self, is_reverse: bool, starts: Range<usize>) -> u32 {
         let others = |found: Found| found.entry.count().saturating_sub(1);
-        let neighbours = self.within(is_reverse, starts).windows(2);
-        neighbours.map(|pair| others(pair[0]).abs_diff(others(pair[1]))).max().unwrap_or(0)
+        let within = self.within(is_reverse, starts);
+        let staying = within.iter().copied().map(others).min().unwrap_or(0);
+        within
+            .windows(2)
+            .map(|pair| others(pair[0]).abs_diff(others(pair[1])))
+            .fold(staying, u32::max)
     }
 
     /// The k-mers that start within `starts` on a strand, in the order of the read.

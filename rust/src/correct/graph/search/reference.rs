@@ -130,6 +130,7 @@ proptest! {
         let start = Path { history, place: None, cost: 0.0, last: 0, matched: K, recent: Default::default() };
         let mut beam = Beam::default();
         let exit = beam.walk(&Walk {
+            mate: None,
             lookups: &lookups,
             profile: &profile,
             strand: &strand,

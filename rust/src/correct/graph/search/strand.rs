@@ -16,7 +16,7 @@ pub const LOOK_BOTH_WAYS: u8 = 3;
 pub const SHARED: u8 = 4;
 /// This base is a lesser sibling, and hardly a real one.
 pub const SUSPECT: u8 = 16;
-/// The other reads that have this base are of one strand, and share an error.
+/// If this base is wrong, it is by an error that other reads of its strand are likely to share.
 pub const ONE_SIDED: u8 = 32;
 const DIRECTED: u8 = LOOK | SHARED;
 
@@ -64,20 +64,23 @@ impl Strand {
         }
     }
 
-    /// Mark the errors that other reads of this strand share, and believe such bases less.
+    /// Mark the bases that are not to be believed for being shared, and believe them less.
     fn blame_motifs(&mut self, profile: &Profile, prone: &ProneMotifs) {
-        let mut blames: Vec<Option<f32>> = (0..self.len())
-            .map(|position| prone.blame_alone(motif_before(&self.codes, position)))
-            .collect();
+        let motif = |position: usize| motif_before(&self.codes, position);
+        let mut blames: Vec<_> = (0..self.len()).map(|at| prone.blame_alone(motif(at))).collect();
+        // Where the graph knows a base's strands, they decide.
+        profile.rivalries().for_each(|(position, ..)| blames[position] = None);
         for (position, Found { entry, .. }, end) in profile.rivalries() {
-            if let Some(odds) = prone.blame(entry, end, motif_before(&self.codes, position)) {
-                self.marks[position] |= LOOK_BOTH_WAYS | SUSPECT | ONE_SIDED;
+            if let Some(odds) = prone.blame(entry, end, motif(position)) {
+                self.marks[position] |= LOOK_BOTH_WAYS | SUSPECT;
                 blames[position] = Some(odds);
             }
         }
-        for (level, odds) in self.levels.iter_mut().zip(blames) {
-            let more = (odds.unwrap_or(0.0) / NATS_PER_LEVEL) as u8;
-            *level = level.saturating_add(more).min(ONE_SIDED_LEVEL).max(*level);
+        for (position, odds) in blames.into_iter().enumerate() {
+            let (Some(odds), level) = (odds, self.levels[position]) else { continue };
+            let raised = level.saturating_add((odds / NATS_PER_LEVEL) as u8);
+            self.levels[position] = raised.min(ONE_SIDED_LEVEL).max(level);
+            self.marks[position] |= ONE_SIDED;
         }
     }
 

@@ -9,7 +9,7 @@ use super::super::successors::{Sharers, Successors};
 use super::path::Path;
 use super::profile::Profile;
 use super::strand::{ONE_SIDED, Strand};
-use crate::graph::{End, Found, weight};
+use crate::graph::{End, Found, Sides, weight};
 use crate::reads::bases::{UNKNOWN, kmer_mask};
 
 pub struct Walk<'a> {
@@ -44,7 +44,8 @@ impl Walk<'_> {
         let mut following = self.lookups.kmers.following(path.history.recent(), path.place);
         if self.strand.marks[position] & ONE_SIDED != 0 {
             let own = &mut following[usize::from(self.strand.codes[position] & 3)];
-            if own.entry.is_lesser(End::after(path.history.recent(), self.lookups.model.k)) {
+            let end = End::after(path.history.recent(), self.lookups.model.k);
+            if own.entry.sides(end) >= Sides::MostlyOne {
                 *own = Found::default();
             }
         }
