@@ -16,7 +16,7 @@ import pytest
 
 import ngsfix
 from ngsfix import _core
-from support import COMMAND, run, table
+from support import COMMAND, assert_refused, run, table
 
 
 def records(path):
@@ -187,3 +187,8 @@ def test_no_indels_keeps_every_length_and_still_helps(slipped, tmp_path):
     assert run("correct", paths[0], "-o", tmp_path, "--no-indels").returncode == 0
     assert list(map(len, records(paths[1]))) == list(map(len, records(paths[0])))
     assert ngsfix.evaluate_reads(*paths).gain > 0.1
+
+
+def test_the_flags_by_which_aligners_take_mates_are_explained(tmp_path):
+    done = run("correct", "-1", "R1.fq", "-2", "R2.fq", "-o", tmp_path)
+    assert_refused(done, "-1 and -2 are no flags here")

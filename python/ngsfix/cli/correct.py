@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 from collections import defaultdict
 from textwrap import wrap
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from ngsfix.budget import format_size
 from ngsfix.cli import common
 from ngsfix.correction.method import Option
 from ngsfix.correction.methods import METHODS
+from ngsfix.errors import ArgumentError
 from ngsfix.report.samples import marks_in_words
 from ngsfix.report.trimming import trimming_in_words
 
@@ -169,7 +171,13 @@ def run(arguments: argparse.Namespace) -> None:
     if "help" in arguments:
         common.show(_short_help(getattr(arguments, "method", None)).encode())
         return
-    report = ngsfix.correct(**common.keywords(arguments), progress=not arguments.quiet)
+    keywords = common.keywords(arguments)
+    # Aligners take mates so. To argparse they are negative numbers, and so inputs.
+    if any(
+        path in ("-1", "-2") and not os.path.exists(path) for path in keywords.get("inputs") or ()
+    ):
+        raise ArgumentError("-1 and -2 are no flags here; name the two files one after the other")
+    report = ngsfix.correct(**keywords, progress=not arguments.quiet)
     if arguments.quiet:
         return
     for finding in report.details.get("cycles", {}).get("findings", ()):
