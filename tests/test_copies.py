@@ -87,3 +87,29 @@ def test_two_errors_in_a_fragment_are_no_sign_where_the_sample_has_no_thin_copie
     result = ngsfix.correct_reads(reads.bases, reads.qualities, pairs=True)
     assert result.report.parameters["linked_differences"] == 0
     assert reads.gain(result.sequences) >= 0.99
+
+
+def test_linked_errors_go_where_an_overlapping_mate_refutes_them(thin_beside_deep):
+    genome, probes = random_genome(20_000), Reads([], [], [])
+    for start in range(500, 19_000, 500):
+        true = wrong = genome[start:][:LENGTH]
+        for place in (20, 50, 80):
+            wrong = changed_at(wrong, place)
+        mate = reverse_complement(true)
+        probes += Reads([wrong, mate], ["F" * LENGTH] * 2, [true, mate])
+    reads = probes + thin_beside_deep[1]
+    result = ngsfix.correct_reads(reads.bases, reads.qualities, pairs=True)
+    assert result.report.parameters["linked_differences"] > 0
+    assert probes.gain(result.sequences[: len(probes.bases)]) >= 0.95
+
+
+def test_an_unknown_base_at_a_fork_is_filled_from_its_own_copy():
+    """Placement takes it for an A, which leads into the other copy."""
+    unit = random_genome(100, "unit") + "A" + random_genome(99, "rest")
+    copy = changed_at(changed_at(unit, 60), 100)
+    genome = random_genome(10_000) + unit + random_genome(10_000, 1) + copy + random_genome(500, 2)
+    truth = [copy[start:][:LENGTH] for start in range(25, 45)]
+    unknown = [(copy[:100] + "N" + copy[101:])[start:][:LENGTH] for start in range(25, 45)]
+    reads = Reads(unknown, ["F" * LENGTH] * len(truth), truth) + pairs(genome, 60, phreds=GOOD)
+    result = ngsfix.correct_reads(reads.bases, reads.qualities)
+    assert result.sequences[: len(truth)] == truth

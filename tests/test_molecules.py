@@ -5,7 +5,7 @@ import random
 import pytest
 
 import ngsfix
-from support import changed_at, inserts, misread, random_genome, reverse_complement
+from support import changed_at, dna, inserts, misread, random_genome, reverse_complement
 
 pytestmark = pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
 
@@ -130,4 +130,16 @@ def test_mates_mend_an_adapter_that_is_too_short_for_the_graph():
         sum(read[94:] != true[94:] for read, true in zip(some[:4000], reads.truth, strict=False))
         for some in (reads.bases, corrected(reads).sequences)
     ]
-    assert wrong[1] <= wrong[0] / 4
+    assert wrong[1] <= wrong[0] / 2
+
+
+def test_random_bases_between_insert_and_adapter_are_not_made_alike_in_the_two_mates():
+    rng, genome = random.Random(0), random_genome(20_000)
+    truth = [
+        (strand + dna(rng, 3) + NEXTERA)[:LENGTH]
+        for insert in inserts(genome, 3000, (80, 160))
+        for strand in (insert, reverse_complement(insert))
+    ]
+    reads = misread(truth, phreds=(25, 37, 37))
+    changed = zip(reads.bases, corrected(reads).sequences, reads.truth, strict=True)
+    assert sum(old == true != new for old, new, true in changed) <= 10

@@ -8,7 +8,7 @@
 //!
 //! The count is a float with 8 bits of mantissa: exact up to 511, and within 0.4% up to 8 million.
 //!
-//! At an end where the k-mer is a lesser sibling, the two lowest bits of the mean hold its `Sides`.
+//! At an end where the k-mer is a lesser sibling, the two lowest bits of the mean hold its `OnStrands`.
 //!
 //! A base's weight is ln(3(1-e)/e) for its error chance e: how much likelier it is as read than as
 //! any one other base. Its error level is how far that falls short of the best weight, in whole
@@ -75,10 +75,11 @@ impl End {
     }
 }
 
-/// On which strands a lesser sibling was read, given where the top one was.
+/// On which strands a lesser sibling was read, given where the top one was. An error that repeats
+/// keeps to one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Sides {
-    /// It has too many sightings for its strands to make it an error.
+pub enum OnStrands {
+    /// It is no lesser sibling, or too common, overall or on its own strand, to be such an error.
     Untold,
     Both,
     MostlyOne,
@@ -166,14 +167,14 @@ impl Entry {
     }
 
     #[inline(always)]
-    pub fn sides(self, end: End) -> Sides {
+    pub fn on_strands(self, end: End) -> OnStrands {
         let code = if self.is_lesser(end) { self.0 >> end.mean_shift() & 3 } else { 0 };
-        [Sides::Untold, Sides::Both, Sides::MostlyOne, Sides::One][code as usize]
+        [OnStrands::Untold, OnStrands::Both, OnStrands::MostlyOne, OnStrands::One][code as usize]
     }
 
-    /// The mean at that end becomes the nearest one that spells `sides`.
-    pub fn set_sides(&mut self, end: End, sides: Sides) {
-        let (mean, code) = (self.0 >> end.mean_shift() & 255, sides as u32);
+    /// The mean at that end becomes the nearest one that spells `strands`.
+    pub fn set_on_strands(&mut self, end: End, strands: OnStrands) {
+        let (mean, code) = (self.0 >> end.mean_shift() & 255, strands as u32);
         let nearest = ((mean + 2).saturating_sub(code) & !3) + code;
         self.0 ^= (mean ^ nearest) << end.mean_shift();
     }
@@ -201,11 +202,11 @@ mod tests {
                 prop_assert!((entry.weight(end) - (31 - level) as f32 / 3.0).abs() < 1e-4);
             }
             prop_assert_eq!(entry.is_sound(), count >= 3);
-            for sides in [Sides::Untold, Sides::Both, Sides::MostlyOne, Sides::One] {
+            for strands in [OnStrands::Untold, OnStrands::Both, OnStrands::MostlyOne, OnStrands::One] {
                 let mut lesser = entry;
                 lesser.mark(End::First, false, true);
-                lesser.set_sides(End::First, sides);
-                prop_assert_eq!((lesser.sides(End::First), lesser.count()), (sides, entry.count()));
+                lesser.set_on_strands(End::First, strands);
+                prop_assert_eq!((lesser.on_strands(End::First), lesser.count()), (strands, entry.count()));
                 prop_assert!((lesser.weight(End::First) - entry.weight(End::First)).abs() < 0.13);
             }
         }

@@ -23,7 +23,7 @@ mod text;
 mod unitigs;
 
 pub use evidence::{
-    BEST_WEIGHT, End, Entry, NATS_PER_LEVEL, Sides, TRUSTED_COUNT, WORST_LEVEL, weight,
+    BEST_WEIGHT, End, Entry, NATS_PER_LEVEL, OnStrands, TRUSTED_COUNT, WORST_LEVEL, weight,
 };
 pub use pieces::{Compactor, Judge, Pieces, THIN_COUNT};
 pub use placement::{BATCH, Fork, Mismatch, Placement, Placer};

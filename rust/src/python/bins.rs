@@ -172,10 +172,11 @@ impl Bins {
         block: &Block,
         graph: &Graph,
         orders: Vec<(usize, f32)>,
+        counts_landmarks: bool,
     ) -> PyResult<()> {
         let orders = orders_of(orders)?;
         self.fill(py, pool, block, &|reads, bins, stop| {
-            count_paths(&graph.0, &orders, reads, bins, stop)
+            count_paths(&graph.0, &orders, counts_landmarks, reads, bins, stop)
         })
     }
 

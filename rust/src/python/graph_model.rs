@@ -10,7 +10,7 @@ use crate::correct::graph::history::LONGEST_CONTEXT;
 use crate::correct::graph::junctions::Junction;
 use crate::correct::graph::model::{GRADES, Model, Moves};
 use crate::correct::graph::odds::{LONGEST_RUN, Odds, bin_counts};
-use crate::correct::graph::one_sided::{MOTIF, ProneMotifs};
+use crate::correct::graph::one_strand::{MOTIF, ProneMotifs};
 use crate::error::{Error, Result};
 use crate::graph::BEST_WEIGHT;
 

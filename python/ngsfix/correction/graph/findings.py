@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ngsfix.correction.graph.one_sided import error_motifs
+from ngsfix.correction.graph.one_strand import error_motifs
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.survey.depth import expected_kmers
 from ngsfix.survey.error_model import claimed_errors
@@ -76,7 +76,7 @@ def findings(
                 "sampled_bases": scored[qualities].astype(int).tolist(),
             },
             "tails": list(moves.tails),
-            "error_motifs": error_motifs(parameters.one_sided),
+            "error_motifs": error_motifs(parameters.one_strand),
             "insert_sizes": _insert_sizes(sizes, len(inserts)),
         },
         "warnings": [*warnings, *survey.genome_warnings, *extra_warnings],

@@ -13,7 +13,7 @@ from ngsfix.budget import Budget, format_size
 from ngsfix.correction.graph.findings import findings
 from ngsfix.correction.graph.index import Index
 from ngsfix.correction.graph.moves import Moves
-from ngsfix.correction.graph.one_sided import one_sided_shares
+from ngsfix.correction.graph.one_strand import one_strand_shares
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.correction.graph.passes import contexts_of, unitigs_of
 from ngsfix.correction.graph.plan import plan_contexts, plan_kmers
@@ -148,6 +148,8 @@ def _built(job: Job, budget: Budget, surveyed: Survey, k: int) -> Index:
         )
     if list(parameters.orders) != wanted:
         warnings.append("for lack of memory, repeats were told apart by fewer long contexts")
+    elif context_plan and has_mates and not context_plan.counts_landmarks:
+        warnings.append("for lack of memory, repeats were told apart without the help of mates")
     inserts = _insert_sizes(job, _core.Graph(parameters.model, unitigs)) if has_mates else []
     return replace(index, findings=findings(surveyed, parameters, inserts, plan.peak, warnings))
 
@@ -169,9 +171,9 @@ def _trained(
         parameters = replace(parameters, moves=moves)
         if is_settled:
             break
-    one_sided = one_sided_shares(counts["kept_lessers"])
+    one_strand = one_strand_shares(counts["kept_lessers"])
     rates = linked_rates(counts["linked_bases"], counts["linked_differences"])
-    return replace(parameters, one_sided=one_sided, linked_rates=rates)
+    return replace(parameters, one_strand=one_strand, linked_rates=rates)
 
 
 def _orders(surveyed: Survey, parameters: Parameters) -> list[tuple[int, float]]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ngsfix import _core
 from ngsfix.correction.graph.moves import Moves
-from ngsfix.correction.graph.one_sided import prone_motifs
+from ngsfix.correction.graph.one_strand import prone_motifs
 from ngsfix.correction.graph.thin_copies import NO_LINKS, linked_novelty
 from ngsfix.survey.cycles import Junction
 from ngsfix.survey.error_model import SiblingModel, weight_of
@@ -23,7 +23,7 @@ class Parameters:
     """`depth` is that of k-mers. `orders` has each long context's length and share of it.
 
     `genome_size`, as index files name it, is the `places` of the survey's coverage.
-    `one_sided` and `linked_rates` are what `one_sided_shares` and `linked_rates` give.
+    `one_strand` and `linked_rates` are what `one_strand_shares` and `linked_rates` give.
     """
 
     k: int
@@ -33,7 +33,7 @@ class Parameters:
     moves: Moves
     orders: Sequence[tuple[int, float]] = ()
     junctions: Sequence[Junction] = ()
-    one_sided: Sequence[float] = ()
+    one_strand: Sequence[float] = ()
     linked_rates: Sequence[float] = NO_LINKS
 
     @cached_property
@@ -59,14 +59,14 @@ class Parameters:
             heterozygosity=siblings.heterozygosity,
             place_cost=math.log(2 * max(self.genome_size, 1)),
             junctions=[junction.for_core() for junction in self.junctions],
-            prone_motifs=prone_motifs(self.one_sided),
+            prone_motifs=prone_motifs(self.one_strand),
             linked_novelty=linked_novelty(self.linked_rates),
             **self.moves.costs(),
         )
 
     def as_json(self) -> dict[str, Any]:
         siblings = {name: np.asarray(value).tolist() for name, value in vars(self.siblings).items()}
-        names = ("k", "depth", "genome_size", "orders", "one_sided", "linked_rates")
+        names = ("k", "depth", "genome_size", "orders", "one_strand", "linked_rates")
         plain = {name: getattr(self, name) for name in names}
         return {**plain, "siblings": siblings, "moves": asdict(self.moves)}
 
@@ -83,6 +83,6 @@ class Parameters:
             SiblingModel(**siblings),
             Moves(**stored["moves"]),
             [(length, share) for length, share in stored["orders"]],
-            one_sided=stored.get("one_sided", ()),
+            one_strand=stored.get("one_strand", ()),
             linked_rates=stored.get("linked_rates", NO_LINKS),
         )

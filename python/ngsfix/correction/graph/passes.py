@@ -37,7 +37,7 @@ def unitigs_of(job: Job, parameters: Parameters, plan: KmerPlan) -> _core.Unitig
 
 def contexts_of(job: Job, index: Index, plan: ContextPlan) -> _core.HashedTable:
     shared = job.executor.share(index.graph(), Saving(index.save, _load_graph))
-    fill = Step(_add_paths, (shared, plan.orders))
+    fill = Step(_add_paths, (shared, plan.orders, plan.counts_landmarks))
     shards = count_in_bins(
         job.executor, Feed.of(job.reads), "following paths", plan.binning, fill, _shard
     )
@@ -73,8 +73,9 @@ def _add_paths(
     block: _core.Block,
     graph: _core.Graph,
     orders: list[tuple[int, float]],
+    counts_landmarks: bool,
 ) -> None:
-    bins.add_paths(pool, block, graph, orders)
+    bins.add_paths(pool, block, graph, orders, counts_landmarks)
 
 
 def _shard(pool: _core.Pool, group: _core.BinGroup) -> bytes:

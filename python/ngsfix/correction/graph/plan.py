@@ -16,8 +16,10 @@ MARGIN: float = 1.1
 # Of the contexts that the forks and their depth lead one to expect, more are seen twice: those of
 # errors, and of copies that part further back. Measured on a human chromosome, it is 1.2 to 1.5.
 CONTEXT_EXCESS: float = 1.4
-# The landmarks of mates are counted at every other fork, so they take half as much as an order.
-LANDMARK_ORDERS: float = 0.5
+# In orders: the landmarks of mates take as many entries as two, measured on the same chromosome.
+# They are counted only at the forks that lead towards the mate, which are half of all.
+LANDMARK_ENTRIES: float = 2
+LANDMARK_KEYS: float = 0.5
 KEY_BYTES: int = 8
 
 
@@ -37,6 +39,7 @@ class ContextPlan:
     """`orders` has each context's length and share of the depth."""
 
     orders: Sequence[tuple[int, float]]
+    counts_landmarks: bool
     binning: Binning
 
 
@@ -66,19 +69,22 @@ def plan_contexts(
     *,
     has_mates: bool,
 ) -> ContextPlan | None:
-    """With fewer orders if need be, or none."""
+    """If need be without the landmarks of mates, then with fewer orders, or none."""
     (forks, sightings), orders = unitigs.forks(), list(wanted)
     held = sum(section.size for section in unitigs.sections)
-    landmarks = LANDMARK_ORDERS if has_mates else 0
+    counts_landmarks = has_mates
     while orders:
         # Each copy that passes a fork has a context of each order.
-        entries = (
-            CONTEXT_EXCESS * (len(orders) + landmarks) * (forks + sightings / max(depth, 1)) / 2
-        )
+        kinds = len(orders) + counts_landmarks * LANDMARK_ENTRIES
+        entries = CONTEXT_EXCESS * kinds * (forks + sightings / max(depth, 1)) / 2
         size = _core.HashedTable.estimate(round(entries))
         if held + size <= budget.tables:
-            keys = sightings * (sum(share for _, share in orders) + landmarks)
+            keys = sum(share for _, share in orders) + counts_landmarks * LANDMARK_KEYS
             spare = budget.spare_per_task(held + size)
-            return ContextPlan(orders, Binning.of(keys * KEY_BYTES, spare, _core.SHARDS))
-        orders = orders[::2] if len(orders) > 1 else []
+            binning = Binning.of(sightings * keys * KEY_BYTES, spare, _core.SHARDS)
+            return ContextPlan(orders, counts_landmarks, binning)
+        if counts_landmarks:
+            counts_landmarks = False
+        else:
+            orders = orders[::2] if len(orders) > 1 else []
     return None

@@ -61,20 +61,25 @@ pub const THIN_COPY_CAUTION: f32 = 2.0;
 /// A share of the depth. A real copy may by chance be read this little.
 pub const THIN_COPY_SHARE: f32 = 0.25;
 /// A depth. Up to it, reads that lie beyond a read's end may speak for its base. Deeper, an allele
-/// shows on both sides, and an artefact of the library often on one.
+/// shows on both flanks, and an artefact of the library often on one.
 pub const FAR_SIDE_DEPTH: f32 = 100.0;
 
 // Errors that repeat on one strand.
 
 /// A ratio. A sibling with one sighting for this many of the top one's is kept on whatever strands.
-pub const ONE_SIDED_IMBALANCE: u32 = 3;
+pub const ONE_STRAND_IMBALANCE: u32 = 3;
 /// A share. This many of such an error's sightings are chance misreadings on the other strand.
 pub const STRAY_SHARE: f32 = 0.02;
+/// Nats, for the first sighting and for each further one. The graph keeps only which of these two
+/// steps a sibling's strands reach as evidence. Where both strands are read alike, each further
+/// sighting on the first one's adds ln 2; the steps allow for a little and for much imbalance.
+pub const ON_ONE_STRAND: [f32; 2] = [0.0, 0.55];
+pub const MOSTLY_ON_ONE_STRAND: [f32; 2] = [-0.75, 0.25];
 /// Nats. Many reads are edited alike, so an error must be five times as likely as a variant, and that
 /// by evidence which is rounded down.
-pub const ONE_SIDED_CAUTION: f32 = 1.6;
+pub const ONE_STRAND_CAUTION: f32 = 1.6;
 /// The error level of Q13. A base that its motif speaks against is believed no less than that.
-pub const ONE_SIDED_LEVEL: u8 = 19;
+pub const ONE_STRAND_LEVEL: u8 = 19;
 
 // Thin copies.
 
@@ -141,7 +146,9 @@ pub const MATE_MARGIN: f32 = 1.0;
 pub const MOST_CONFIDENT_CONFLICTS: usize = 2;
 /// The least and the greatest chance that two siblings go with one landmark. The least allows for
 /// a mate that was misread into another copy.
-pub const LANDMARK_LASTS: [f32; 2] = [0.1, 0.9];
+pub const LANDMARK_SHARED: [f32; 2] = [0.1, 0.9];
+/// Pairs. Fewer with one landmark and one base overturn almost nothing, but would fill the table.
+pub const FEWEST_PAIRS: u64 = 4;
 /// Nats. The weight of Q22. The pairs that share a landmark are too few to overturn a better base.
 pub const LANDMARK_WEIGHT: f32 = 6.0;
 /// Pairs. This many draw the insert sizes smoothly, in a few milliseconds.

@@ -117,7 +117,7 @@ impl Contexts<'_> {
         if pairs(best) < 1.0 {
             return;
         }
-        let (most, lasting) = (pairs(best), landmark.lasting(sightings));
+        let (most, lasting) = (pairs(best), landmark.chance_of_both(sightings));
         let scale = (most / shares[best].min(landmark.depth as f32)).min(1.0);
         for (share, seen) in shares.iter_mut().zip(seen) {
             let expected = *share * scale;

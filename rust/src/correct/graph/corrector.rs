@@ -44,7 +44,7 @@ impl Corrector for GraphCorrector {
         for (number, decided) in decided.iter_mut().enumerate().filter(|(_, one)| !one.is_settled) {
             let (read, mate) = (&reads[number], || landmarks.beside(number));
             self.search(&mut decoder, read, &mate, &mut corrections[number], stop)?;
-            if model.has_thin_copies() && read.bases.len() <= LONGEST_PIECE {
+            if model.has_thin_copies() && (1..=LONGEST_PIECE).contains(&read.bases.len()) {
                 decided.signs = decoder.signs(read);
             }
         }
@@ -74,7 +74,8 @@ struct Decided {
     signs: Vec<Sign>,
 }
 
-/// What whole fragments say of their reads' bases, each with the number of its read.
+/// What whole fragments say of their reads' bases, each with the number of its read. Of two on
+/// one base, the later holds.
 fn rulings_of_fragments(
     lookups: &Lookups<'_>,
     reads: &[Read<'_>],
@@ -85,14 +86,14 @@ fn rulings_of_fragments(
     for fragment in fragments(reads) {
         let (corrections, decided) = (&corrections[first..], &decided[first..][..fragment.len()]);
         let mut rule = |side: usize, ruling: Ruling| rulings.push((first + side, ruling));
-        let signs = [0, 1].map(|side| decided.get(side).map_or(&[][..], |one| &one.signs));
-        spare_linked_bases(lookups.model, &mut overlaps, fragment, (signs, corrections), &mut rule);
         // Two mates that placement has settled agree already.
         if let Ok(mates) = fragment.try_into()
             && !decided.iter().all(|one| one.is_settled)
         {
-            overlaps.reconcile(mates, [0, 1].map(|side| &corrections[side].edits[..]), rule);
+            overlaps.reconcile(mates, [0, 1].map(|side| &corrections[side].edits[..]), &mut rule);
         }
+        let signs = [0, 1].map(|side| decided.get(side).map_or(&[][..], |one| &one.signs));
+        spare_linked_bases(lookups.model, &mut overlaps, fragment, (signs, corrections), rule);
         first += fragment.len();
     }
     rulings

@@ -4,7 +4,7 @@ use super::calibration::Calibration;
 use super::constants::COMMON_SLIP;
 use super::junctions::Junction;
 use super::odds::{LONGEST_RUN, Odds};
-use super::one_sided::ProneMotifs;
+use super::one_strand::ProneMotifs;
 use super::thin_copies::STRENGTHS;
 
 #[derive(Clone)]

@@ -1,7 +1,9 @@
 //! Where two mates overlap they read one molecule twice. If they still differ there once each has
 //! been decoded, the better supported base goes into both.
 
-use super::constants::{CONFIDENT_WEIGHT, MATE_MARGIN, MOST_CONFIDENT_CONFLICTS, SURE_OVERLAP};
+use super::constants::{
+    CONFIDENT_WEIGHT, MATE_MARGIN, MOST_CONFIDENT_CONFLICTS, SURE_OVERLAP, VOUCHED_WEIGHT,
+};
 use super::lookups::Lookups;
 use crate::align::mates::{Mate, Overlapper, UNSCORED_PHRED, adapter_stem, shared_bases};
 use crate::correct::{Change, Correction, Edit};
@@ -9,12 +11,12 @@ use crate::graph::{BEST_WEIGHT, weight};
 use crate::reads::bases::{LETTERS, UNKNOWN, code, complement, kmers};
 use crate::reads::{Read, are_mates};
 
-/// What a base of one mate is to be, whatever its own decoding made of it.
+/// What its fragment says that a base is, whatever its read's decoding made of it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Ruling {
     pub position: usize,
     pub base: u8,
-    /// Log-odds against the other mate's rival.
+    /// Log-odds against the base that it prevails over.
     pub margin: f32,
 }
 
@@ -109,6 +111,14 @@ impl<'a> Overlaps<'a> {
         (overlap.log_odds >= SURE_OVERLAP).then_some(overlap.fragment)
     }
 
+    /// For the mates that `molecule` last found to be of that `length`: where the other one read the
+    /// base that this `side` read at `position`, if it did.
+    pub fn facing(&self, side: usize, position: usize, length: usize) -> Option<usize> {
+        let [own, other] = [side, 1 - side].map(|side| &self.decoded[side].origins);
+        let at = own.iter().position(|origin| origin.position == Some(position))?;
+        other.get(length.checked_sub(at + 1)?)?.position
+    }
+
     /// Give `rule` the side, 0 or 1, and the ruling for each base that yields to its mate.
     pub fn reconcile(
         &mut self,
@@ -117,7 +127,9 @@ impl<'a> Overlaps<'a> {
         mut rule: impl FnMut(usize, Ruling),
     ) {
         let Some(length) = self.molecule(mates, edits) else { return };
-        self.reconcile_adapters(mates, length, &mut rule);
+        if let Some((side, ruling)) = self.reconcile_adapters(mates, length) {
+            rule(side, ruling);
+        }
         // What lies beyond is adapter, whose k-mers many reads share.
         self.decoded.iter_mut().for_each(|decoded| decoded.codes.truncate(length));
         let [first, second] = &self.decoded;
@@ -147,29 +159,23 @@ impl<'a> Overlaps<'a> {
         }
     }
 
-    /// Both mates read the same first bases of adapter after a molecule of that `length`. Too few
-    /// of them may follow for the graph to place them.
-    fn reconcile_adapters(
-        &self,
-        mates: &[Read<'_>; 2],
-        length: usize,
-        rule: &mut impl FnMut(usize, Ruling),
-    ) {
+    /// Most kits' two adapters begin alike, after a molecule of that `length`. Too few of their bases
+    /// may follow for the graph to place them. Other kits' differ, so only a very poor base yields,
+    /// and only if it is the one difference.
+    fn reconcile_adapters(&self, mates: &[Read<'_>; 2], length: usize) -> Option<(usize, Ruling)> {
         let [first, second] = self.decoded.each_ref().map(|decoded| &decoded.codes);
-        let stem = adapter_stem(first, second, length).unwrap_or_default();
-        for at in stem.filter(|&at| first[at] != second[at]) {
-            let claims =
-                self.claim(mates, 0, at).zip(self.claim(mates, 1, at)).map(<[Claim; 2]>::from);
-            let Some(claims) = claims.filter(|claims| claims.iter().all(|claim| !claim.is_edit))
-            else {
-                continue;
-            };
-            let lead = claims[0].weight - claims[1].weight;
-            let (loser, base) = if lead > 0.0 { (1, first[at]) } else { (0, second[at]) };
-            if lead.abs() >= MATE_MARGIN {
-                rule(loser, Ruling { position: claims[loser].position, base, margin: lead.abs() });
-            }
-        }
+        let mut differing =
+            adapter_stem(first, second, length)?.filter(|&at| first[at] != second[at]);
+        let at = differing.next().filter(|_| differing.next().is_none())?;
+        let claims = [self.claim(mates, 0, at)?, self.claim(mates, 1, at)?];
+        let loser = usize::from(claims[0].weight > claims[1].weight);
+        let (poor, good) = (claims[loser], claims[1 - loser]);
+        let is_clear = poor.weight < VOUCHED_WEIGHT
+            && good.weight >= CONFIDENT_WEIGHT
+            && !poor.is_edit
+            && !good.is_edit;
+        let (base, margin) = ([second, first][loser][at], good.weight - poor.weight);
+        is_clear.then_some((loser, Ruling { position: poor.position, base, margin }))
     }
 
     /// Of the base `at` in a decoded mate, unless it was inserted.

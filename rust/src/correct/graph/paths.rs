@@ -15,10 +15,12 @@ use crate::reads::Read;
 use crate::reads::bases::LETTERS;
 use crate::stop::Stop;
 
-/// Put the key of each context of each fork that `reads` pass into `bins`.
+/// Put the key of each context of each fork that `reads` pass into `bins`, and if asked that
+/// of the mate's landmark.
 pub fn count_paths(
     graph: &Graph,
     orders: &[Order],
+    counts_landmarks: bool,
     reads: &[Read<'_>],
     bins: &mut Bins,
     stop: &Stop,
@@ -36,8 +38,15 @@ pub fn count_paths(
         let reads = waiting.split_off(..size).unwrap_or_default();
         let placements = placer.place_all(reads.iter().copied(), false);
         for (number, (read, placement)) in reads.iter().zip(&*placements).enumerate() {
-            let mate =
-                || Landmark::at(text, rarest_place(text, &placements[mate_of(reads, number)?])?);
+            let mate = || {
+                Landmark::at(
+                    text,
+                    rarest_place(
+                        text,
+                        &placements[mate_of(reads, number).filter(|_| counts_landmarks)?],
+                    )?,
+                )
+            };
             if (strays_often && !placement.is_whole) || (slips && !placement.forks.is_empty()) {
                 let mate = mate();
                 strayed.extend(pieces(read).map(|(_, piece)| (piece, mate)));

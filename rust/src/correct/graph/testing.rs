@@ -8,7 +8,7 @@ use super::Graph;
 use super::calibration::{Calibration, POSITIONS, QUALITIES};
 use super::model::{BURST_SIZES, GRADES, Model, Moves};
 use super::odds::{BINS, CLASSES, LONGEST_RUN, Odds};
-use super::one_sided::ProneMotifs;
+use super::one_strand::ProneMotifs;
 use super::verdict::judge;
 use crate::correct::Change;
 use crate::graph::Store;

@@ -8,7 +8,7 @@ use super::search::{Event, Move};
 use crate::correct::{Change, Correction};
 use crate::graph::weight;
 use crate::reads::Read;
-use crate::reads::bases::{UNKNOWN, code};
+use crate::reads::bases::{UNKNOWN, code, complement};
 
 /// The signs of a fragment add up to 0, 1, or at least 2.
 pub const STRENGTHS: usize = 3;
@@ -47,8 +47,8 @@ pub fn strength_at(signs: &[Sign], position: usize) -> usize {
     strength(signs.iter().filter(|sign| sign.position.abs_diff(position) > BURST_REACH))
 }
 
-/// Give `rule` the side, 0 or 1, and the ruling for each edit that the fragment's signs speak
-/// against. `signs` and `corrections` are those of its reads.
+/// Give `rule` the side, 0 or 1, and a ruling that keeps the base for each edit that the fragment's
+/// signs speak against. `signs` and `corrections` are by side.
 pub fn spare_linked_bases(
     model: &Model,
     overlaps: &mut Overlaps<'_>,
@@ -56,7 +56,8 @@ pub fn spare_linked_bases(
     (signs, corrections): ([&[Sign]; 2], &[Correction]),
     mut rule: impl FnMut(usize, Ruling),
 ) {
-    if strength(signs.into_iter().flatten()) < STRENGTHS - 1 {
+    // The edit itself is one of the signs.
+    if strength(signs.into_iter().flatten()) < 2 {
         return;
     }
     let mates = fragment.try_into().ok().filter(|_| Overlaps::are_one_molecule(fragment));
@@ -64,28 +65,37 @@ pub fn spare_linked_bases(
     for (side, (read, correction)) in fragment.iter().zip(corrections).enumerate() {
         for edit in &correction.edits {
             let position = edit.position as usize;
-            if !matches!(edit.change, Change::Substitute(_))
-                || code(read.bases[position]) == UNKNOWN
+            if !matches!(edit.change, Change::Substitute(_)) || !is_well_read(model, read, position)
             {
                 continue;
             }
+            let base = code(read.bases[position]);
             let misreading = weight(model.calibration.level(read, position));
-            let margin = |strength: usize| model.linked_novelty[strength] - misreading;
-            if margin(STRENGTHS - 1) >= EDIT_MARGIN || !is_well_read(model, read, position) {
+            let margin =
+                |linked: usize| misreading - model.linked_novelty[linked.min(STRENGTHS - 1)];
+            if base == UNKNOWN || margin(STRENGTHS) <= -EDIT_MARGIN {
                 continue;
             }
-            let mut all = strength_at(signs[side], position);
-            if let Some(mates) = mates {
-                let edits = [0, 1].map(|side| &corrections[side].edits[..]);
-                let length = *molecule.get_or_insert_with(|| overlaps.molecule(mates, edits));
-                // Where they overlap, the mate has no sign that the read lacks.
-                let is_beyond =
-                    |sign: &&Sign| length.is_none_or(|all| sign.position + read.bases.len() < all);
-                all += strength(signs[1 - side].iter().filter(is_beyond));
-            }
-            let margin = margin(all.min(STRENGTHS - 1));
-            if margin < EDIT_MARGIN {
-                rule(side, Ruling { position, base: code(read.bases[position]), margin: -margin });
+            let molecule = *molecule.get_or_insert_with(|| {
+                overlaps.molecule(mates?, [0, 1].map(|side| &corrections[side].edits[..]))
+            });
+            // Where they overlap, the mate has no sign that the read lacks.
+            let is_beyond = |sign: &&Sign| {
+                mates.is_some()
+                    && molecule.is_none_or(|length| sign.position + read.bases.len() < length)
+            };
+            let margin = margin(
+                strength_at(signs[side], position)
+                    + strength(signs[1 - side].iter().filter(is_beyond)),
+            );
+            let facing = molecule.and_then(|length| overlaps.facing(side, position, length));
+            let is_refuted =
+                facing.is_some_and(|at| code(fragment[1 - side].bases[at]) != complement(base));
+            if margin > -EDIT_MARGIN && !is_refuted {
+                rule(side, Ruling { position, base, margin });
+                if let Some(position) = facing {
+                    rule(1 - side, Ruling { position, base: complement(base), margin });
+                }
             }
         }
     }

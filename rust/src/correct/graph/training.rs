@@ -7,12 +7,12 @@ use rayon::prelude::*;
 use super::lookups::Graph;
 use super::model::{BURST_SIZES, GRADES, Model, Recent, grade};
 use super::odds::LONGEST_RUN;
-use super::one_sided::{least_evidence, motif_before};
+use super::one_strand::{least_evidence, motif_before};
 use super::search::{Care, Decoder, Event, Exit, Move};
 use super::survey::SampledRead;
 use super::thin_copies::{STRENGTHS, is_well_read, strength_at};
 use crate::error::Result;
-use crate::graph::{Found, Placer, Sides, WORST_LEVEL, weight};
+use crate::graph::{Found, OnStrands, Placer, WORST_LEVEL, weight};
 use crate::reads::Read;
 use crate::reads::bases::{UNKNOWN, encode};
 use crate::stop::Stop;
@@ -39,7 +39,7 @@ pub struct MoveCounts {
     /// The codes after each forward exit into other DNA.
     pub tails: Vec<Vec<u8>>,
     /// Each lesser sibling that a read kept, and whose strands may tell: its place and motif, and
-    /// the evidence that it is one-sided.
+    /// the evidence that it is an error of one strand.
     pub kept_lessers: BTreeMap<(usize, usize), f32>,
     /// Bases, by the strength of their read's other signs of a thin copy and by their error level;
     /// and those of them that were edited.
@@ -68,10 +68,10 @@ impl MoveCounts {
 
     fn note_lessers(&mut self, decoder: &Decoder<'_>) {
         for (position, Found { entry, place }, end) in decoder.kept_lessers() {
-            if let Some(place) = place.filter(|_| entry.sides(end) != Sides::Untold) {
+            if let Some(place) = place.filter(|_| entry.on_strands(end) != OnStrands::Untold) {
                 let key =
                     (2 * place.position() + end as usize, motif_before(decoder.codes(), position));
-                self.kept_lessers.insert(key, least_evidence(entry.sides(end), entry.count()));
+                self.kept_lessers.insert(key, least_evidence(entry.on_strands(end), entry.count()));
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use super::constants::{FORK_CHANCE, FORK_SIGHTINGS, MISREAD_CHANCE};
 use super::odds::{Odds, Run, Siblings};
-use super::one_sided::sides_of;
+use super::one_strand::on_strands;
 use crate::graph::{End, Entry};
 
 /// Mark the forks and the lessers among siblings, and say which are misreadings beyond doubt.
@@ -26,7 +26,7 @@ pub fn judge(
     for base in (0..4).filter(|&base| count(base) > 1.0) {
         entries[base].mark(end, is_fork && is_real(base), base != top);
         if base != top {
-            entries[base].set_sides(end, sides_of(strands[base], strands[top]));
+            entries[base].set_on_strands(end, on_strands(strands[base], strands[top]));
         }
     }
     std::array::from_fn(|base| base != top && real[base] < MISREAD_CHANCE * count(base))

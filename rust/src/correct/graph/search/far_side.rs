@@ -1,12 +1,13 @@
 //! Near a read's end, the reads that share one of its alleles may all lie beyond that end, and have
-//! no k-mer in common with it. They show where the path is followed on and looked back from.
+//! no k-mer in common with it. To find them, the path is followed k bases past the allele,
+//! and the siblings that lead back into it are looked up.
 
 use super::super::constants::{FAR_SIDE_DEPTH, REPEAT_DEPTHS, VOUCHED_WEIGHT};
 use super::super::history::History;
 use super::super::lookups::Lookups;
 use super::super::successors::Sharers;
 use super::event::{Event, Move};
-use super::strand::{ONE_SIDED, Strand};
+use super::strand::{ONE_STRAND, Strand};
 use crate::graph::weight;
 use crate::reads::bases::{UNKNOWN, kmer_mask, reverse_complement};
 
@@ -23,7 +24,7 @@ pub fn spare_alleles_at_ends(lookups: &Lookups<'_>, strand: &Strand, events: &mu
         if to_end >= k - 1
             || misreading < VOUCHED_WEIGHT
             || as_read == UNKNOWN
-            || strand.marks[position] & ONE_SIDED != 0
+            || strand.marks[position] & ONE_STRAND != 0
             || !events[number].is_edit()
         {
             continue;

@@ -93,7 +93,7 @@ impl Gaps {
                 weights + (most - scored) as f32 * (odds.neutral[0] - UNSCORED_CAUTION);
             sightings += most;
         }
-        // The search has its reasons for leaving a base that many reads contradict.
+        // Where many reads contradict it, the search left it as a variant or as other DNA.
         if !(1..THIN_COUNT).contains(&sightings) {
             return None;
         }

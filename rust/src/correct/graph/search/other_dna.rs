@@ -48,7 +48,8 @@ pub fn spare_other_dna(
     }
 }
 
-/// A path that has gone on into another piece of its read must not rewrite it. It gets there by
+/// In a read that was joined from several pieces of DNA, a path must not rewrite the next piece. It
+/// gets there by
 /// chance, through the palindrome at which a read folds back, or along another read's joint.
 pub fn spare_pieces(
     events: &mut [Event],

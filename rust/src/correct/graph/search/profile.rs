@@ -127,8 +127,8 @@ impl Profile {
         counts.max().unwrap_or(0).saturating_sub(1)
     }
 
-    /// The most of them that have one of those k-mers and not its neighbour, or that have them
-    /// all and may part from the read later.
+    /// The most other reads that part from this one together, among the k-mers that start within
+    /// `starts`. Those that have all of these k-mers may do so later, and count too.
     #[inline]
     pub fn most_parting(&self, is_reverse: bool, starts: Range<usize>) -> u32 {
         let others = |found: Found| found.entry.count().saturating_sub(1);

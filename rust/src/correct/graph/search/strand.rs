@@ -1,9 +1,9 @@
 //! A read in the direction of a walk, with what its profile tells about each base.
 
-use super::super::constants::ONE_SIDED_LEVEL;
+use super::super::constants::ONE_STRAND_LEVEL;
 use super::super::model::Model;
 use super::super::odds::bin;
-use super::super::one_sided::{ProneMotifs, motif_before};
+use super::super::one_strand::{ProneMotifs, motif_before};
 use super::profile::Profile;
 use crate::graph::{Found, NATS_PER_LEVEL, TRUSTED_COUNT, WORST_LEVEL};
 use crate::reads::Read;
@@ -17,7 +17,7 @@ pub const SHARED: u8 = 4;
 /// This base is a lesser sibling, and hardly a real one.
 pub const SUSPECT: u8 = 16;
 /// If this base is wrong, it is by an error that other reads of its strand are likely to share.
-pub const ONE_SIDED: u8 = 32;
+pub const ONE_STRAND: u8 = 32;
 const DIRECTED: u8 = LOOK | SHARED;
 
 #[derive(Default)]
@@ -79,8 +79,8 @@ impl Strand {
         for (position, odds) in blames.into_iter().enumerate() {
             let (Some(odds), level) = (odds, self.levels[position]) else { continue };
             let raised = level.saturating_add((odds / NATS_PER_LEVEL) as u8);
-            self.levels[position] = raised.min(ONE_SIDED_LEVEL).max(level);
-            self.marks[position] |= ONE_SIDED;
+            self.levels[position] = raised.min(ONE_STRAND_LEVEL).max(level);
+            self.marks[position] |= ONE_STRAND;
         }
     }
 
@@ -91,7 +91,7 @@ impl Strand {
         self.junctions.clear();
         self.junctions.extend(other.junctions.iter().map(turned));
         let turn = |mark: u8| {
-            (mark & DIRECTED) << 1 | (mark >> 1 & DIRECTED) | (mark & (SUSPECT | ONE_SIDED))
+            (mark & DIRECTED) << 1 | (mark >> 1 & DIRECTED) | (mark & (SUSPECT | ONE_STRAND))
         };
         self.codes.clear();
         self.codes.extend(other.codes.iter().rev().map(|&code| complement(code)));

@@ -8,8 +8,8 @@ use super::super::lookups::Lookups;
 use super::super::successors::{Sharers, Successors};
 use super::path::Path;
 use super::profile::Profile;
-use super::strand::{ONE_SIDED, Strand};
-use crate::graph::{End, Found, Sides, weight};
+use super::strand::{ONE_STRAND, Strand};
+use crate::graph::{End, Found, OnStrands, weight};
 use crate::reads::bases::{UNKNOWN, kmer_mask};
 
 pub struct Walk<'a> {
@@ -42,10 +42,10 @@ impl Walk<'_> {
     #[inline(always)]
     pub fn following(&self, path: &Path, position: usize) -> [Found; 4] {
         let mut following = self.lookups.kmers.following(path.history.recent(), path.place);
-        if self.strand.marks[position] & ONE_SIDED != 0 {
+        if self.strand.marks[position] & ONE_STRAND != 0 {
             let own = &mut following[usize::from(self.strand.codes[position] & 3)];
             let end = End::after(path.history.recent(), self.lookups.model.k);
-            if own.entry.sides(end) >= Sides::MostlyOne {
+            if own.entry.on_strands(end) >= OnStrands::MostlyOne {
                 *own = Found::default();
             }
         }
@@ -77,7 +77,7 @@ impl Walk<'_> {
     /// `Successors::witnessed` for the read's base at `position`.
     #[inline]
     pub fn witnessed(&self, position: usize, successors: &Successors, cost: f32) -> f32 {
-        if self.strand.marks[position] & ONE_SIDED != 0 {
+        if self.strand.marks[position] & ONE_STRAND != 0 {
             return cost;
         }
         let model = self.lookups.model;

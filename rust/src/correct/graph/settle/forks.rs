@@ -7,7 +7,7 @@ use super::super::contexts::{self, Order};
 use super::super::history::History;
 use super::super::landmarks::Landmark;
 use super::super::lookups::Lookups;
-use super::super::one_sided::MOTIFS;
+use super::super::one_strand::MOTIFS;
 use super::super::successors::Choice;
 use crate::graph::hashed::Key;
 use crate::graph::{End, Fork, Mismatch, Placement, THIN_COUNT, weight};
@@ -153,7 +153,8 @@ impl<'a> Forks<'a> {
                 return false;
             };
             let following = self.lookups.kmers.following(history.recent(), fork.after);
-            let lasting = mate.lasting(following.iter().map(|found| found.entry.count()).sum());
+            let lasting =
+                mate.chance_of_both(following.iter().map(|found| found.entry.count()).sum());
             (pairs as f32 / contexts::unseen(pairs as f32, lasting)).ln() > misreading(fork)
         };
         let mut contested = placement.forks.iter().filter(is_contested).peekable();

@@ -14,7 +14,7 @@ use super::landmarks::{Landmarks, batch_size};
 use super::lookups::Lookups;
 use super::search::Event;
 use crate::graph::{Mismatch, Placement, Placer};
-use crate::reads::bases::{LETTERS, code};
+use crate::reads::bases::{LETTERS, UNKNOWN, code};
 use crate::reads::{Mate, Read};
 
 /// Give `settled` the number and the sorted events of each read that needs no search, in any order.
@@ -95,7 +95,8 @@ fn add_repairs(
     repairs: &[Mismatch],
 ) -> Result<(), Doubt> {
     for repair in repairs {
-        let is_undone = code(read.bases[repair.position]) == repair.base
+        // Only the search weighs what an unknown base is.
+        let is_undone = [repair.base, UNKNOWN].contains(&code(read.bases[repair.position]))
             || placement.mismatches.iter().any(|other| other.position == repair.position);
         if is_undone {
             return Err(Doubt::Other);

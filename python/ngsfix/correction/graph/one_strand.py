@@ -14,15 +14,19 @@ from ngsfix.stats.distributions import Floats
 MOTIFS: int = 4**_core.MOTIF
 # The shares of errors among a motif's lesser siblings that are weighed against each other.
 SHARES: Floats = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
-# In nats: the most that one sibling can tell, since duplicates may have made it one-sided.
+# In nats: the most that one sibling can tell, since duplicates may have made it keep to one strand.
 MOST_EVIDENCE: float = 5
 # In nats: by how much errors that repeat must explain the sample better than none do.
 CLEARLY_BETTER_FIT: float = 12
+# In nats: the same for one motif, which takes two siblings. Without that, its share is at most so
+# much, and only the strands of many sightings can outweigh it.
+PROOF_OF_A_MOTIF: float = 6
+MOST_UNPROVEN: float = 0.2
 # Of the EM, whose shares have settled to two digits by then.
 ROUNDS: int = 30
 
 
-def one_sided_shares(kept_lessers: Sequence[tuple[int, float]]) -> list[float]:
+def one_strand_shares(kept_lessers: Sequence[tuple[int, float]]) -> list[float]:
     """By motif, the share of the kept lesser siblings that are errors; empty if the run has none.
 
     Each sibling comes with its motif and the evidence of its strands. How common each of `SHARES`
@@ -47,7 +51,9 @@ def one_sided_shares(kept_lessers: Sequence[tuple[int, float]]) -> list[float]:
         prior = posteriors.mean(axis=0)
     if np.log(likelihoods @ prior).sum() + best.sum() < CLEARLY_BETTER_FIT:
         return []
-    return [float(share) for share in posteriors @ SHARES]
+    is_proven = best[:, 0] - fits[:, 0] >= PROOF_OF_A_MOTIF
+    shares = np.minimum(posteriors @ SHARES, np.where(is_proven, 1, MOST_UNPROVEN))
+    return [float(share) for share in shares]
 
 
 def error_motifs(shares: Sequence[float]) -> dict[str, float]:

@@ -2,8 +2,10 @@
 //! again, and often at a good quality. Reads of the other strand come to that place through other
 //! bases and are spared, whereas a real variant is read on both.
 
-use super::constants::{ONE_SIDED_CAUTION, ONE_SIDED_IMBALANCE, STRAY_SHARE};
-use crate::graph::{End, Entry, Sides};
+use super::constants::{
+    MOSTLY_ON_ONE_STRAND, ON_ONE_STRAND, ONE_STRAND_CAUTION, ONE_STRAND_IMBALANCE, STRAY_SHARE,
+};
+use crate::graph::{End, Entry, OnStrands};
 
 /// A place's motif is the three bases that were read before it.
 pub const MOTIF: usize = 3;
@@ -16,30 +18,30 @@ pub fn motif_before(codes: &[u8], position: usize) -> usize {
 }
 
 /// How a lesser sibling's sightings lie on the two strands, beside those of the top one.
-pub fn sides_of(lesser: [u32; 2], top: [u32; 2]) -> Sides {
+pub fn on_strands(lesser: [u32; 2], top: [u32; 2]) -> OnStrands {
     let own = usize::from(lesser[1] > lesser[0]);
     let (count, top_count) = (lesser[0] + lesser[1], top[0] + top[1]);
     // An error is outnumbered even on its own strand.
-    if ONE_SIDED_IMBALANCE * count >= top_count || lesser[own] > top[own] {
-        return Sides::Untold;
+    if ONE_STRAND_IMBALANCE * count >= top_count || lesser[own] > top[own] {
+        return OnStrands::Untold;
     }
     let share = (top[own] + 1) as f32 / (top_count + 2) as f32;
     let evidence = lesser[own] as f32 * ((1.0 - STRAY_SHARE) / share).ln()
         + lesser[1 - own] as f32 * (STRAY_SHARE / (1.0 - share)).ln()
         - std::f32::consts::LN_2;
-    let reaches = |sides: &Sides| evidence >= least_evidence(*sides, count);
-    [Sides::One, Sides::MostlyOne].into_iter().find(reaches).unwrap_or(Sides::Both)
+    let reaches = |strands: &OnStrands| evidence >= least_evidence(*strands, count);
+    [OnStrands::One, OnStrands::MostlyOne].into_iter().find(reaches).unwrap_or(OnStrands::Both)
 }
 
-/// Nats: how much likelier such sightings are of an error that repeats than of a real sibling. Where
-/// both strands are read alike, each sighting after the first could add ln 2.
-pub fn least_evidence(sides: Sides, count: u32) -> f32 {
-    let further = count.saturating_sub(1) as f32;
-    match sides {
-        Sides::One => 0.55 * further,
-        Sides::MostlyOne => 0.25 * further - 0.75,
-        Sides::Both | Sides::Untold => f32::NEG_INFINITY,
-    }
+/// Nats: at least how much likelier such sightings are of an error that repeats than of a real
+/// sibling.
+pub fn least_evidence(strands: OnStrands, count: u32) -> f32 {
+    let [first, each_further] = match strands {
+        OnStrands::One => ON_ONE_STRAND,
+        OnStrands::MostlyOne => MOSTLY_ON_ONE_STRAND,
+        OnStrands::Both | OnStrands::Untold => return f32::NEG_INFINITY,
+    };
+    first + each_further * count.saturating_sub(1) as f32
 }
 
 /// By motif: the log-odds that a lesser sibling which would be kept is an error that repeats.
@@ -51,14 +53,14 @@ impl ProneMotifs {
     /// after `motif`; none unless they are decisive.
     #[inline]
     pub fn blame(&self, entry: Entry, end: End, motif: usize) -> Option<f32> {
-        let odds = self.0.as_ref()?[motif] + least_evidence(entry.sides(end), entry.count());
-        Some(odds).filter(|&odds| odds >= ONE_SIDED_CAUTION)
+        let odds = self.0.as_ref()?[motif] + least_evidence(entry.on_strands(end), entry.count());
+        Some(odds).filter(|&odds| odds >= ONE_STRAND_CAUTION)
     }
 
     /// The same by the motif alone, which is all there is where no other read shares the base.
     #[inline]
     pub fn blame_alone(&self, motif: usize) -> Option<f32> {
-        Some(self.0.as_ref()?[motif]).filter(|&odds| odds >= ONE_SIDED_CAUTION)
+        Some(self.0.as_ref()?[motif]).filter(|&odds| odds >= ONE_STRAND_CAUTION)
     }
 }
 
@@ -67,13 +69,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_a_minority_on_one_of_two_well_read_strands_is_one_sided() {
-        assert_eq!(sides_of([8, 0], [45, 50]), Sides::One);
-        assert_eq!(sides_of([1, 40], [500, 460]), Sides::One);
-        assert_eq!(sides_of([4, 4], [45, 50]), Sides::Both);
+    fn only_a_minority_on_one_of_two_well_read_strands_is_one_strand() {
+        assert_eq!(on_strands([8, 0], [45, 50]), OnStrands::One);
+        assert_eq!(on_strands([1, 40], [500, 460]), OnStrands::One);
+        assert_eq!(on_strands([4, 4], [45, 50]), OnStrands::Both);
         // As at the edge of a capture target, or in an amplicon that is read from one end.
-        assert_eq!(sides_of([8, 0], [90, 5]), Sides::Both);
-        assert_eq!(sides_of([8, 0], [0, 90]), Sides::Untold);
-        assert_eq!(sides_of([20, 0], [25, 30]), Sides::Untold);
+        assert_eq!(on_strands([8, 0], [90, 5]), OnStrands::Both);
+        assert_eq!(on_strands([8, 0], [0, 90]), OnStrands::Untold);
+        assert_eq!(on_strands([20, 0], [25, 30]), OnStrands::Untold);
     }
 }
