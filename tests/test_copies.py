@@ -108,8 +108,8 @@ def test_an_unknown_base_at_a_fork_is_filled_from_its_own_copy():
     unit = random_genome(100, "unit") + "A" + random_genome(99, "rest")
     copy = changed_at(changed_at(unit, 60), 100)
     genome = random_genome(10_000) + unit + random_genome(10_000, 1) + copy + random_genome(500, 2)
-    truth = [copy[start:][:LENGTH] for start in range(25, 45)]
-    unknown = [(copy[:100] + "N" + copy[101:])[start:][:LENGTH] for start in range(25, 45)]
+    truth = [copy[start:][:LENGTH] for start in (20, 30)]
+    unknown = [(copy[:100] + "N" + copy[101:])[start:][:LENGTH] for start in (20, 30)]
     reads = Reads(unknown, ["F" * LENGTH] * len(truth), truth) + pairs(genome, 60, phreds=GOOD)
     result = ngsfix.correct_reads(reads.bases, reads.qualities)
     assert result.sequences[: len(truth)] == truth

@@ -11,7 +11,6 @@ use pyo3::types::PyBytes;
 use super::bins::{in_shares, shares};
 use super::graph_model::GraphModel;
 use super::pool::Pool;
-use crate::correct::graph::landmarks::is_worth_keeping;
 use crate::correct::graph::verdict::judge;
 use crate::error::{Error, Result, reserve};
 use crate::graph::hashed::{LEVEL_MASK, Waiting, shard_of};
@@ -201,7 +200,7 @@ impl BinGroup {
         Ok(shares.iter().map(|bytes| PyBytes::new(py, bytes)).collect())
     }
 
-    /// The contexts that are worth keeping, as a shard of a hashed table. The group must be that
+    /// The contexts seen more than once, as a shard of a hashed table. The group must be that
     /// shard's bins.
     fn shard<'py>(&self, py: Python<'py>, pool: &Pool) -> PyResult<Bound<'py, PyBytes>> {
         let shares = self.run(py, pool, &|bins, stop| {
@@ -209,7 +208,7 @@ impl BinGroup {
             self.each_bin(bins, stop, |tally, records| {
                 tally.each(records, Kind::Keys { level_mask: LEVEL_MASK }, |counted| {
                     reserve(&mut contexts, 1, "the long contexts")?;
-                    contexts.extend(is_worth_keeping(&counted).then(|| Waiting::of(&counted)));
+                    contexts.extend((counted.count > 1).then(|| Waiting::of(&counted)));
                     Ok(())
                 })
             })?;

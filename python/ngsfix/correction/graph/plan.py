@@ -20,6 +20,8 @@ CONTEXT_EXCESS: float = 1.4
 # They are counted only at the forks that lead towards the mate, which are half of all.
 LANDMARK_ENTRIES: float = 2
 LANDMARK_KEYS: float = 0.5
+# For what is held beside the table while it is counted.
+LANDMARK_MARGIN: float = 1.3
 KEY_BYTES: int = 8
 
 
@@ -78,7 +80,8 @@ def plan_contexts(
         kinds = len(orders) + counts_landmarks * LANDMARK_ENTRIES
         entries = CONTEXT_EXCESS * kinds * (forks + sightings / max(depth, 1)) / 2
         size = _core.HashedTable.estimate(round(entries))
-        if held + size <= budget.tables:
+        # Landmarks add least, so they are not worth a table that only just fits.
+        if held + size * (LANDMARK_MARGIN if counts_landmarks else 1) <= budget.tables:
             keys = sum(share for _, share in orders) + counts_landmarks * LANDMARK_KEYS
             spare = budget.spare_per_task(held + size)
             binning = Binning.of(sightings * keys * KEY_BYTES, spare, _core.SHARDS)

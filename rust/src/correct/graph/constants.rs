@@ -147,8 +147,6 @@ pub const MOST_CONFIDENT_CONFLICTS: usize = 2;
 /// The least and the greatest chance that two siblings go with one landmark. The least allows for
 /// a mate that was misread into another copy.
 pub const LANDMARK_SHARED: [f32; 2] = [0.1, 0.9];
-/// Pairs. Fewer with one landmark and one base overturn almost nothing, but would fill the table.
-pub const FEWEST_PAIRS: u64 = 4;
 /// Nats. The weight of Q22. The pairs that share a landmark are too few to overturn a better base.
 pub const LANDMARK_WEIGHT: f32 = 6.0;
 /// Pairs. This many draw the insert sizes smoothly, in a few milliseconds.

@@ -4,23 +4,13 @@
 //! A placed read's landmark is the rarest unitig that it passes. `paths` counts what followed each
 //! fork in the reads whose mates have one landmark, as one more kind of context.
 
-use super::constants::{FEWEST_PAIRS, LANDMARK_SHARED, LONGEST_INSERT};
+use super::constants::{LANDMARK_SHARED, LONGEST_INSERT};
 use super::history::History;
 use super::lookups::Lookups;
 use crate::graph::hashed::Key;
 use crate::graph::{BATCH, Place, Placement, Text};
-use crate::kmers::Counted;
 use crate::reads::bases::{encode, kmer_mask, kmers, mix};
 use crate::reads::{Mate, Read};
-
-/// Marks the key of a landmark, in the bits that a context has no first base for.
-const LANDMARK_TAG: u8 = 4;
-
-/// Whether a long context or a landmark was seen often enough for a place in their table.
-pub fn is_worth_keeping(counted: &Counted) -> bool {
-    let is_landmark = Key(counted.key).ends() as u8 & LANDMARK_TAG != 0;
-    counted.count >= if is_landmark { FEWEST_PAIRS } else { 2 }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Landmark {
@@ -48,10 +38,7 @@ impl Landmark {
     /// The key of `base` after the last k-1 bases of `history`, in a read whose mate is here.
     #[inline(always)]
     pub fn key(self, history: History, k: usize, base: u8) -> Key {
-        Key::from_hash(
-            mix(mix(!self.last_kmer) ^ history.recent() & kmer_mask(k - 1)),
-            LANDMARK_TAG | base,
-        )
+        Key::from_hash(mix(mix(!self.last_kmer) ^ history.recent() & kmer_mask(k - 1)), base)
     }
 
     /// The chance that two siblings at a fork with that many `sightings` both go with it. The rarer

@@ -11,7 +11,7 @@ mod corrector;
 pub mod history;
 pub mod inserts;
 pub mod junctions;
-pub mod landmarks;
+mod landmarks;
 mod lookups;
 pub mod model;
 pub mod odds;
