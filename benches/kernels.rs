@@ -68,7 +68,9 @@ fn kernels(criterion: &mut Criterion) {
         let (mut compactor, mut pieces) = (Compactor::default(), Pieces::default());
         counted
             .iter_mut()
-            .try_for_each(|counted| compactor.compact(counted, K, &|_, _| [false; 4], &mut pieces))
+            .try_for_each(|counted| {
+                compactor.compact(counted, K, &|_, _, _| [false; 4], &mut pieces)
+            })
             .unwrap();
         Store::Unitigs(
             Unitigs::build(1, &|_| Ok(pieces.clone()), K, 0, false, &Stop::default()).unwrap(),
