@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,19 +11,19 @@ from ngsfix.correction.method import QualityMode
 from ngsfix.errors import InputError, NgsfixError
 from ngsfix.io.index import map_index, write_index
 
-# Of the tables and the counts, within the container that all indexes share.
-LAYOUT: int = 1
+# Of the tables, within the container that all indexes share. Layout 1 has the packed reads, but
+# none of their edits.
+LAYOUT: int = 2
 
 
 @dataclass(frozen=True)
 class Index:
-    """With no `tables`, reads stay as they are. `counts` are the errors that a sample held.
+    """With no `tables`, reads stay as they are.
 
     `findings` has the report's `parameters`, `details` and `warnings`.
     """
 
     tables: _core.LongTables | None
-    counts: Sequence[int]
     findings: Mapping[str, Any]
 
     @property
@@ -33,15 +33,13 @@ class Index:
     def corrector(self, qualities: QualityMode, indels: bool) -> _core.Corrector:
         if self.tables is None:
             return _core.Corrector.unchanged()
-        return self.tables.corrector(self.counts, indels, qualities == "posterior")
+        return self.tables.corrector(indels, qualities == "posterior")
 
     def save(self, write: Callable[[bytes], object]) -> None:
         header = {
             "version": _core.__version__,
             "method": "long",
             "layout": LAYOUT,
-            "k": self.tables and self.tables.k,
-            "counts": list(self.counts),
             "findings": self.findings,
         }
         tables = self.tables
@@ -49,15 +47,18 @@ class Index:
         write_index(write, header, sections)
 
     @staticmethod
-    def load(path: str, *, verify: bool = True) -> Index:
+    def load(path: str, reads: _core.LongReads, *, verify: bool = True) -> Index | None:
+        """An index of layout 1 gives none: its reads join `reads`, to be corrected with them."""
         header, sections = map_index(path, verify=verify)
         if header.get("method") != "long":
             raise InputError(f"{path}: the index is of the graph method, not of the long method")
-        if header.get("layout") != LAYOUT:
+        if header.get("layout") not in (1, LAYOUT):
             raise InputError(f"{path}: the index is newer than this ngsfix reads; upgrade ngsfix")
         try:
-            tables = _core.LongTables(header["k"], sections) if sections else None
-            return Index(tables, header["counts"], header["findings"])
+            if header["layout"] == 1 and sections:
+                reads.add_others(bytes(sections[0]), sections[1].cast("Q").tolist())
+                return None
+            return Index(_core.LongTables(sections) if sections else None, header["findings"])
         except (NgsfixError, LookupError, TypeError, ValueError):
             raise InputError(
                 f"{path}: the index is corrupt: its header does not fit its tables"

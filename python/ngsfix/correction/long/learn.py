@@ -1,4 +1,4 @@
-"""Learning: pack and index all reads, then correct a sample to find how they are misread."""
+"""Learning: pack all reads, and find their edits in piles, unless an index has them."""
 
 from __future__ import annotations
 
@@ -18,11 +18,6 @@ from ngsfix.parallel import MOST_IN_FLIGHT
 from ngsfix.passes.executor import Saving
 from ngsfix.progress import NOTABLE_BYTES, announce
 
-# The bases of each round's sample. The first only has to come near; the second holds some hundreds
-# of the long runs whose errors matter most.
-SAMPLE_BASES: tuple[int, ...] = (300_000, 1_000_000)
-# Past this many errors a base, errors that reads share pass for haplotypes.
-MOST_ERRORS: float = 0.08
 # With less of the sample covered by other reads, the overlaps that were found may be repeats.
 LEAST_COVERED: float = 0.02
 # Beside the tables: the interpreter, a block on its way through, and one thread's pile of reads.
@@ -32,11 +27,11 @@ THREAD_BYTES: int = 20 * MB
 
 
 def learn(job: Job) -> Learned:
+    reads, index = _packed(job), None
     if (path := job.options.get("index")) is not None:
-        index = Index.load(os.fspath(path))
-        _require(job, sum(index.sizes), f"for the index {os.fspath(path)}")
-    else:
-        index = _surveyed(_tables(job), job.pool)
+        index = Index.load(os.fspath(path), reads)
+    if index is None or (index.tables and not reads.are_all_in(index.tables)):
+        index = _judged(*reads.correct(job.pool, index.tables if index else None))
     if (path := job.options.get("save_index")) is not None:
         # On its own, and now: it is what a run resumes from after a crash.
         with Outputs(job.tmp_dir) as outputs:
@@ -53,7 +48,9 @@ def learn(job: Job) -> Learned:
 def _load_corrector(
     qualities: QualityMode, indels: bool, path: str, _pool: _core.Pool
 ) -> _core.Corrector:
-    return Index.load(path, verify=False).corrector(qualities, indels)
+    index = Index.load(path, _core.LongReads(), verify=False)
+    assert index
+    return index.corrector(qualities, indels)
 
 
 def _require(job: Job, tables: int, task: str) -> int:
@@ -65,7 +62,7 @@ def _require(job: Job, tables: int, task: str) -> int:
     return peak
 
 
-def _tables(job: Job) -> _core.LongTables:
+def _packed(job: Job) -> _core.LongReads:
     size = _core.LongReads.table_size(job.reads.reads, job.reads.bases)
     peak = _require(job, size, "to hold these long reads")
     if job.reads.progress:
@@ -74,46 +71,42 @@ def _tables(job: Job) -> _core.LongTables:
     reads = _core.LongReads()
     with closing(job.executor.map_blocks(_pack, job.reads, "packing")) as blocks:
         for block in blocks:
-            for groups, ends in block:
-                reads.add(groups, ends)
-    return reads.index(job.pool)
+            for chunk in block:
+                reads.add(*chunk)
+    return reads
 
 
-def _pack(_pool: _core.Pool, block: _core.Block) -> list[tuple[bytes, list[int]]]:
+def _pack(_pool: _core.Pool, block: _core.Block) -> list[tuple[bytes, list[int], list[list[int]]]]:
     return [_core.LongReads.pack(chunk) for chunk in block.chunks]
 
 
-def _surveyed(tables: _core.LongTables, pool: _core.Pool) -> Index:
-    counts: Sequence[int] = []
-    for bases in SAMPLE_BASES:
-        found = tables.survey(pool, counts, bases)
-        counts = found["counts"]
+def _judged(tables: _core.LongTables, found: Mapping[str, Any]) -> Index:
     error_rate = found["edits"] / found["sure_bases"] if found["sure_bases"] else None
     parameters = {
-        "k": tables.k,
+        "k": found["k"],
         "depth": _depth(found["depths"]),
         "genome_size": None,
         "error_rate": error_rate and float(f"{error_rate:.3g}"),
         "table_memory": sum(tables.sizes),
     }
     findings = {"parameters": parameters, "details": _details(found["runs"]), "warnings": []}
-    if sum(found["depths"][1:]) <= LEAST_COVERED * sum(found["depths"]):
+    if sum(found["depths"][2:]) <= LEAST_COVERED * sum(found["depths"]):
         cause = "hardly any of them overlap, so they are too few or too noisy to learn from"
-    elif error_rate and error_rate > MOST_ERRORS:
+    elif error_rate and error_rate > _core.LONG_MOST_ERRORS:
         cause = f"with about {error_rate:.0%} of their bases wrong they are too noisy to learn from"
     else:
-        return Index(tables, counts, findings)
-    return Index(None, [], {**findings, "warnings": Learned.nothing(cause).warnings})
+        return Index(tables, findings)
+    return Index(None, {**findings, "warnings": Learned.nothing(cause).warnings})
 
 
-def _depth(bases_by_neighbours: Sequence[int]) -> int | None:
-    """The median, unless it is so high that not all neighbours were aligned."""
-    half = sum(bases_by_neighbours) / 2
-    neighbours = next(n for n, bases in enumerate(accumulate(bases_by_neighbours)) if bases >= half)
-    return neighbours + 1 if neighbours < _core.LONG_FULL_DEPTH else None
+def _depth(bases_by_depth: Sequence[int]) -> int | None:
+    """The median, unless it is so high that only a sample of the reads was aligned."""
+    half = sum(bases_by_depth) / 2
+    depth = next(n for n, bases in enumerate(accumulate(bases_by_depth)) if bases >= half)
+    return max(depth, 1) if depth < len(bases_by_depth) - 1 else None
 
 
-def _details(runs: Sequence[tuple[int, int]]) -> Mapping[str, Any]:
-    seen, misread = zip(*runs, strict=True)
+def _details(runs: Sequence[tuple[float, float]]) -> Mapping[str, Any]:
+    seen, misread = ([round(count) for count in counts] for counts in zip(*runs, strict=True))
     lengths = list(range(1, len(runs) + 1))
-    return {"runs": {"length": lengths, "seen": list(seen), "misread": list(misread)}}
+    return {"runs": {"length": lengths, "seen": seen, "misread": misread}}

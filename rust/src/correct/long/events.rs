@@ -3,8 +3,10 @@
 
 use std::ops::Range;
 
+use super::gaps::{Difference, gather};
 use crate::align::ends::{common_prefix, common_suffix};
-use crate::align::wavefront::{Kind, Step, Wavefront};
+use crate::align::wavefront::{Step, Wavefront};
+use crate::reads::bases::UNKNOWN;
 
 /// The longest unit of a short tandem repeat, in bases.
 pub const LONGEST_UNIT: usize = 6;
@@ -43,6 +45,7 @@ pub struct Event {
 pub struct Comparer {
     pub aligner: Wavefront,
     steps: Vec<Step>,
+    differences: Vec<Difference>,
     events: Vec<Event>,
 }
 
@@ -54,45 +57,83 @@ pub fn run_context(base: u8, length: usize) -> Context {
     Context::Run { length, is_strong: matches!(base, 1 | 2) }
 }
 
+/// Each run of one base and each tandem repeat of a sequence, with where it lies.
+pub fn each_repeat(codes: &[u8], mut visit: impl FnMut(Context, Range<usize>)) {
+    let mut start = 0;
+    for run in runs(codes) {
+        visit(run_context(run[0], run.len()), start..start + run.len());
+        start += run.len();
+    }
+    for unit in 2..=LONGEST_UNIT {
+        let mut repeated = 0;
+        for at in unit..codes.len() {
+            let goes_on = codes[at] == codes[at - unit];
+            if repeated >= unit && !goes_on {
+                let place = at - repeated - unit..at;
+                if runs(&codes[place.clone()]).nth(1).is_some() {
+                    visit(Context::Tandem { length: place.len() }, place);
+                }
+            }
+            repeated = (repeated + 1) * usize::from(goes_on);
+        }
+    }
+}
+
+impl Event {
+    /// None for a substitution in which either base is unknown.
+    pub fn of(difference: Difference, truth: &[u8], read: &[u8]) -> Option<Self> {
+        let (old, new) = (difference.in_truth(), difference.in_read());
+        if old.is_empty() {
+            return Some(gap_event(read, new.clone(), new.start, true));
+        }
+        if new.is_empty() {
+            return Some(gap_event(truth, old, new.start, false));
+        }
+        let context = match truth[old.start] ^ read[new.start] {
+            UNKNOWN.. => return None,
+            2 => Context::Transition,
+            _ => Context::Transversion,
+        };
+        Some(Self { context, is_gain: false, size: 1, place: new })
+    }
+
+    /// A slip counts as one, since its bases repeat those beside them.
+    pub fn unrelated_bases(&self) -> usize {
+        if self.context == Context::Plain { self.size } else { 1 }
+    }
+
+    /// The bases of the run or tandem repeat that changed its length, if one did.
+    pub fn repeat_length(&self) -> usize {
+        match self.context {
+            Context::Run { length, .. } | Context::Tandem { length } => length,
+            _ => 0,
+        }
+    }
+}
+
 impl Comparer {
-    /// The fewest edits from `old` to `new`. A lone gap stays in one piece.
-    pub fn steps(&mut self, old: &[u8], new: &[u8]) -> &[Step] {
+    /// Few differences that turn `old` into `new`.
+    pub fn differences(&mut self, old: &[u8], new: &[u8]) -> &[Difference] {
         let start = common_prefix(old, new);
-        let (old, new) = (&old[start..], &new[start..]);
-        let end = common_suffix(old, new);
+        let end = common_suffix(&old[start..], &new[start..]);
+        let (ours, theirs) = (&old[start..old.len() - end], &new[start..new.len() - end]);
         self.steps.clear();
-        let (old, new) = (&old[..old.len() - end], &new[..new.len() - end]);
-        self.aligner.align(old, new, (start as u32, start as u32), &mut self.steps);
-        &self.steps
+        self.aligner.align(ours, theirs, (start as u32, start as u32), &mut self.steps);
+        gather(old, new, &self.steps, &mut self.differences);
+        &self.differences
     }
 
     /// The errors by which `truth` would be read as `read`.
     pub fn events(&mut self, truth: &[u8], read: &[u8]) -> &[Event] {
-        self.steps(truth, read);
-        let Self { steps, events: out, .. } = self;
+        self.differences(truth, read);
+        let Self { differences, events: out, .. } = self;
         out.clear();
-        if steps.len() > 1 && runs(truth).map(|run| run[0]).eq(runs(read).map(|run| run[0])) {
+        let bases = |codes| runs(codes).map(|run| run[0]);
+        if differences.len() > 1 && bases(truth).eq(bases(read)) {
             run_events(truth, read, out);
-            return out;
+        } else {
+            out.extend(differences.iter().filter_map(|&one| Event::of(one, truth, read)));
         }
-        let is_one_gap = |a: &Step, b: &Step| match (a.kind, b.kind) {
-            (Kind::Insertion, Kind::Insertion) => a.target == b.target,
-            (Kind::Deletion, Kind::Deletion) => a.query == b.query,
-            _ => false,
-        };
-        out.extend(steps.chunk_by(is_one_gap).map(|gap| {
-            let (in_truth, in_read) = (gap[0].target as usize, gap[0].query as usize);
-            match gap[0].kind {
-                Kind::Substitution => {
-                    let is_transition = truth[in_truth] ^ read[in_read] == 2;
-                    let context =
-                        if is_transition { Context::Transition } else { Context::Transversion };
-                    Event { context, is_gain: false, size: 1, place: in_read..in_read + 1 }
-                }
-                Kind::Insertion => gap_event(read, in_read..in_read + gap.len(), in_read, true),
-                Kind::Deletion => gap_event(truth, in_truth..in_truth + gap.len(), in_read, false),
-            }
-        }));
         out
     }
 }
@@ -154,6 +195,11 @@ mod tests {
             events("GTCACACAGG", "GTCACACACAGG"),
             [(Context::Tandem { length: 6 }, true, 1, 2..10)]
         );
+    }
+
+    #[test]
+    fn an_unknown_base_is_no_error() {
+        assert_eq!(events("GCATG", "GNNTG"), []);
     }
 
     #[test]

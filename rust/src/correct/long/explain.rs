@@ -1,231 +1,311 @@
-//! The ways to explain a site, and what they say of the target's allele and of its neighbours.
+//! The causes that could explain a site, and what they say together of each read's true allele.
 //!
-//! Each neighbour is either the target's kin, of the same haplotype and repeat copy, or a stranger.
-//! An explanation names the target's true allele, and says what kin and strangers should show:
+//! | cause | the molecules have |
+//! |---|---|
+//! | misreadings, perhaps at a hard place | one allele |
+//! | haplotypes or copies | in each kin group one allele, or seldom a mixture |
+//! | an unlinked variant, such as heteroplasmy | a mixture of alleles, whatever their group |
+//! | a UMI, poly-A or an unstable repeat | each its own, in all groups or in some |
 //!
-//! | explanation | kin | strangers |
-//! |---|---|---|
-//! | no variant | the allele | the allele |
-//! | a hard place for one strand, or both | the allele, often misread | the same |
-//! | two haplotypes | the allele | one other allele |
-//! | several haplotypes or copies | the allele | the mixture of all reads |
-//! | a variant that no other site foretells | the mixture | the mixture |
+//! Each explanation has a chance beforehand and a likelihood. A read's posterior is the mean over
+//! all of them, and nothing overrules it.
 
+use super::hard::Misreadings;
+use super::likelihoods::{Likelihoods, Mixture, Part, Shares, present};
+use super::model::Model;
 use super::site::Site;
-use super::store::QUALITY_CLASSES;
 
-/// The chances beforehand that a place is hard for one given strand, and for both.
-const HARD_FOR_ONE_STRAND: f64 = 3e-3;
-const HARD_FOR_BOTH: f64 = 1e-4;
-/// Of the variants, the share among several haplotypes, and the share that is not foretold. The
-/// latter is low because the shares of its alleles are fitted to the very reads that it explains.
-const SEVERAL: f64 = 0.1;
-const UNFORETOLD: f64 = 0.005;
-/// At a hard place, the chance that a read of each quality class shows the rival allele.
-const HARD_ERRORS: [f32; QUALITY_CLASSES] = [0.7, 0.5, 0.25, 0.03];
-/// A third allele is real if it makes the reads this much likelier, as a natural logarithm.
-const THIRD_ALLELE_EVIDENCE: f32 = 12.0;
-/// Explanations less likely than this say nothing about the neighbours.
-const NEGLIGIBLE: f64 = 1e-7;
-const MIXTURE_ROUNDS: usize = 3;
+/// Where there are no kin groups, an allele with this share is as common as a haplotype's.
+const HAPLOTYPE_SHARE: f32 = 0.2;
+/// The chance beforehand that the molecules have each their own version of a window.
+const OWN_VERSIONS: f32 = 1e-4;
+/// The correlation of two reads' errors at one place. All reads of a long run lean a little the same
+/// way, so no depth tells its length better than about one over this many independent reads would.
+const SHARED_LEAN: f64 = 0.1;
+/// An explanation with these log-odds against the best one adds nothing.
+const NEGLIGIBLE: f64 = -12.0;
+/// An allele with these log-odds against the best one is not tried with a hard place.
+const HOPELESS: f64 = -60.0;
 
-struct Explanation {
-    allele: usize,
-    /// The chance beforehand, times the likelihood of the target.
-    weight: f64,
-    /// Rows of `Explanations::rows`.
-    kin: usize,
-    strangers: usize,
-    /// Some neighbour has the allele. If none has, there are no kin to tell from strangers.
-    is_shared: bool,
+/// What is known of a site's readers from all other sites.
+pub struct Kinship {
+    /// For each kin group, each reader's chance of belonging to it.
+    pub groups: Vec<Vec<f32>>,
+    /// For each reader, the log-chance that it may have a variant which no other has.
+    pub alone: Vec<f32>,
 }
 
-pub struct Explanations {
-    /// Rows with a likelihood for each neighbour: one for each allele, the mixture, hard places.
-    rows: Vec<f32>,
-    neighbours: usize,
-    alleles: usize,
-    all: Vec<Explanation>,
+enum Cause {
+    Misread(usize, Misreadings),
+    /// The alleles of all readers.
+    Unlinked(Shares),
+    /// The alleles of each group.
+    Linked(Vec<Shares>),
 }
 
-impl Explanations {
-    pub fn of(site: &Site) -> Self {
-        let (alleles, neighbours) = (site.alleles.len(), site.neighbours.len());
-        let mut found =
-            Self { rows: site.likelihoods.clone(), neighbours, alleles, all: Vec::new() };
-        for (allele, &own) in site.own.iter().enumerate() {
-            found.add(site, allele, own.into(), [allele, allele]);
-            for other in (0..alleles).filter(|&other| other != allele) {
-                let weight = site.variant_chance(allele, other) * f64::from(own);
-                found.add(site, allele, weight, [allele, other]);
+/// What a reader's molecule has at a site.
+#[derive(Clone, Copy, Default)]
+pub struct Posterior {
+    /// The chance that it is as it was read.
+    pub as_read: f32,
+    /// The likeliest other allele, and the chance of that.
+    pub allele: usize,
+    pub chance: f32,
+}
+
+pub struct Explained {
+    pub table: Likelihoods,
+    pub posteriors: Vec<Posterior>,
+    /// The chance that the molecules differ, and the shares of their alleles if they do.
+    pub variant: f32,
+    pub shares: Shares,
+    /// The chance that they differ, but not as haplotypes do.
+    pub minority: f32,
+    /// The chance that one strand is blind here.
+    pub blind: f32,
+}
+
+struct Explainer<'a> {
+    site: &'a Site<'a>,
+    table: &'a Likelihoods,
+    groups: &'a [Vec<f32>],
+    model: &'a Model,
+    /// For each two alleles, the log-chance that haplotypes have the second beside the first.
+    variants: Vec<Vec<f32>>,
+}
+
+pub fn explain(site: &Site<'_>, kinship: &Kinship, model: &Model) -> Explained {
+    let table = Likelihoods::of(site, &kinship.alone);
+    let variants = site
+        .alleles
+        .iter()
+        .map(|allele| allele.events_to.iter().map(|events| model.priors.variant(events)).collect());
+    let (groups, variants) = (&kinship.groups, variants.collect());
+    let explainer = Explainer { site, table: &table, groups, model, variants };
+    let mut all = explainer.explanations();
+    let best = all.iter().map(|(_, weight)| *weight).fold(f64::MIN, f64::max);
+    all.retain(|(_, weight)| weight - best > NEGLIGIBLE);
+    let total: f64 = all.iter().map(|(_, weight)| (weight - best).exp()).sum();
+
+    let mut chances = vec![vec![0.0; table.readers]; table.own + 1];
+    let mut posteriors = vec![Posterior::default(); table.readers];
+    let (mut variant, mut shares, mut minority, mut blind) = (0.0, Shares::default(), 0.0, 0.0);
+    for (cause, weight) in &all {
+        let weight = ((weight - best).exp() / total) as f32;
+        let ordinary = match cause {
+            Cause::Misread(_, misreadings) => {
+                blind += weight * misreadings.blind;
+                Some(&misreadings.ordinary)
+            }
+            Cause::Unlinked(shares) => {
+                minority += weight * f32::from(explainer.is_minority(shares));
+                None
+            }
+            Cause::Linked(groups) => {
+                minority += weight * f32::from(groups.iter().any(|one| present(one).count() > 1));
+                None
+            }
+        };
+        variant += if ordinary.is_none() { weight } else { 0.0 };
+        for (allele, row) in explainer.allele_chances(cause) {
+            if ordinary.is_none() {
+                shares[allele] += weight * row.iter().sum::<f32>() / table.readers as f32;
+            }
+            for (at, (chance, &as_read)) in row.iter().zip(table.as_read(allele)).enumerate() {
+                let as_read = as_read * ordinary.filter(|_| as_read < 1.0).map_or(1.0, |it| it[at]);
+                posteriors[at].as_read += weight * chance * as_read;
+                chances[allele][at] += weight * chance * (1.0 - as_read);
             }
         }
-        if alleles > 1 && !site.is_unanimous {
-            let mixture = Mixture::of(site);
-            found.add_mixtures(site, &mixture);
-            let [first, second] = mixture.commonest;
-            if site.is_one_error_apart(first, second) {
-                for strands in [[true, false], [false, true]] {
-                    found.add_hard_place(site, [first, second], strands, HARD_FOR_ONE_STRAND);
-                    found.add_hard_place(site, [second, first], strands, HARD_FOR_ONE_STRAND);
-                }
-                found.add_hard_place(site, [first, second], [true, true], HARD_FOR_BOTH);
+    }
+    for (allele, row) in chances.iter().enumerate() {
+        for (posterior, &chance) in posteriors.iter_mut().zip(row) {
+            if chance > posterior.chance {
+                (posterior.allele, posterior.chance) = (allele, chance);
             }
+        }
+    }
+    let shares = shares.map(|share| share / variant.max(f32::MIN_POSITIVE));
+    Explained { table, posteriors, variant, shares, minority, blind }
+}
+
+impl Explainer<'_> {
+    /// Each with the logarithm of its chance beforehand times its likelihood.
+    fn explanations(&self) -> Vec<(Cause, f64)> {
+        let (ones, zeros) = (vec![1.0; self.table.readers], vec![0.0; self.table.readers]);
+        let mixtures =
+            self.mixtures(Part { chances: &ones, otherwise: &zeros }, &Shares::default());
+        let weight = |one: &Mixture| one.fit + f64::from(one.chance + self.prior(&one.shares));
+        let (pure, mixed) = mixtures.split_at(self.table.own + 1);
+        let best_pure = pure.iter().map(weight).fold(f64::MIN, f64::max);
+        let mut all = Vec::new();
+        for (allele, one) in pure[..self.table.own].iter().enumerate() {
+            if weight(one) - best_pure > HOPELESS {
+                let misreadings = Misreadings::of(self.site, self.table, allele, self.model);
+                let weight = misreadings.fit + f64::from(self.prior(&one.shares));
+                all.push((Cause::Misread(allele, misreadings), weight));
+            }
+        }
+        let best = all.iter().map(|(_, weight)| *weight).fold(f64::MIN, f64::max);
+        let dependence = 1.0 + SHARED_LEAN * (self.table.readers as f64 - 1.0).max(0.0);
+        all.iter_mut().for_each(|(_, weight)| *weight = best + (*weight - best) / dependence);
+        let own = &pure[self.table.own];
+        all.push((Cause::Unlinked(own.shares), weight(own)));
+        for one in mixed {
+            let unlinked = f32::from(self.is_minority(&one.shares)) * self.model.priors.minority();
+            all.push((Cause::Unlinked(one.shares), weight(one) + f64::from(unlinked)));
+        }
+        if self.groups.len() > 1 {
+            let start = mixtures.iter().max_by(|a, b| a.fit.total_cmp(&b.fit)).unwrap_or(own);
+            all.extend(self.linked(start));
+        }
+        all
+    }
+
+    /// Whether a mixture of all readers is one that no haplotypes would make.
+    fn is_minority(&self, shares: &Shares) -> bool {
+        self.groups.len() > 1 || present(shares).any(|(_, share)| share < HAPLOTYPE_SHARE)
+    }
+
+    /// What a part of the readers may have: each allele alone, and then ever richer mixtures.
+    /// The other readers have the alleles `elsewhere`.
+    fn mixtures(&self, part: Part<'_>, elsewhere: &Shares) -> Vec<Mixture> {
+        let weight = |one: &Mixture| {
+            one.fit + f64::from(one.chance + self.prior(&joined(&one.shares, elsewhere)))
+        };
+        let better = |a: &Mixture, b: &Mixture| weight(a).total_cmp(&weight(b));
+        let mut found: Vec<_> =
+            (0..=self.table.own).map(|one| self.table.pure(one, part)).collect();
+        let mut last = found[..self.table.own].iter().copied().max_by(better);
+        // "Each its own" is tried at once, since a few alleles at a time can stand in for it.
+        found.extend(last.and_then(|best| self.table.with_allele(&best, self.table.own, part)));
+        let mut alleles = 0..self.table.own;
+        while let Some(known) = last {
+            let absent = alleles.clone().filter(|&allele| known.shares[allele] == 0.0);
+            let richer = absent.filter_map(|one| self.table.with_allele(&known, one, part));
+            last = richer.max_by(better);
+            found.extend(last);
+            last = last.filter(|richer| weight(richer) > weight(&known));
+            alleles.end = self.table.own + 1;
         }
         found
     }
 
-    fn add(&mut self, site: &Site, allele: usize, weight: f64, [kin, strangers]: [usize; 2]) {
-        let is_shared = site.support[allele] > 0;
-        self.all.push(Explanation { allele, weight, kin, strangers, is_shared });
-    }
-
-    fn add_mixtures(&mut self, site: &Site, mixture: &Mixture) {
-        let (row, [first, second]) = (self.alleles, mixture.commonest);
-        self.rows.extend(&mixture.likelihoods);
-        let variant = site.variant_chance(first, second);
-        for (allele, (&own, &share)) in site.own.iter().zip(&mixture.shares).enumerate() {
-            let weight = variant * f64::from(own);
-            if share > 0.0 {
-                self.add(site, allele, weight * SEVERAL, [allele, row]);
-                self.add(site, allele, weight * UNFORETOLD * f64::from(share), [row, row]);
-            } else {
-                let third =
-                    site.variant_chance(allele, first).max(site.variant_chance(allele, second));
-                self.add(site, allele, weight * third, [allele, row]);
+    /// The best alleles for the groups, and each way in which one group could differ from that.
+    fn linked(&self, start: &Mixture) -> Vec<(Cause, f64)> {
+        /// The groups start from the mixture of all, so those that share an allele can all take it.
+        const SWEEPS: usize = 3;
+        let mut states = vec![*start; self.groups.len()];
+        let mut found = Vec::new();
+        for sweep in 0..SWEEPS {
+            found.clear();
+            let (mut totals, mut has_moved) = (self.likelihoods(&states), false);
+            for (group, chances) in self.groups.iter().enumerate() {
+                let within = self.table.mixed(&states[group].shares);
+                let each = totals.iter().zip(&within).zip(chances);
+                let otherwise: Vec<f64> =
+                    each.map(|((all, within), chance)| all - f64::from(chance * within)).collect();
+                let rest: Vec<f32> = otherwise.iter().map(|&rest| rest as f32).collect();
+                let others = states.iter().enumerate().filter(|(other, _)| *other != group);
+                let elsewhere =
+                    others.fold(Shares::default(), |all, (_, one)| joined(&all, &one.shares));
+                let mut best = (f64::MIN, states[group]);
+                let old = states[group].shares;
+                for state in self.mixtures(Part { chances, otherwise: &rest }, &elsewhere) {
+                    states[group] = state;
+                    let weight = state.fit + f64::from(self.prior_of_groups(&states));
+                    if weight > best.0 {
+                        best = (weight, state);
+                    }
+                    let is_new = group == 0 || !has_same_alleles(&state.shares, &old);
+                    if sweep > 0
+                        && is_new
+                        && present(&joined(&elsewhere, &state.shares)).count() > 1
+                    {
+                        found.push((states.iter().map(|one| one.shares).collect(), weight));
+                    }
+                }
+                states[group] = best.1;
+                has_moved |= !has_same_alleles(&best.1.shares, &old);
+                let within = self.table.mixed(&best.1.shares);
+                let each = otherwise.iter().zip(&within).zip(chances);
+                totals = each
+                    .map(|((rest, within), chance)| rest + f64::from(chance * within))
+                    .collect();
+            }
+            if sweep > 0 && !has_moved {
+                break;
             }
         }
+        found.into_iter().map(|(shares, weight)| (Cause::Linked(shares), weight)).collect()
     }
 
-    /// A place where an allele is often read as its rival, on the strands for which it `is_hard`.
-    fn add_hard_place(
-        &mut self,
-        site: &Site,
-        [allele, rival]: [usize; 2],
-        is_hard: [bool; 2],
-        chance: f64,
-    ) {
-        let misread = |right: f32, wrong: f32, quality: u8| {
-            right + HARD_ERRORS[usize::from(quality)] * (wrong - right)
-        };
-        let row = self.rows.len() / self.neighbours;
-        let (right, wrong) = (site.likelihoods(allele), site.likelihoods(rival));
-        self.rows.extend(site.readings.iter().enumerate().map(|(at, reading)| {
-            match is_hard[usize::from(reading.is_reverse)] {
-                true => misread(right[at], wrong[at], reading.quality),
-                false => right[at],
-            }
-        }));
-        // The target is on the forward strand.
-        let own = match is_hard[0] {
-            true => misread(site.own[allele], site.own[rival], site.own_quality),
-            false => site.own[allele],
-        };
-        self.add(site, allele, chance * f64::from(own), [row, row]);
-    }
-
-    fn row(&self, number: usize) -> &[f32] {
-        &self.rows[number * self.neighbours..][..self.neighbours]
-    }
-
-    /// The posterior of each explanation, given each neighbour's chance of being kin.
-    fn posteriors(&self, kinship: &[f32]) -> Vec<f64> {
-        let likelihood = |explanation: &Explanation| -> f64 {
-            let rows = self.row(explanation.kin).iter().zip(self.row(explanation.strangers));
-            let each =
-                rows.zip(kinship).map(|((kin, stranger), p)| stranger + p * (kin - stranger));
-            each.map(f64::from).product::<f64>() * explanation.weight
-        };
-        let mut posteriors: Vec<f64> = self.all.iter().map(likelihood).collect();
-        let total = posteriors.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        posteriors.iter_mut().for_each(|posterior| *posterior /= total);
-        posteriors
-    }
-
-    /// For each allele, the chance that it is the target's.
-    pub fn allele_chances(&self, kinship: &[f32]) -> Vec<f64> {
-        let mut chances = vec![0.0; self.alleles];
-        for (explanation, posterior) in self.all.iter().zip(self.posteriors(kinship)) {
-            chances[explanation.allele] += posterior;
+    /// Each reader's likelihood, whichever group it is in.
+    fn likelihoods(&self, states: &[Mixture]) -> Vec<f64> {
+        let mut totals = vec![0.0; self.table.readers];
+        for (state, chances) in states.iter().zip(self.groups) {
+            let each = self.table.mixed(&state.shares).into_iter().zip(chances);
+            totals.iter_mut().zip(each).for_each(|(sum, (a, b))| *sum += f64::from(a * b));
         }
-        chances
+        totals
     }
 
-    /// For each neighbour, the odds of stranger to kin that this site gives it.
-    pub fn stranger_odds(&self, kinship: &[f32]) -> Vec<f32> {
-        let mut sums = vec![(f32::MIN_POSITIVE, f32::MIN_POSITIVE); self.neighbours];
-        for (explanation, posterior) in self.all.iter().zip(self.posteriors(kinship)) {
-            if posterior < NEGLIGIBLE {
-                continue;
+    /// The log-chance beforehand that a place has just these alleles.
+    fn prior(&self, shares: &Shares) -> f32 {
+        let alleles = present(shares).map(|(allele, _)| allele);
+        let beside_the_earlier = |allele: usize| {
+            if allele == self.table.own {
+                return OWN_VERSIONS.ln();
             }
-            let (kin, strangers) = (self.row(explanation.kin), self.row(explanation.strangers));
-            // A variant that was not foretold still shows who is kin.
-            let is_unforetold = explanation.kin == self.alleles;
-            let true_kin = match (explanation.is_shared, is_unforetold) {
-                (false, _) => strangers,
-                (true, true) => self.row(explanation.allele),
-                (true, false) => kin,
-            };
-            for (at, (if_kin, if_stranger)) in sums.iter_mut().enumerate() {
-                // The neighbour's own part in the posterior is taken out again.
-                let part = strangers[at] + kinship[at] * (kin[at] - strangers[at]);
-                let without = posterior as f32 / part;
-                *if_kin += without * true_kin[at];
-                *if_stranger += without * strangers[at];
+            let earlier = alleles.clone().take_while(|&other| other < allele);
+            let chances = earlier.map(|other| self.variants[other][allele]);
+            chances.reduce(f32::max).unwrap_or(self.site.alleles[allele].prior)
+        };
+        alleles.clone().map(beside_the_earlier).sum()
+    }
+
+    /// The same, and that each group has just its own of them.
+    fn prior_of_groups(&self, states: &[Mixture]) -> f32 {
+        let all = states.iter().fold(Shares::default(), |all, one| joined(&all, &one.shares));
+        let choice = -(present(&all).count() as f32).ln();
+        let of_group = |state: &Mixture| match present(&state.shares).count() {
+            1 => choice,
+            _ => self.model.priors.minority() + state.chance,
+        };
+        // Any two groups that differ were counted by the chance of the variant.
+        self.prior(&all) + states.iter().map(of_group).sum::<f32>() - 2.0 * choice
+    }
+
+    /// For each allele of an explanation, each reader's chance of having it.
+    fn allele_chances(&self, cause: &Cause) -> Vec<(usize, Vec<f32>)> {
+        let readers = self.table.readers;
+        let mut rows: Vec<(usize, Vec<f32>)> = match cause {
+            Cause::Misread(allele, _) => return vec![(*allele, vec![1.0; readers])],
+            Cause::Unlinked(shares) => {
+                present(shares).map(|(allele, share)| (allele, vec![share; readers])).collect()
             }
+            Cause::Linked(groups) => {
+                let all = groups.iter().fold(Shares::default(), |all, one| joined(&all, one));
+                let expected = |allele: usize, at: usize| -> f32 {
+                    groups.iter().zip(self.groups).map(|(has, kin)| has[allele] * kin[at]).sum()
+                };
+                let row = |allele| (0..readers).map(|at| expected(allele, at)).collect();
+                present(&all).map(|(allele, _)| (allele, row(allele))).collect()
+            }
+        };
+        for at in 0..readers {
+            rows.iter_mut().for_each(|(allele, row)| row[at] *= self.table.row(*allele)[at]);
+            let total = rows.iter().map(|(_, row)| row[at]).sum::<f32>().max(f32::MIN_POSITIVE);
+            rows.iter_mut().for_each(|(_, row)| row[at] /= total);
         }
-        sums.into_iter().map(|(if_kin, if_stranger)| if_stranger / if_kin).collect()
+        rows
     }
 }
 
-/// All neighbours as a mixture of the alleles.
-struct Mixture {
-    /// For each allele; zero for a third one that errors explain.
-    shares: Vec<f32>,
-    commonest: [usize; 2],
-    /// For each neighbour.
-    likelihoods: Vec<f32>,
+fn joined(first: &Shares, second: &Shares) -> Shares {
+    std::array::from_fn(|allele| first[allele] + second[allele])
 }
 
-impl Mixture {
-    fn of(site: &Site) -> Self {
-        let (alleles, neighbours) = (site.alleles.len(), site.neighbours.len());
-        let shares = vec![1.0 / alleles as f32; alleles];
-        let mut mixture = Self { shares, commonest: [0; 2], likelihoods: vec![0.0; neighbours] };
-        mixture.mix(site);
-        (0..MIXTURE_ROUNDS).for_each(|_| mixture.improve(site));
-        let mut order: Vec<usize> = (0..alleles).collect();
-        order.sort_by(|&a, &b| mixture.shares[b].total_cmp(&mixture.shares[a]));
-        mixture.commonest = [order[0], order[1]];
-        for &allele in order[2..].iter().rev() {
-            let share = mixture.shares[allele];
-            let seen = site.likelihoods(allele).iter().zip(&mixture.likelihoods);
-            let left = seen
-                .map(|(own, all)| f64::from((1.0 - share * own / all).max(0.0) / (1.0 - share)));
-            if -(left.product::<f64>().ln() as f32) < THIRD_ALLELE_EVIDENCE {
-                mixture.shares[allele] = 0.0;
-                mixture.mix(site);
-                mixture.improve(site);
-            }
-        }
-        mixture
-    }
-
-    fn mix(&mut self, site: &Site) {
-        self.likelihoods.fill(0.0);
-        for (allele, share) in self.shares.iter().enumerate() {
-            let seen = self.likelihoods.iter_mut().zip(site.likelihoods(allele));
-            seen.for_each(|(sum, likelihood)| *sum += share * likelihood);
-        }
-    }
-
-    /// One round of expectation-maximisation.
-    fn improve(&mut self, site: &Site) {
-        for (allele, share) in self.shares.iter_mut().enumerate() {
-            let parts = site.likelihoods(allele).iter().zip(&self.likelihoods);
-            *share *=
-                parts.map(|(own, all)| own / all).sum::<f32>() / self.likelihoods.len() as f32;
-        }
-        self.mix(site);
-    }
+fn has_same_alleles(first: &Shares, second: &Shares) -> bool {
+    first.iter().zip(second).all(|(a, b)| (*a > 0.0) == (*b > 0.0))
 }

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use super::seeds::{LONGEST_K, SPARSENESS, Seed, seeds};
+use super::seeds::{BASES_OF_A_SEED, Seed, k_for, seeds};
 use super::store::Store;
 use crate::error::{Error, Result, reserve};
 use crate::prefetch::prefetch;
@@ -34,33 +34,22 @@ impl Entry {
     }
 }
 
-#[derive(Clone, Copy)]
-pub struct Index<'a> {
+pub struct Index {
     pub k: usize,
     /// Where each bucket starts among the entries, and where the last one ends.
-    pub borders: &'a [u64],
-    pub entries: &'a [u64],
+    borders: Vec<u64>,
+    entries: Vec<u64>,
 }
 
-impl<'a> Index<'a> {
+impl Index {
     /// About the bytes that the index of so many bases takes.
     pub fn size_for(bases: u64) -> u64 {
-        // Three in four bases of a random sequence start a run, and fewer of a real one.
-        (bases * 3 / 4 / SPARSENESS + bases / BUCKET_BASES + 2) * size_of::<u64>() as u64
-    }
-
-    /// Whether the parts fit each other, for those that come from a file.
-    pub fn check(self) -> Result<Self> {
-        let is_sound = (8..=LONGEST_K).contains(&self.k)
-            && self.borders.len() >= 2
-            && self.borders.is_sorted()
-            && self.borders[self.borders.len() - 1] <= self.entries.len() as u64;
-        is_sound.then_some(self).ok_or(Error::Input("the index of minimizers is damaged".into()))
+        (bases / BASES_OF_A_SEED as u64 + bases / BUCKET_BASES + 2) * size_of::<u64>() as u64
     }
 
     /// The entries of each seed, in order of position. The two rounds of prefetching let the
     /// misses of all seeds overlap.
-    pub fn look_up(&self, seeds: &[Seed]) -> Vec<&'a [u64]> {
+    pub fn look_up(&self, seeds: &[Seed]) -> Vec<&[u64]> {
         let bucket = |seed: &Seed| bucket_of(seed, self.borders.len() - 1);
         seeds.iter().for_each(|seed| prefetch(&self.borders[bucket(seed)]));
         let whole = |at| &self.entries[self.borders[at] as usize..self.borders[at + 1] as usize];
@@ -83,13 +72,13 @@ fn key_of(seed: &Seed) -> u64 {
     (seed.hash as u32 >> (PLACE_BITS - 32)).into()
 }
 
-/// The borders and the entries of an index. The reads are scanned twice, to count and to fill,
-/// so that it takes no more memory to build than to keep.
-pub fn build(store: Store<'_>, k: usize, stop: &Stop) -> Result<(Vec<u64>, Vec<u64>)> {
+/// The reads are scanned twice, to count and to fill, so that the index
+/// takes no more memory to build than to keep.
+pub fn build(store: Store<'_>, stop: &Stop) -> Result<Index> {
     if store.bases() >> (PLACE_BITS - 1) != 0 {
         return Err(Error::Input("over 10^12 bases of long reads cannot be indexed".into()));
     }
-    let buckets = (store.bases() / BUCKET_BASES + 1) as usize;
+    let (k, buckets) = (k_for(store.bases()), (store.bases() / BUCKET_BASES + 1) as usize);
     let scan = |visit: &(dyn Fn(u64, &[Seed]) + Sync)| {
         (0..store.len()).into_par_iter().try_for_each(|number| {
             visit(store.start(number), &seeds(&store.read(number).codes(), k));
@@ -120,7 +109,7 @@ pub fn build(store: Store<'_>, k: usize, stop: &Stop) -> Result<(Vec<u64>, Vec<u
     let plain = |words: Vec<AtomicU64>| words.into_iter().map(AtomicU64::into_inner).collect();
     let (borders, mut entries): (Vec<u64>, Vec<u64>) = (plain(borders), plain(entries));
     sort_buckets(&borders, &mut entries, stop)?;
-    Ok((borders, entries))
+    Ok(Index { k, borders, entries })
 }
 
 fn zeros(count: usize) -> Result<Vec<AtomicU64>> {
@@ -167,10 +156,9 @@ mod tests {
                 packed.add(&Read::new(&genome.as_bytes()[start..start + 999], b"")).unwrap();
             }
             let store = packed.store();
-            let (borders, entries) = build(store, 16, &Stop::default()).unwrap();
-            let index = Index { k: 16, borders: &borders, entries: &entries }.check().unwrap();
+            let index = build(store, &Stop::default()).unwrap();
             let all: Vec<(u64, Seed)> = (0..store.len())
-                .flat_map(|n| seeds(&store.read(n).codes(), 16).into_iter().map(move |seed| (store.start(n), seed)))
+                .flat_map(|n| seeds(&store.read(n).codes(), index.k).into_iter().map(move |seed| (store.start(n), seed)))
                 .collect();
             for (_, seed) in &all {
                 let same = all.iter().filter(|(_, other)| other.hash == seed.hash);

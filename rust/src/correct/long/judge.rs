@@ -1,201 +1,246 @@
-//! From a stretch of one read to a verdict on each of its windows.
+//! From a pile to what is likely wrong in each of its reads.
 
 use std::ops::Range;
 
-use super::consensus::consensus;
+use rayon::prelude::*;
+
 use super::events::Comparer;
-use super::explain::Explanations;
-use super::index::Index;
-use super::model::Model;
-use super::neighbours::{Neighbour, neighbours};
-use super::overlaps::overlaps;
-use super::phase::Phase;
-use super::site::Site;
-use super::store::{Store, Strand};
-use super::windows::{Observation, depths, observations, windows};
-use crate::error::Result;
-use crate::stop::Stop;
+use super::explain::{Explained, Kinship, explain};
+use super::gaps::Difference;
+use super::members::{Member, Odds, is_in};
+use super::model::{Model, garbled};
+use super::neighbours::depths;
+use super::phase::{Phase, Stranger, mutant};
+use super::priors::{LN_4, either, other_dna};
+use super::site::{FEWEST_UNRELATED, Site};
+use super::windows::{LONE_DISSENT_DEPTH, can_be_judged, contested, shared, windows};
+use crate::reads::bases::UNKNOWN;
 
-/// The most bases that are judged at once, which bounds the memory for a read of any length.
-const TILE: usize = 80_000;
-/// A tile is phased with this many more bases on either side.
-const TILE_MARGIN: usize = 10_000;
-/// How often distant neighbours are put aside, and the depth that must be left.
-const MOST_SIEVES: usize = 2;
-const ENOUGH_DEPTH: u32 = 3;
-/// A window is replaced only if it is less likely than this to be right: a false edit is worse than
-/// a missed error.
-const MOST_OWN_CHANCE: f64 = 0.2;
-/// A little under a half, so that a neighbour of which nothing is known joins the kin's consensus.
-const LEAST_KINSHIP: f32 = 0.4;
+/// How often the reads are grouped, each time by what the sites showed the time before.
+const PHASINGS: usize = 2;
+/// How far a read with no kin may be from the others, in substitutions a base: from a close
+/// haplotype to another strain or copy.
+const LONE_DIVERGENCES: [f32; 4] = [1e-4, 1e-3, 1e-2, 5e-2];
+/// Errors come in bursts, so differences this near each other say nothing of a read's kin.
+const BURST_REACH: u32 = 15;
+/// Differences this few bases apart may have one cause.
+const CLUSTER_REACH: u32 = 4;
+/// No alignment runs further than this into unrelated bases.
+const LONGEST_CHANCE_MATCH: usize = 40;
+/// An unknown base is filled in where this many other reads know it.
+const FEWEST_KNOWING: u32 = 2;
+/// A smaller chance of being wrong is not worth recording.
+const LEAST_DOUBT: f32 = 1e-5;
 
-/// What a window of a read should be.
-pub struct Verdict {
-    pub window: Range<usize>,
-    /// None if it stays as it was read.
-    pub replacement: Option<Vec<u8>>,
-    /// The chance that this is wrong.
-    pub doubt: f32,
-}
-
-#[derive(Default)]
-pub struct Judgement {
-    /// In order, and apart from each other.
-    pub verdicts: Vec<Verdict>,
-    /// For each base, the neighbours that are aligned to it, up to 255.
-    pub depths: Vec<u8>,
-}
-
+/// What a stretch of a read should be, if it is wrong.
 #[derive(Clone, Copy)]
-pub struct Judge<'a> {
-    pub store: Store<'a>,
-    pub index: Index<'a>,
-    pub model: &'a Model,
+pub enum Truth {
+    Frame(Difference),
+    Allele { site: usize, allele: usize },
 }
 
-impl Judge<'_> {
-    pub fn read(
-        &self,
-        read: Strand<'_>,
-        comparer: &mut Comparer,
-        stop: &Stop,
-    ) -> Result<Judgement> {
-        let mut whole = Judgement::default();
-        let size = read.len().div_ceil(read.len().div_ceil(TILE).max(1)).max(1);
-        for start in (0..read.len()).step_by(size) {
-            stop.check()?;
-            let end = read.len().min(start + size);
-            let offset = start.saturating_sub(TILE_MARGIN);
-            let tile = self.tile(read, offset..read.len().min(end + TILE_MARGIN), comparer);
-            whole.depths.extend(&tile.depths[start - offset..end - offset]);
-            let done = whole.verdicts.last().map_or(0, |verdict| verdict.window.end + 1).max(start);
-            for verdict in tile.verdicts {
-                let window = verdict.window.start + offset..verdict.window.end + offset;
-                if (done..end).contains(&window.start) {
-                    whole.verdicts.push(Verdict { window, ..verdict });
-                }
-            }
+pub struct Finding {
+    /// Of the member's aligned part.
+    pub bases: Range<usize>,
+    /// The chance that the molecule is as it was read.
+    pub as_read: f32,
+    pub truth: Truth,
+    /// The chance that it is just that.
+    pub chance: f32,
+}
+
+/// A pile's members with the depth, and the windows outside which the frame is beyond doubt.
+pub struct Ground<'a> {
+    pub frame: &'a [u8],
+    pub members: &'a [Member<'a>],
+    /// For each base of the frame, the reads that know it.
+    pub depths: Vec<u32>,
+    pub windows: Vec<Range<usize>>,
+}
+
+pub struct Judgement<'a> {
+    pub ground: Ground<'a>,
+    pub sites: Vec<(Site<'a>, Explained)>,
+    /// For each member, in order; none for those that were not asked for.
+    pub findings: Vec<Vec<Finding>>,
+}
+
+impl<'a> Ground<'a> {
+    /// With the windows at which many reads differ, which takes no rates of errors.
+    pub fn contested(frame: &'a [u8], members: &'a [Member<'a>]) -> Self {
+        let mut depths = depths(frame.len(), members.iter().map(|one| &one.neighbour.span));
+        for member in members {
+            let all = member.neighbour.differences.iter().zip(&member.odds);
+            all.filter(|(_, odds)| odds.is_none())
+                .for_each(|(one, _)| depths[one.at as usize] -= 1);
         }
-        Ok(whole)
+        let windows = windows(frame, contested(frame, members, &depths), Vec::new());
+        Self { frame, members, depths, windows }
     }
 
-    /// The judgement of a read's first `bases` bases on their own.
-    pub fn start_of(&self, read: Strand<'_>, bases: usize, comparer: &mut Comparer) -> Judgement {
-        self.tile(read, 0..read.len().min(bases), comparer)
+    /// The differences of a member that lie outside the windows.
+    pub fn private(&self, member: &Member<'_>) -> Vec<(Difference, Option<Odds>)> {
+        let mut windows = self.windows.iter().peekable();
+        let is_private = |(difference, _): &(Difference, Option<Odds>)| {
+            while windows.next_if(|window| window.end < difference.in_truth().end).is_some() {}
+            !windows.peek().is_some_and(|window| is_in(*difference, window))
+        };
+        let differences = member.neighbour.differences.iter().copied();
+        differences.zip(member.odds.iter().copied()).filter(is_private).collect()
     }
+}
 
-    fn tile(&self, read: Strand<'_>, tile: Range<usize>, comparer: &mut Comparer) -> Judgement {
-        let strand = read.part(tile.clone());
-        let codes = strand.codes();
-        let target = Observation { codes: &codes, read: strand };
-        let overlaps = overlaps(&codes, self.store, self.index);
-        let mut neighbours =
-            neighbours(&codes, tile.start, read.len(), &overlaps, &mut comparer.aligner);
-        let depths = depths(codes.len(), neighbours.iter());
-        let depths = depths.iter().map(|&depth| depth.min(255) as u8).collect();
-        // The sites that part the copies of a repeat drown out the few that part the haplotypes of
-        // one copy. So the other copies are put aside, and the rest are phased anew.
-        for _ in 0..MOST_SIEVES {
-            let pile = Pile::new(target, &neighbours, self.model, comparer);
-            let is_distant = |(number, neighbour)| pile.phase.is_distant(number, neighbour);
-            let distant: Vec<bool> = neighbours.iter().enumerate().map(is_distant).collect();
-            let spare = spare(codes.len(), &neighbours, &distant);
-            if !spare.contains(&true) {
-                return Judgement { verdicts: pile.verdicts(self.model, comparer), depths };
-            }
-            let mut spare = spare.into_iter();
-            neighbours.retain(|_| spare.next() == Some(false));
+/// Findings are made for the members that are `asked` for.
+pub fn judge<'a>(
+    frame: &'a [u8],
+    members: &'a [Member<'a>],
+    asked: &[bool],
+    model: &Model,
+) -> Judgement<'a> {
+    let mut ground = Ground::contested(frame, members);
+    ground.windows = windows(frame, shared(frame, members, &ground.depths), ground.windows);
+    let judged = ground.windows.par_iter().filter(|window| can_be_judged(frame, window));
+    let mut sites: Vec<_> = judged
+        .map_init(Comparer::default, |comparer, window| {
+            let site = Site::of(window.clone(), frame, members, model, comparer);
+            let alone = vec![mutant(site.readers.len()).ln(); site.readers.len()];
+            let explained = explain(&site, &Kinship { groups: Vec::new(), alone }, model);
+            (site, explained)
+        })
+        .filter(|(site, _)| !site.readers.is_empty())
+        .collect();
+    let strangers: Vec<_> = members.par_iter().map(|one| stranger(&ground, one, model)).collect();
+    let mut phase = Phase::new(&sites, &strangers);
+    for round in 1..=PHASINGS {
+        let each = sites.par_iter_mut().enumerate();
+        each.for_each_init(Comparer::default, |comparer, (number, (site, explained))| {
+            let kinship = phase.kinship(number, site);
+            kinship.groups.iter().for_each(|group| site.add_consensus(group, model, comparer));
+            *explained = explain(site, &kinship, model);
+        });
+        if round < PHASINGS {
+            phase = Phase::new(&sites, &strangers);
         }
-        let pile = Pile::new(target, &neighbours, self.model, comparer);
-        Judgement { verdicts: pile.verdicts(self.model, comparer), depths }
     }
-}
-
-/// A target with its neighbours laid on it, cut into sites and phased.
-struct Pile<'a> {
-    target: Observation<'a>,
-    sites: Vec<(Site, Explanations)>,
-    /// What the neighbours have at each site.
-    seen: Vec<Vec<(usize, Observation<'a>)>>,
-    phase: Phase,
-}
-
-impl<'a> Pile<'a> {
-    fn new(
-        target: Observation<'a>,
-        neighbours: &'a [Neighbour<'a>],
-        model: &Model,
-        comparer: &mut Comparer,
-    ) -> Self {
-        let depths = depths(target.codes.len(), neighbours.iter());
-        let windows = windows(target.codes, neighbours, &depths);
-        let mut seen = observations(&windows, target.codes.len(), neighbours);
-        let spanned = windows.into_iter().zip(&seen).filter(|(_, seen)| !seen.is_empty());
-        let sites: Vec<_> = spanned
-            .map(|(window, seen)| explained(Site::new(window, target, seen, &[], model, comparer)))
-            .collect();
-        seen.retain(|seen| !seen.is_empty());
-        Self { phase: Phase::new(&sites, neighbours, model), target, sites, seen }
-    }
-
-    fn verdicts(self, model: &Model, comparer: &mut Comparer) -> Vec<Verdict> {
-        let mut verdicts = Vec::with_capacity(self.sites.len());
-        for (number, ((mut site, mut explanations), seen)) in
-            self.sites.into_iter().zip(&self.seen).enumerate()
-        {
-            let kinship = self.phase.kinship(number, &site);
-            if site.is_diverse(&kinship) {
-                let side = |is_kin: bool| -> Vec<&[u8]> {
-                    let reads = seen
-                        .iter()
-                        .zip(&kinship)
-                        .filter(|(_, chance)| (**chance > LEAST_KINSHIP) == is_kin);
-                    reads.map(|((_, observation), _)| observation.codes).collect()
-                };
-                let sides = [side(true), side(false)];
-                let proposed: Vec<_> =
-                    sides.iter().filter_map(|reads| consensus(reads, comparer)).collect();
-                (site, explanations) = explained(Site::new(
-                    site.window,
-                    self.target,
-                    seen,
-                    &proposed,
-                    model,
-                    comparer,
-                ));
-            }
-            let chances = explanations.allele_chances(&kinship);
-            let best = (0..chances.len()).max_by(|&a, &b| chances[a].total_cmp(&chances[b]));
-            let is_wrong = |&rival: &usize| {
-                chances[0] < MOST_OWN_CHANCE && !site.is_backed_by_kin(rival, &kinship)
-            };
-            let chosen = best.filter(is_wrong).unwrap_or(0);
-            verdicts.push(Verdict {
-                replacement: (chosen > 0).then(|| site.alleles.swap_remove(chosen)),
-                window: site.window,
-                doubt: (1.0 - chances[chosen]) as f32,
-            });
-        }
-        verdicts
-    }
-}
-
-fn explained(site: Site) -> (Site, Explanations) {
-    let explanations = Explanations::of(&site);
-    (site, explanations)
-}
-
-/// Which of the `distant` neighbours can be spared, since others cover nearly all that they do.
-fn spare(length: usize, neighbours: &[Neighbour<'_>], distant: &[bool]) -> Vec<bool> {
-    if !distant.contains(&true) {
-        return distant.to_vec();
-    }
-    let near = neighbours.iter().zip(distant).filter(|(_, is_distant)| !**is_distant);
-    let depths = depths(length, near.map(|(neighbour, _)| neighbour));
-    let is_spare = |(neighbour, &is_distant): (&Neighbour<'_>, &bool)| {
-        let thin =
-            || depths[neighbour.span.clone()].iter().filter(|&&depth| depth < ENOUGH_DEPTH).count();
-        is_distant && 8 * thin() <= neighbour.span.len()
+    let private = |(number, &is_asked): (usize, &bool)| match is_asked {
+        true => private_findings(&ground, &members[number], |at| phase.alone(number, at)),
+        false => Vec::new(),
     };
-    neighbours.iter().zip(distant).map(is_spare).collect()
+    let mut findings: Vec<_> = asked.par_iter().enumerate().map(private).collect();
+    for (number, (site, explained)) in sites.iter().enumerate() {
+        for (reader, posterior) in site.readers.iter().zip(&explained.posteriors) {
+            if asked[reader.member] && posterior.chance > LEAST_DOUBT {
+                findings[reader.member].push(Finding {
+                    bases: reader.bases.clone(),
+                    as_read: posterior.as_read,
+                    truth: Truth::Allele { site: number, allele: posterior.allele },
+                    chance: posterior.chance,
+                });
+            }
+        }
+    }
+    findings.iter_mut().for_each(|own| own.sort_by_key(|one| (one.bases.start, one.bases.end)));
+    Judgement { ground, sites, findings }
+}
+
+/// One by one, the substitutions of a read with no kin look like errors; but they are too many for
+/// their qualities.
+fn stranger(ground: &Ground<'_>, member: &Member<'_>, model: &Model) -> Stranger {
+    let span = member.neighbour.span.clone();
+    let private = ground.private(member);
+    let stretches = private.chunk_by(|(a, _), (b, _)| b.at - a.at - a.lost <= BURST_REACH);
+    let lone_substitution = |stretch: &[(Difference, Option<Odds>)]| match stretch {
+        [(one, Some(odds))] if one.is_substitution() => Some(3.0 * odds.misread.exp()),
+        _ => None,
+    };
+    let errors: Vec<f32> = stretches.filter_map(lone_substitution).collect();
+    let odds = LONE_DIVERGENCES.map(|divergence| {
+        let gains = errors.iter().map(|error| 1.0 + divergence / error);
+        super::likelihoods::log_product(gains) as f32 - divergence * span.len() as f32
+    });
+    let all = odds.into_iter().fold(f32::NEG_INFINITY, either);
+    let mean: f32 =
+        odds.iter().zip(LONE_DIVERGENCES).map(|(odds, it)| (odds - all).exp() * it).sum();
+    let lone_odds = all - (LONE_DIVERGENCES.len() as f32).ln();
+    Stranger { span, lone_odds, lone_distance: mean / model.priors.diversity() }
+}
+
+/// What a member alone has is a misreading, a variant of its own, or other DNA. `alone` gives the
+/// log-chance that it may have such a variant at a position.
+fn private_findings(
+    ground: &Ground<'_>,
+    member: &Member<'_>,
+    alone: impl Fn(usize) -> f32,
+) -> Vec<Finding> {
+    let finding = |difference: Difference, as_read: f32| Finding {
+        bases: difference.in_read(),
+        as_read,
+        truth: Truth::Frame(difference),
+        chance: 1.0 - as_read,
+    };
+    let (mut found, mut known) = (Vec::new(), Vec::new());
+    for (difference, odds) in ground.private(member) {
+        let depth = ground.depths[(difference.at as usize).min(ground.frame.len() - 1)];
+        match odds {
+            _ if ground.frame[difference.in_truth()].contains(&UNKNOWN) => {}
+            Some(odds) if depth >= LONE_DISSENT_DEPTH => known.push((difference, odds)),
+            None if depth >= FEWEST_KNOWING => found.push(finding(difference, 0.0)),
+            _ => {}
+        }
+    }
+    for cluster in known.chunk_by(|(a, _), (b, _)| b.at - a.at - a.lost <= CLUSTER_REACH) {
+        let (first, last) = (cluster[0].0, cluster[cluster.len() - 1].0);
+        let alone = alone(first.at as usize);
+        let any_cause = |odds: &Odds| either(odds.misread, odds.variant + alone);
+        // The chances that each has a cause of its own, and that all are other DNA.
+        let (mut apart, mut other) = (1.0, 0.0);
+        if cluster.iter().map(|(one, _)| one.size() as usize).sum::<usize>() >= FEWEST_UNRELATED {
+            let (read, bases) = (member.neighbour.read, first.in_read().start..last.in_read().end);
+            let (codes, quality) = (read.part(bases.clone()).codes(), read.mean_quality(bases));
+            let length = last.in_truth().end - first.in_truth().start;
+            let each = cluster.iter().map(|(_, odds)| any_cause(odds)).sum();
+            let causes = [
+                each,
+                other_dna(&codes) + alone,
+                garbled(length, &codes, quality / member.quality),
+            ];
+            let all = causes.into_iter().fold(f32::NEG_INFINITY, either);
+            (apart, other) = ((causes[0] - all).exp(), (causes[1] - all).exp());
+        }
+        found.extend(cluster.iter().map(|(difference, odds)| {
+            finding(*difference, other + apart * (odds.variant + alone - any_cause(odds)).exp())
+        }));
+    }
+    let ([before, after], length) = (member.neighbour.overhangs, member.neighbour.read.len());
+    let judged = found.len() - known.len();
+    let each = found[judged..].iter_mut().zip(known.iter().map(|(_, odds)| odds.misread));
+    let mut each: Vec<_> = each.collect();
+    if after > 0 {
+        allow_for_other_dna(&mut each, |bases| length - bases.start);
+    }
+    if before > 0 {
+        each.reverse();
+        allow_for_other_dna(&mut each, |bases| bases.end);
+    }
+    found
+}
+
+/// Where a read goes on into an adapter, its alignment may have followed by chance. `findings` lead
+/// up to that end, each with its log-odds as an error, and `rest` gives the bases from one onwards.
+fn allow_for_other_dna(
+    findings: &mut [(&mut Finding, f32)],
+    rest: impl Fn(&Range<usize>) -> usize,
+) {
+    let first = findings.partition_point(|(one, _)| rest(&one.bases) > LONGEST_CHANCE_MATCH);
+    let (mut errors, mut joints) = (0.0, Vec::new());
+    for (finding, misread) in &findings[first..] {
+        joints.push(errors - LN_4 * rest(&finding.bases) as f32);
+        errors += misread;
+    }
+    let (all, mut is_other) = (joints.iter().copied().fold(errors, either), 0.0);
+    for ((finding, _), joint) in findings[first..].iter_mut().zip(joints) {
+        is_other += (joint - all).exp();
+        finding.chance *= (1.0 - is_other).max(0.0);
+        finding.as_read = 1.0 - finding.chance;
+    }
 }

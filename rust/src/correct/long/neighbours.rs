@@ -1,20 +1,13 @@
-//! The best overlaps of a target, aligned to it between their anchors.
+//! Overlapping reads, aligned to a target between their anchors.
 
 use std::ops::Range;
 
+use super::gaps::{Difference, gather};
 use super::overlaps::Overlap;
 use super::store::Strand;
 use crate::align::chain::Anchor;
 use crate::align::wavefront::{Step, Wavefront};
 
-/// More neighbours than this over one base add time and no accuracy.
-pub const FULL_DEPTH: usize = 60;
-/// Poor overlaps, which are noisy or of another copy of a repeat, only fill up to this depth.
-const THIN_DEPTH: usize = 8;
-/// An overlap is poor if it shares less than this part of what the best ones do.
-const POOR_LIKENESS: f32 = 0.4;
-/// Depth is tracked in bins of this many bases.
-const BIN: usize = 128;
 /// An alignment that stops this many bases before either read ends is broken off. Adapters and
 /// barcodes are shorter.
 const LONGEST_OVERHANG: usize = 200;
@@ -22,96 +15,93 @@ const LONGEST_OVERHANG: usize = 200;
 const SHORTEST_BROKEN: usize = 1000;
 /// An alignment of fewer bases may be chance.
 const SHORTEST: usize = 60;
-/// Reads that differ by more edits a base than this are not of one place.
+/// Reads that differ more often than this, for each base, are not of one place.
 const MOST_DIVERGENCE: f32 = 0.3;
-
 /// Between two anchors, this many edits beyond those of very noisy reads mean unrelated bases.
 const MOST_EDITS_IN_A_LINK: usize = 250;
 const LINK_DIVERGENCE: f32 = 0.15;
+/// A read that goes on past the target is judged only this many bases from that end, or this part
+/// of its length, so that the variants on both sides of a base tell its kin.
+pub const MARGIN: usize = 2500;
+const MARGIN_PARTS: usize = 5;
+/// So few bases past the target's end are not worth a pile of their own.
+const NEGLIGIBLE_OVERHANG: usize = 12;
 
 /// A position in the target and one in the neighbour.
 type Point = (usize, usize);
 
 /// A read aligned to the target.
 pub struct Neighbour<'a> {
-    /// The part of the read around the alignment, on the target's strand, and its codes.
+    pub number: usize,
+    /// The aligned part of the read, on the target's strand, and where that starts in the read.
     pub read: Strand<'a>,
-    pub codes: Vec<u8>,
+    pub offset: usize,
     /// The bases of the target that are aligned.
     pub span: Range<usize>,
-    /// Where the alignment starts in `codes`.
-    pub start: usize,
-    pub steps: Vec<Step>,
-    /// The two reads go on, but differently.
-    pub is_broken: bool,
+    pub differences: Vec<Difference>,
+    /// Before and after the span, the bases for which both reads go on, but differently.
+    pub overhangs: [usize; 2],
+    /// The bases of the read, on the target's strand, that this alignment can speak for.
+    pub claim: Range<usize>,
 }
 
-/// Align `overlaps` in their order, while they add depth where it is wanted. The target is `tile`
-/// of a read of `length` bases, whose own stored copy is left out.
-pub fn neighbours<'a>(
-    target: &[u8],
-    tile_start: usize,
-    length: usize,
-    overlaps: &[Overlap<'a>],
-    aligner: &mut Wavefront,
-) -> Vec<Neighbour<'a>> {
-    let mut depths = vec![0; target.len().div_ceil(BIN)];
-    let (mut found, mut has_met_itself) = (Vec::new(), false);
-    // The very best is the target itself.
-    let poor = overlaps.get(2).map_or(0.0, |overlap| POOR_LIKENESS * overlap.likeness);
-    for overlap in overlaps {
-        let (first, last) = (overlap.anchors[0], overlap.anchors[overlap.anchors.len() - 1]);
-        let bins = &depths[first.target as usize / BIN..=last.target as usize / BIN];
-        let below = |wanted: usize| bins.iter().filter(|&&depth| depth < wanted).count();
-        let is_wanted = match overlap.likeness < poor {
-            true => 4 * below(THIN_DEPTH) > bins.len(),
-            false => below(FULL_DEPTH) > 0,
-        };
-        if !is_wanted {
-            continue;
-        }
-        for neighbour in pieces(target, overlap, aligner) {
-            let is_itself = overlap.read.len() == length
-                && !overlap.read.is_reverse
-                && first.query as usize == tile_start + first.target as usize
-                && neighbour.steps.is_empty();
-            if is_itself && !has_met_itself {
-                has_met_itself = true;
-                continue;
-            }
-            let bins = neighbour.span.start / BIN..neighbour.span.end.div_ceil(BIN);
-            depths[bins].iter_mut().for_each(|depth| *depth += 1);
-            found.push(neighbour);
-        }
+impl Neighbour<'_> {
+    pub fn is_broken(&self) -> bool {
+        self.overhangs.iter().any(|&bases| bases >= LONGEST_OVERHANG)
     }
-    found
+}
+
+/// For each base of a target, the neighbours that are aligned to it.
+pub fn depths<'a>(length: usize, spans: impl Iterator<Item = &'a Range<usize>>) -> Vec<u32> {
+    let mut depths = vec![0u32; length + 1];
+    for span in spans {
+        depths[span.start] = depths[span.start].wrapping_add(1);
+        depths[span.end] = depths[span.end].wrapping_sub(1);
+    }
+    let mut depth = 0u32;
+    for change in &mut depths {
+        depth = depth.wrapping_add(*change);
+        *change = depth;
+    }
+    depths.truncate(length);
+    depths
 }
 
 /// The alignment of an overlap, in pieces where the reads have unrelated bases between two anchors.
-fn pieces<'a>(target: &[u8], overlap: &Overlap<'a>, aligner: &mut Wavefront) -> Vec<Neighbour<'a>> {
+pub fn aligned<'a>(
+    target: &[u8],
+    overlap: &Overlap<'a>,
+    aligner: &mut Wavefront,
+) -> Vec<Neighbour<'a>> {
     let (mut found, mut rest) = (Vec::new(), &overlap.anchors[..]);
     while !rest.is_empty() {
-        let (neighbour, used) = aligned(target, overlap.read, rest, aligner);
-        found.extend(neighbour);
+        let (neighbour, used) = piece(target, overlap, rest, aligner);
+        found.extend(Some(neighbour).filter(is_worth_having));
         rest = &rest[used..];
     }
     found
 }
 
-/// The alignment along the first of `anchors`, if it is worth having, and how many it took in.
-fn aligned<'a>(
+fn is_worth_having(neighbour: &Neighbour<'_>) -> bool {
+    let ([before, after], bases) = (neighbour.overhangs, neighbour.span.len());
+    let shortest = if neighbour.is_broken() { SHORTEST_BROKEN } else { before.max(after) };
+    bases >= shortest.max(SHORTEST)
+        && neighbour.differences.len() as f32 <= MOST_DIVERGENCE * bases as f32
+}
+
+/// The alignment along the first of `anchors`, and how many it took in.
+fn piece<'a>(
     target: &[u8],
-    read: Strand<'a>,
+    overlap: &Overlap<'a>,
     anchors: &[Anchor],
     aligner: &mut Wavefront,
-) -> (Option<Neighbour<'a>>, usize) {
+) -> (Neighbour<'a>, usize) {
     let with_slack = |bases: usize| bases + bases / 8 + LONGEST_OVERHANG;
-    let (first, last) = (anchors[0], anchors[anchors.len() - 1]);
-    let offset = (first.query as usize).saturating_sub(with_slack(first.target as usize));
-    let end = last.query as usize + with_slack(target.len() - last.target as usize);
-    let read = read.part(offset..end.min(read.len()));
-    let codes = read.codes();
-    let place = |anchor: &Anchor| (anchor.target as usize, anchor.query as usize - offset);
+    let (first, last, length) = (anchors[0], anchors[anchors.len() - 1], overlap.read.len());
+    let skipped = (first.query as usize).saturating_sub(with_slack(first.target as usize));
+    let last_base = last.query as usize + with_slack(target.len() - last.target as usize);
+    let codes = overlap.read.part(skipped..last_base.min(length)).codes();
+    let place = |anchor: &Anchor| (anchor.target as usize, anchor.query as usize - skipped);
     let link = |from: Point, to: Point, aligner: &mut Wavefront, steps: &mut Vec<Step>| {
         let (ours, theirs) = (&target[from.0..to.0], &codes[from.1..to.1]);
         aligner.align(ours, theirs, (from.0 as u32, from.1 as u32), steps);
@@ -126,22 +116,67 @@ fn aligned<'a>(
     let left = aligner.extend(&before, &backwards(&codes[..from.1], from.1));
     let start = (from.0 - left.0, from.1 - left.1);
     link(start, from, aligner, &mut steps);
-    for to in anchors[1..].iter().map(place) {
+    for (number, to) in anchors.iter().map(place).enumerate().skip(1) {
+        if is_detour(from, to, anchors[number + 1..].iter().map(place)) {
+            continue;
+        }
         let (known, bases) = (steps.len(), to.0 - from.0);
         link(from, to, aligner, &mut steps);
         if steps.len() - known > MOST_EDITS_IN_A_LINK + (LINK_DIVERGENCE * bases as f32) as usize {
             steps.truncate(known);
             break;
         }
-        (from, used) = (to, used + 1);
+        (from, used) = (to, number + 1);
     }
     let right = aligner.extend(&target[from.0..], &codes[from.1..]);
     let end = (from.0 + right.0, from.1 + right.1);
     link(from, end, aligner, &mut steps);
 
-    let overhang = start.0.min(start.1).max((target.len() - end.0).min(codes.len() - end.1));
-    let (span, is_broken) = (start.0..end.0, overhang >= LONGEST_OVERHANG);
-    let is_worth = span.len() >= if is_broken { SHORTEST_BROKEN } else { SHORTEST.max(overhang) }
-        && steps.len() as f32 <= MOST_DIVERGENCE * span.len() as f32;
-    (is_worth.then_some(Neighbour { read, codes, span, start: start.1, steps, is_broken }), used)
+    let mut differences = Vec::with_capacity(steps.len());
+    gather(target, &codes, &steps, &mut differences);
+    differences.iter_mut().for_each(|difference| difference.read_at -= start.1 as u32);
+    let bases = skipped + start.1..skipped + end.1;
+    let unaligned = [(start.0, bases.start), (target.len() - end.0, length - bases.end)];
+    let neighbour = Neighbour {
+        number: overlap.number,
+        read: overlap.read.part(bases.clone()),
+        offset: bases.start,
+        span: start.0..end.0,
+        differences,
+        overhangs: unaligned.map(|(ours, theirs)| ours.min(theirs)),
+        claim: claim(&anchors[..used], bases, unaligned, length),
+    };
+    (neighbour, used)
+}
+
+/// In a tandem repeat an error can make a minimizer of another unit. The anchor is then out of step
+/// with the last one, and a later one is in step again.
+fn is_detour(from: Point, to: Point, later: impl Iterator<Item = Point>) -> bool {
+    /// In bases: the shortest detour that errors do not explain, and how far one may lead.
+    const SHORTEST: usize = 4;
+    const FARTHEST: usize = 400;
+    let drift = |to: Point| (to.0 - from.0).abs_diff(to.1 - from.1);
+    let mut near = later.take_while(|later| later.0 - to.0 <= FARTHEST);
+    drift(to) >= SHORTEST && near.any(|later| drift(later) + SHORTEST <= drift(to) + 1)
+}
+
+/// A claim reaches the read's end if the target does. Otherwise it stops at an anchor, across
+/// which no gap can slide, so that the next claim's edits fit on to its own.
+fn claim(
+    anchors: &[Anchor],
+    aligned: Range<usize>,
+    unaligned: [(usize, usize); 2],
+    length: usize,
+) -> Range<usize> {
+    let margin = MARGIN.min(length / MARGIN_PARTS);
+    let mut places = anchors.iter().map(|anchor| anchor.query as usize);
+    let border = |(ours, theirs): (usize, usize)| match ours.min(theirs) {
+        LONGEST_OVERHANG.. => Some(0),
+        _ => (theirs > ours + NEGLIGIBLE_OVERHANG).then_some(margin),
+    };
+    let start = border(unaligned[0])
+        .map_or(Some(0), |margin| places.clone().find(|&at| at >= aligned.start + margin));
+    let end = border(unaligned[1])
+        .map_or(Some(length), |margin| places.rfind(|&at| at + margin <= aligned.end));
+    start.zip(end).filter(|(start, end)| start < end).map_or(0..0, |(start, end)| start..end)
 }

@@ -6,11 +6,13 @@
 use crate::reads::bases::kmer_mask;
 
 /// One compressed k-mer in this many is a minimizer: about fifteen in a read of 500 bases.
-pub const SPARSENESS: u64 = 24;
+const SPARSENESS: u64 = 24;
+/// Three in four bases of a random sequence start a run, and fewer of a real one.
+pub const BASES_OF_A_SEED: usize = SPARSENESS as usize * 4 / 3;
 /// K-mers that repeat with a period up to this say nothing about where they lie.
 const LONGEST_PERIOD: usize = 6;
 const SHORTEST_K: usize = 14;
-pub const LONGEST_K: usize = 32;
+const LONGEST_K: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Seed {
@@ -28,7 +30,7 @@ pub fn k_for(bases: u64) -> usize {
     (SHORTEST_K..LONGEST_K).step_by(2).find(|&k| kinds(k) >= bases).unwrap_or(LONGEST_K)
 }
 
-/// The minimizers of `codes`, in order, for an even `k`.
+/// The minimizers of `codes`, in order, for an even `k`. An unknown base is hashed as an A.
 pub fn seeds(codes: &[u8], k: usize) -> Vec<Seed> {
     // Without a branch: whether a run goes on cannot be predicted.
     let (mut run_starts, mut runs, mut last) = (vec![0; codes.len() + 1], 0, u8::MAX);
@@ -40,7 +42,7 @@ pub fn seeds(codes: &[u8], k: usize) -> Vec<Seed> {
     let (mask, top) = (kmer_mask(k), 2 * (k - 1));
     let (mut forward, mut reverse, mut found) = (0, 0, Vec::new());
     for (run, &start) in run_starts[..runs].iter().enumerate() {
-        let base = u64::from(codes[start as usize]);
+        let base = u64::from(codes[start as usize] & 3);
         forward = (forward << 2 | base) & mask;
         reverse = reverse >> 2 | (3 - base) << top;
         let rank = forward.min(reverse).wrapping_mul(0x9E37_79B9_7F4A_7C15);

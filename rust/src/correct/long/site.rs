@@ -1,209 +1,207 @@
-//! A window's likely versions, its alleles, and how well each explains each read.
+//! A window's versions as they were read, its likely alleles, and how well each explains each read.
+//!
+//! All odds here are natural logarithms, against a version being read rightly.
 
 use std::cmp::Reverse;
-use std::iter::repeat_n;
 use std::ops::Range;
 
-use super::events::Comparer;
-use super::model::{Model, variant_chance};
-use super::windows::Observation;
+use rustc_hash::FxHashMap;
 
-/// The commonest versions of a window that are considered, beside the target's own.
-const MOST_SHARED_ALLELES: usize = 4;
-/// With fewer neighbours than this, a version that only one of them has is considered too.
-const FEW_NEIGHBOURS: usize = 6;
-/// However unlike an allele a neighbour is, it may be misaligned, or chimeric, this often.
-const LEAST_LIKELIHOOD: f32 = 1e-4;
-/// The same bound for the target, as a natural logarithm of odds.
-const MOST_OWN_EVIDENCE: f32 = 13.0;
-/// A version that this share of the kin have, and about four reads, yields only to a majority. In a
-/// long run of one base it may be a haplotype that the errors hide.
-const BACKING_SHARE: f32 = 0.25;
-const FEWEST_BACKERS: f32 = 3.5;
+use super::consensus::consensus;
+use super::events::{Comparer, Event};
+use super::members::Member;
+use super::model::{Model, garbled};
+use super::own::own_odds;
+use super::priors::{either, other_dna, sequence_odds};
+use super::store::Strand;
+use crate::align::ends::{common_prefix, common_suffix};
+use crate::reads::bases::UNKNOWN;
 
-/// How one neighbour read a window.
-#[derive(Clone, Copy)]
-pub struct Reading {
-    pub is_reverse: bool,
-    /// The lowest quality class in it.
-    pub quality: u8,
-    /// The allele that it has exactly.
-    pub allele: Option<usize>,
+/// The alleles that versions may give, and that there may be with consensuses too.
+const MOST_SEEN_ALLELES: usize = 7;
+pub const MOST_ALLELES: usize = 12;
+/// So many of the commonest versions are alleles, however well errors explain them.
+const COMMONEST_ALLELES: usize = 3;
+/// Another version is an allele if that makes its reads this much likelier.
+const LEAST_GAIN: f32 = 4.0;
+/// With fewer reads than this, a version that only one of them has is considered too.
+const FEW_READS: usize = 7;
+/// With fewer errors than this, a version is no garbled stretch and no other DNA.
+pub const FEWEST_UNRELATED: usize = 3;
+
+/// A member that spans the window.
+pub struct Reader<'a> {
+    pub member: usize,
+    /// What it has there: where that lies in its aligned part, with the qualities, and by number.
+    pub bases: Range<usize>,
+    pub read: Strand<'a>,
+    pub version: usize,
+    /// Those of the member.
+    pub noise: f32,
+    pub quality: f32,
 }
 
-#[derive(Default)]
-pub struct Site {
+pub struct Version {
+    pub codes: Vec<u8>,
+    holders: Vec<usize>,
+}
+
+pub struct Allele {
+    pub codes: Vec<u8>,
+    /// For each reader, the odds that it misread this allele as its version.
+    pub misread: Vec<f32>,
+    /// For each version, the chance that a haplotype has it in place of this allele.
+    pub mutated: Vec<f32>,
+    /// For each allele, the errors that turn this one into it.
+    pub events_to: Vec<Vec<Event>>,
+    /// The odds beforehand of these bases, against the frame's.
+    pub prior: f32,
+}
+
+pub struct Site<'a> {
     pub window: Range<usize>,
-    /// The first is the target as it was read.
-    pub alleles: Vec<Vec<u8>>,
-    /// For each allele, the neighbours that have it exactly.
-    pub support: Vec<usize>,
-    /// Most neighbours have one other version, and no two agree on anything else.
-    pub is_unanimous: bool,
-    /// The numbers of the neighbours that span the window.
-    pub neighbours: Vec<usize>,
-    pub readings: Vec<Reading>,
-    /// For each allele, a row with the likelihood of each neighbour, relative to its best allele.
-    pub likelihoods: Vec<f32>,
-    /// For each allele, the likelihood of the target, on a scale of its own.
+    pub readers: Vec<Reader<'a>>,
+    pub versions: Vec<Version>,
+    /// The first is the frame's.
+    pub alleles: Vec<Allele>,
+    /// For each reader, the odds of its version if every molecule has its own.
     pub own: Vec<f32>,
-    pub own_quality: u8,
-    /// For each two alleles, the errors that part them, and the chance beforehand that two
-    /// haplotypes have them.
-    pairs: Vec<(usize, f64)>,
 }
 
-/// The distinct versions among those `seen`, the commonest first, with their counts.
-pub fn versions<'a>(seen: impl Iterator<Item = &'a [u8]>) -> Vec<(&'a [u8], usize)> {
-    let mut found: Vec<(&[u8], usize)> = Vec::new();
-    for codes in seen {
-        match found.iter_mut().find(|(version, _)| *version == codes) {
-            Some((_, count)) => *count += 1,
-            None => found.push((codes, 1)),
-        }
-    }
-    found.sort_by_key(|&(_, count)| Reverse(count));
-    found
-}
-
-impl Site {
-    /// `seen` is not empty. `proposed` are alleles to consider though no read may have them.
-    pub fn new(
+impl<'a> Site<'a> {
+    pub fn of(
         window: Range<usize>,
-        target: Observation<'_>,
-        seen: &[(usize, Observation<'_>)],
-        proposed: &[Vec<u8>],
+        frame: &[u8],
+        members: &[Member<'a>],
         model: &Model,
         comparer: &mut Comparer,
     ) -> Self {
-        let target = target.part(window.clone());
-        let versions = versions(seen.iter().map(|(_, observation)| observation.codes));
-        let is_any_enough = seen.len() < FEW_NEIGHBOURS || versions[0].1 == 1;
-        let shared = versions.iter().take(MOST_SHARED_ALLELES);
-        let shared =
-            shared.filter(|(_, count)| *count > 1 || is_any_enough).map(|(codes, _)| *codes);
-        let mut alleles = vec![target.codes.to_vec()];
-        for allele in proposed.iter().map(Vec::as_slice).chain(shared) {
-            if !alleles.iter().any(|known| known == allele) {
-                alleles.push(allele.to_vec());
-            }
+        let seen = members.iter().enumerate().filter_map(|(number, member)| {
+            let (neighbour, span) = (member.neighbour, &member.neighbour.span);
+            // A read that ends at a window's border may have ended within its last run.
+            let spans = (span.start < window.start || span.start == 0)
+                && (window.end < span.end || span.end == frame.len());
+            let bases = spans.then(|| member.bases_on(&window))??;
+            let (read, noise, quality) =
+                (neighbour.read.part(bases.clone()), member.noise, member.quality);
+            Some(Reader { member: number, bases, read, version: 0, noise, quality })
+        });
+        Self::new(window.clone(), &frame[window.clone()], seen, model, comparer)
+    }
+
+    /// The readers' versions are numbered here.
+    pub fn new(
+        window: Range<usize>,
+        frame_version: &[u8],
+        seen: impl Iterator<Item = Reader<'a>>,
+        model: &Model,
+        comparer: &mut Comparer,
+    ) -> Self {
+        let (mut readers, mut versions) = (Vec::new(), Vec::<Version>::new());
+        let mut numbers: FxHashMap<Vec<u8>, usize> = FxHashMap::default();
+        for reader in seen {
+            let version = *numbers.entry(reader.read.codes()).or_insert_with_key(|codes| {
+                versions.push(Version { codes: codes.clone(), holders: Vec::new() });
+                versions.len() - 1
+            });
+            versions[version].holders.push(readers.len());
+            readers.push(Reader { version, ..reader });
         }
-        let count_of = |allele: &Vec<u8>| {
-            versions.iter().find(|(version, _)| version == allele).map_or(0, |(_, count)| *count)
-        };
-        let support: Vec<usize> = alleles.iter().map(count_of).collect();
-        let is_unanimous = matches!(support[..], [0, most] if 4 * most >= 3 * seen.len());
-        let neighbours = seen.iter().map(|(number, _)| *number).collect();
-        let mut site =
-            Self { window, alleles, support, is_unanimous, neighbours, ..Self::default() };
-        site.weigh_target(target, model, comparer);
-        if is_unanimous {
-            // By far the commonest kind of site. Each neighbour is taken to be like the target's
-            // in quality, and to have the one shared version.
-            let wrong = (site.own[1] / site.own[0]).max(LEAST_LIKELIHOOD);
-            site.likelihoods =
-                [wrong, 1.0].iter().flat_map(|&cell| repeat_n(cell, seen.len())).collect();
-        } else {
-            site.weigh_neighbours(seen, &versions, model, comparer);
-        }
+        let own = own_odds(frame_version, &versions, &readers, model, comparer);
+        let mut site = Self { window, readers, versions, alleles: Vec::new(), own };
+        site.add_allele(frame_version.to_vec(), model, comparer);
+        site.add_seen_alleles(model, comparer);
+        site.add_consensus(&vec![1.0; site.readers.len()], model, comparer);
         site
     }
 
-    fn weigh_target(&mut self, target: Observation<'_>, model: &Model, comparer: &mut Comparer) {
-        let count = self.alleles.len();
-        (self.own, self.pairs) = (vec![0.0; count], vec![(0, 0.0); count * count]);
-        for (first, allele) in self.alleles.iter().enumerate() {
-            for (second, other) in self.alleles[..first].iter().enumerate() {
-                let events = comparer.events(allele, other);
-                if second == 0 {
-                    self.own[first] = model.log_odds(events, target.read);
-                }
-                self.pairs[first * count + second] = (events.len(), variant_chance(events));
-                self.pairs[second * count + first] = self.pairs[first * count + second];
-            }
-        }
-        // Measured from the best of the other alleles, so a garbled target still chooses among
-        // them.
-        let rival = self.own[1..].iter().copied().reduce(f32::max).unwrap_or(0.0);
-        for odds in &mut self.own {
-            *odds = (*odds - rival).clamp(-MOST_OWN_EVIDENCE, MOST_OWN_EVIDENCE).exp();
-        }
-        self.own_quality = target.quality();
-    }
-
-    fn weigh_neighbours(
-        &mut self,
-        seen: &[(usize, Observation<'_>)],
-        versions: &[(&[u8], usize)],
-        model: &Model,
-        comparer: &mut Comparer,
-    ) {
-        let count = seen.len();
-        self.likelihoods = vec![0.0; self.alleles.len() * count];
-        let mut holders = Vec::with_capacity(count);
-        for (version, _) in versions {
-            holders.clear();
-            holders.extend((0..count).filter(|&at| seen[at].1.codes == *version));
-            for (allele, row) in self.alleles.iter().zip(self.likelihoods.chunks_mut(count)) {
-                let events = comparer.events(allele, version);
-                holders.iter().for_each(|&at| row[at] = model.log_odds(events, seen[at].1.read));
-            }
-        }
-        for at in 0..count {
-            let column = self.likelihoods[at..].iter().step_by(count);
-            let best = column.copied().fold(f32::MIN, f32::max);
-            for cell in self.likelihoods[at..].iter_mut().step_by(count) {
-                *cell = (*cell - best).exp().max(LEAST_LIKELIHOOD);
-            }
-        }
-        let reading = |(_, seen): &(usize, Observation<'_>)| Reading {
-            is_reverse: seen.read.is_reverse,
-            quality: seen.quality(),
-            allele: self.alleles.iter().position(|allele| allele == seen.codes),
+    /// The commonest versions, and then those that the alleles so far explain worst.
+    fn add_seen_alleles(&mut self, model: &Model, comparer: &mut Comparer) {
+        let fewest = if self.readers.len() < FEW_READS { 1 } else { 2 };
+        let is_candidate = |&number: &usize| {
+            let Version { codes, holders } = &self.versions[number];
+            holders.len() >= fewest && !codes.contains(&UNKNOWN)
         };
-        self.readings = seen.iter().map(reading).collect();
-    }
-
-    pub fn likelihoods(&self, allele: usize) -> &[f32] {
-        &self.likelihoods[allele * self.neighbours.len()..][..self.neighbours.len()]
-    }
-
-    pub fn variant_chance(&self, first: usize, second: usize) -> f64 {
-        self.pairs[first * self.alleles.len() + second].1
-    }
-
-    pub fn is_one_error_apart(&self, first: usize, second: usize) -> bool {
-        self.pairs[first * self.alleles.len() + second].0 == 1
-    }
-
-    /// If the target differs from all neighbours by one substitution, the odds against that error.
-    pub fn lone_substitution_odds(&self) -> Option<f32> {
-        let [own, shared] = &self.alleles[..] else { return None };
-        let differences = own.iter().zip(shared).filter(|(a, b)| a != b).count();
-        (self.is_unanimous && own.len() == shared.len() && differences == 1)
-            .then(|| self.own[0] / self.own[1])
-    }
-
-    /// Too few of the target's kin have any of the alleles to be sure that the true one is there.
-    pub fn is_diverse(&self, kinship: &[f32]) -> bool {
-        let lead = |(reading, chance): (&Reading, &f32)| match reading.allele {
-            Some(allele) if self.support[allele] > 1 => *chance,
-            _ => -chance,
-        };
-        self.readings.iter().zip(kinship).map(lead).sum::<f32>() < 0.0
-    }
-
-    /// So many of the target's kin, on both strands, read what it read that it may well be true,
-    /// and most of them do not have its `rival`.
-    pub fn is_backed_by_kin(&self, rival: usize, kinship: &[f32]) -> bool {
-        let (mut backers, mut opponents) = ([0.0; 2], 0.0);
-        for (reading, chance) in self.readings.iter().zip(kinship) {
-            opponents += chance * f32::from(reading.allele == Some(rival));
-            backers[usize::from(reading.is_reverse)] +=
-                chance * f32::from(reading.allele == Some(0));
+        let mut candidates: Vec<usize> = (0..self.versions.len()).filter(is_candidate).collect();
+        let versions = &self.versions;
+        candidates.sort_by_key(|&v| (Reverse(versions[v].holders.len()), &versions[v].codes));
+        for version in candidates.drain(..candidates.len().min(COMMONEST_ALLELES)) {
+            self.add_allele(self.versions[version].codes.clone(), model, comparer);
         }
-        // The target is one of them, on the forward strand.
-        let (all, kin) = (1.0 + backers[0] + backers[1], 1.0 + kinship.iter().sum::<f32>());
-        all >= FEWEST_BACKERS.max(BACKING_SHARE * kin) && backers[1] >= 0.5 && 2.0 * opponents < kin
+        while self.alleles.len() < MOST_SEEN_ALLELES {
+            let gains = candidates.iter().map(|&version| self.gain_of(version)).enumerate();
+            let best = gains.max_by(|a, b| a.1.total_cmp(&b.1));
+            let Some((at, _)) = best.filter(|(_, gain)| *gain > LEAST_GAIN) else { break };
+            self.add_allele(self.versions[candidates.remove(at)].codes.clone(), model, comparer);
+        }
     }
+
+    /// About how much likelier a version's holders are if it is an allele.
+    fn gain_of(&self, version: usize) -> f32 {
+        let holders = &self.versions[version].holders;
+        let share = (holders.len() as f32 / self.readers.len() as f32).ln();
+        let best = |reader: usize| {
+            self.alleles.iter().map(|allele| allele.misread[reader]).fold(f32::MIN, f32::max)
+        };
+        holders.iter().map(|&reader| (share - best(reader)).max(0.0)).sum()
+    }
+
+    /// If few of a group's readers have an allele that another read has too, the true one may be
+    /// missing. `kinship` is each reader's chance of being in the group.
+    pub fn add_consensus(&mut self, kinship: &[f32], model: &Model, comparer: &mut Comparer) {
+        let kin = self.readers.iter().zip(kinship).filter(|(_, chance)| **chance > 0.5);
+        let versions = kin.map(|(reader, _)| &self.versions[reader.version]);
+        let is_shared_allele = |version: &&Version| {
+            version.holders.len() > 1 && self.alleles.iter().any(|one| one.codes == version.codes)
+        };
+        if 2 * versions.clone().filter(is_shared_allele).count() < versions.clone().count()
+            && let Some(codes) = consensus(versions.map(|version| &version.codes[..]), comparer)
+            && !codes.contains(&UNKNOWN)
+        {
+            self.add_allele(codes, model, comparer);
+        }
+    }
+
+    fn add_allele(&mut self, codes: Vec<u8>, model: &Model, comparer: &mut Comparer) {
+        if self.alleles.len() == MOST_ALLELES || self.alleles.iter().any(|one| one.codes == codes) {
+            return;
+        }
+        let (mut misread, mut mutated) = (vec![0.0; self.readers.len()], Vec::new());
+        for version in &self.versions {
+            let events = comparer.events(&codes, &version.codes);
+            let edits: usize = events.iter().map(Event::unrelated_bases).sum();
+            let core = (edits >= FEWEST_UNRELATED).then(|| core(&codes, &version.codes));
+            let other = core.clone().map(|(_, core)| other_dna(&version.codes[core]));
+            mutated.push(either(model.priors.variant(events), other.unwrap_or(f32::NEG_INFINITY)));
+            for &holder in &version.holders {
+                let Reader { read, quality, .. } = self.readers[holder];
+                let noise = core.clone().map_or(f32::NEG_INFINITY, |(length, core)| {
+                    garbled(length, &version.codes[core.clone()], read.mean_quality(core) / quality)
+                });
+                let errors =
+                    model.log_odds(events, read) + self.readers[holder].noise * events.len() as f32;
+                misread[holder] = either(errors, noise);
+            }
+        }
+        let mut events_to = Vec::with_capacity(self.alleles.len() + 1);
+        for known in &mut self.alleles {
+            known.events_to.push(comparer.events(&known.codes, &codes).to_vec());
+            events_to.push(comparer.events(&codes, &known.codes).to_vec());
+        }
+        events_to.push(Vec::new());
+        let from_frame = self.alleles.first().and_then(|frame| frame.events_to.last());
+        let prior = from_frame.map_or(0.0, |events| sequence_odds(events));
+        self.alleles.push(Allele { codes, misread, mutated, events_to, prior });
+    }
+
+    pub fn holds(&self, reader: usize, allele: usize) -> bool {
+        self.versions[self.readers[reader].version].codes == self.alleles[allele].codes
+    }
+}
+
+/// Between the ends that the two share: how many bases the allele has, and which the version has.
+pub fn core(allele: &[u8], version: &[u8]) -> (usize, Range<usize>) {
+    let start = common_prefix(allele, version);
+    let end = common_suffix(&allele[start..], &version[start..]);
+    (allele.len() - start - end, start..version.len() - end)
 }

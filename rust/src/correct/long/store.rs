@@ -7,9 +7,12 @@
 //! ```
 //!
 //! The first of each is in the lowest bits. A pair has the class of its worse base. An unknown base
-//! is stored as an A of the lowest class.
+//! is packed as an A of the lowest class, and listed apart.
 
+use std::hash::BuildHasher;
 use std::ops::Range;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::error::{Error, Result, reserve};
 use crate::reads::Read;
@@ -33,12 +36,16 @@ const UNPACKED: [[u8; 4]; 256] = {
     table
 };
 
+/// The number of a read, and the start and end of a run of unknown bases in it.
+pub type UnknownRun = [u32; 3];
+
 /// Reads as they are being packed.
 #[derive(Default)]
 pub struct Packed {
     pub groups: Vec<u8>,
     /// Where each read ends, in bases from the start of all, padding included.
     pub ends: Vec<u64>,
+    pub unknown: Vec<UnknownRun>,
 }
 
 impl Packed {
@@ -49,6 +56,7 @@ impl Packed {
 
     pub fn add(&mut self, read: &Read<'_>) -> Result<()> {
         let length = read.bases.len();
+        self.list_unknown(read.bases);
         self.ends.push(self.bases() + length as u64);
         reserve(&mut self.groups, length.div_ceil(GROUP_BASES) * GROUP_BYTES, "the reads")?;
         let starts = CLASS_STARTS.map(|phred| read.encoding.byte(phred));
@@ -79,17 +87,49 @@ impl Packed {
         Ok(())
     }
 
-    pub fn append(&mut self, other: Store<'_>) -> Result<()> {
-        reserve(&mut self.groups, other.groups.len(), "the reads")?;
-        reserve(&mut self.ends, other.ends.len(), "the reads")?;
-        let offset = self.bases();
-        self.ends.extend(other.ends.iter().map(|end| offset + end));
-        self.groups.extend_from_slice(other.groups);
+    fn list_unknown(&mut self, letters: &[u8]) {
+        // Most reads have none, and this test is vectorised.
+        if letters
+            .iter()
+            .fold(true, |all, letter| all & matches!(letter, b'A' | b'C' | b'G' | b'T'))
+        {
+            return;
+        }
+        let mut start = 0;
+        for run in letters.chunk_by(|&a, &b| (code(a) == UNKNOWN) == (code(b) == UNKNOWN)) {
+            let end = start + run.len() as u32;
+            if code(run[0]) == UNKNOWN {
+                self.unknown.push([self.ends.len() as u32, start, end]);
+            }
+            start = end;
+        }
+    }
+
+    /// Append a read of another store.
+    pub fn copy(&mut self, from: Store<'_>, number: usize) -> Result<()> {
+        let (read, new_number) = (from.read(number), self.ends.len() as u32);
+        reserve(&mut self.groups, read.groups.len() * GROUP_BYTES, "the reads")?;
+        self.unknown.extend(read.unknown.iter().map(|&[_, start, end]| [new_number, start, end]));
+        self.ends.push(self.bases() + read.len() as u64);
+        self.groups.extend_from_slice(read.groups.as_flattened());
+        Ok(())
+    }
+
+    /// Append the reads of another store, but for one copy of each that is here already.
+    pub fn add_others(&mut self, from: Store<'_>) -> Result<()> {
+        let mut copies: FxHashMap<u64, usize> = FxHashMap::default();
+        (0..self.ends.len()).for_each(|at| *copies.entry(self.store().key(at)).or_default() += 1);
+        for number in 0..from.len() {
+            match copies.get_mut(&from.key(number)) {
+                Some(copies @ 1..) => *copies -= 1,
+                _ => self.copy(from, number)?,
+            }
+        }
         Ok(())
     }
 
     pub fn store(&self) -> Store<'_> {
-        Store { groups: &self.groups, ends: &self.ends }
+        Store { groups: &self.groups, ends: &self.ends, unknown: &self.unknown }
     }
 
     fn bases(&self) -> u64 {
@@ -102,10 +142,11 @@ impl Packed {
 pub struct Store<'a> {
     pub groups: &'a [u8],
     pub ends: &'a [u64],
+    pub unknown: &'a [UnknownRun],
 }
 
 impl<'a> Store<'a> {
-    /// Whether the two parts fit each other, for those that come from a file.
+    /// Whether the parts fit each other, for those that come from a file.
     pub fn check(self) -> Result<Self> {
         let is_sound = self.ends.last().is_none_or(|&end| end <= self.bases())
             && self.ends.is_sorted()
@@ -138,11 +179,20 @@ impl<'a> Store<'a> {
 
     pub fn read(&self, number: usize) -> Strand<'a> {
         let start = self.start(number) as usize;
+        let end = self.ends[number] as usize;
+        let first_of = |number| self.unknown.partition_point(|run| (run[0] as usize) < number);
         Strand {
-            groups: &self.groups.as_chunks().0[start / GROUP_BASES..],
-            span: (0, self.ends[number] as usize - start),
+            groups: &self.groups.as_chunks().0[start / GROUP_BASES..end.div_ceil(GROUP_BASES)],
+            unknown: self.unknown.get(first_of(number)..first_of(number + 1)).unwrap_or_default(),
+            span: (0, end - start),
             is_reverse: false,
         }
+    }
+
+    /// A hash of a read's bases and qualities, by which it is known wherever it lies in a file.
+    pub fn key(&self, number: usize) -> u64 {
+        let read = self.read(number);
+        FxBuildHasher.hash_one((read.groups.as_flattened(), read.len() as u64))
     }
 }
 
@@ -150,6 +200,7 @@ impl<'a> Store<'a> {
 #[derive(Clone, Copy)]
 pub struct Strand<'a> {
     groups: &'a [[u8; GROUP_BYTES]],
+    unknown: &'a [UnknownRun],
     /// The stretch's start and end in the read as it was read.
     span: (usize, usize),
     pub is_reverse: bool,
@@ -162,6 +213,11 @@ impl Strand<'_> {
 
     pub fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    /// Where the stretch lies in the read as it was read.
+    pub fn as_read(&self) -> Range<usize> {
+        self.span.0..self.span.1
     }
 
     pub fn reversed(self) -> Self {
@@ -194,6 +250,12 @@ impl Strand<'_> {
         let mut codes = words.into_flattened();
         codes.drain(..padding);
         codes.truncate(self.len());
+        let first = self.unknown.partition_point(|run| run[2] as usize <= start);
+        for run in self.unknown[first..].iter().take_while(|run| (run[1] as usize) < end) {
+            for at in start.max(run[1] as usize)..end.min(run[2] as usize) {
+                codes[if self.is_reverse { end - 1 - at } else { at - start }] = UNKNOWN;
+            }
+        }
         codes
     }
 
@@ -203,8 +265,34 @@ impl Strand<'_> {
     pub fn quality_around(&self, range: Range<usize>) -> usize {
         let (start, end) =
             self.part(range.start.saturating_sub(1)..self.len().min(range.end + 1)).span;
-        let class = |pair: usize| self.groups[pair / 4][2] >> (pair % 4 * 2) & 3;
-        (start / 2..end.div_ceil(2)).map(class).min().map_or(0, usize::from)
+        self.classes(start..end).min().unwrap_or(0)
+    }
+
+    /// About how many bases have each class as their `quality_around`.
+    pub fn quality_counts(&self) -> [u32; QUALITY_CLASSES] {
+        let (mut counts, mut last) = ([0; QUALITY_CLASSES], QUALITY_CLASSES - 1);
+        for class in self.classes(self.span.0..self.span.1) {
+            counts[class.min(last) % QUALITY_CLASSES] += 2;
+            last = class;
+        }
+        counts
+    }
+
+    /// The mean quality class of `range` and a few bases on either side.
+    pub fn mean_quality(&self, range: Range<usize>) -> f32 {
+        const REACH: usize = 3;
+        let (start, end) =
+            self.part(range.start.saturating_sub(REACH)..self.len().min(range.end + REACH)).span;
+        let classes = self.classes(start..end);
+        let pairs = classes.len().max(1);
+        classes.sum::<usize>() as f32 / pairs as f32
+    }
+
+    /// Those of the pairs that hold these bases of the read as it was read.
+    #[inline(always)]
+    fn classes(&self, bases: Range<usize>) -> impl ExactSizeIterator<Item = usize> {
+        let class = |pair: usize| usize::from(self.groups[pair / 4][2] >> (pair % 4 * 2) & 3);
+        (bases.start / 2..bases.end.div_ceil(2)).map(class)
     }
 }
 
@@ -223,13 +311,13 @@ mod tests {
             for read in &reads {
                 let mut one = Packed::default();
                 one.add(&Read::new(read.as_bytes(), b"")).unwrap();
-                packed.append(one.store()).unwrap();
+                packed.copy(one.store(), 0).unwrap();
             }
             let store = packed.store().check().unwrap();
             for (number, read) in reads.iter().enumerate() {
                 let range = from.min(to).min(read.len())..to.min(read.len());
-                let forward: Vec<u8> = read.bytes().map(|letter| code(letter) & 3).collect();
-                let reverse: Vec<u8> = forward.iter().rev().map(|base| 3 - base).collect();
+                let forward: Vec<u8> = read.bytes().map(code).collect();
+                let reverse: Vec<u8> = forward.iter().rev().map(|&base| if base == UNKNOWN { base } else { 3 - base }).collect();
                 let strand = store.read(number);
                 prop_assert_eq!(strand.part(range.clone()).codes(), &forward[range.clone()]);
                 prop_assert_eq!(strand.reversed().part(range.clone()).codes(), &reverse[range]);
