@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import TypeVar
 
 from ngsfix import _core
+from ngsfix.addresses import load_numpy_early
 from ngsfix.errors import ResourceError
 
 T = TypeVar("T")
@@ -53,6 +54,7 @@ _brake: ContextVar[_Brake] = ContextVar("brake")
 @contextmanager
 def thread_pool(threads: int | None) -> Iterator[_core.Pool]:
     """The pool for one call. Leaving it stops whatever still runs on it."""
+    load_numpy_early()
     pool = _core.Pool(threads or _core.available_cpus())
     try:
         with _brake.get(_Brake()).holding(pool):

@@ -1,5 +1,7 @@
 //! The one error type; the bindings map it to `ngsfix.errors`.
 
+use std::cell::Cell;
+
 pub type Result<T> = std::result::Result<T, Error>;
 
 #[derive(Debug, thiserror::Error, PartialEq, Eq)]
@@ -25,12 +27,35 @@ pub fn grouped(number: u64) -> String {
     }
 }
 
-/// Make room for `more` items, with an error where `Vec` would abort the process.
+thread_local! {
+    static EXPECTS_REFUSAL: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether this thread is inside `refusable`.
+pub fn expects_refusal() -> bool {
+    EXPECTS_REFUSAL.get()
+}
+
+/// Every `try_reserve` goes through this, since any other allocation that fails ends the process.
+pub fn refusable<T>(allocate: impl FnOnce() -> T) -> T {
+    EXPECTS_REFUSAL.set(true);
+    let outcome = allocate();
+    EXPECTS_REFUSAL.set(false);
+    outcome
+}
+
+/// Make room for `more` items, with an error where `Vec` would end the process.
+#[inline]
 pub fn reserve<T>(vector: &mut Vec<T>, more: usize, what: &'static str) -> Result<()> {
-    vector.try_reserve(more).or_else(|_| vector.try_reserve_exact(more)).map_err(|_| {
-        let bytes = more.saturating_mul(size_of::<T>());
-        Error::Memory { what, bytes }
-    })
+    if vector.capacity() - vector.len() >= more {
+        return Ok(());
+    }
+    refusable(|| vector.try_reserve(more).or_else(|_| vector.try_reserve_exact(more))).map_err(
+        |_| {
+            let bytes = more.saturating_mul(size_of::<T>());
+            Error::Memory { what, bytes }
+        },
+    )
 }
 
 /// `vec![value; len]` for sizes that follow the data.

@@ -12,13 +12,10 @@ use crate::error::{Error, Result};
 /// of every later one.
 pub fn return_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    {
-        // SAFETY: this is glibc's signature, and the function only releases memory that is free.
-        unsafe extern "C" {
-            safe fn malloc_trim(keep: usize) -> std::ffi::c_int;
-        }
-        malloc_trim(0);
-    }
+    // SAFETY: it only releases memory that is free.
+    unsafe {
+        libc::malloc_trim(0)
+    };
 }
 
 /// Bytes, on x86-64 and on most ARM systems.

@@ -15,8 +15,11 @@ from types import FrameType
 from typing import NoReturn
 
 from ngsfix._core import __version__
+from ngsfix.addresses import load_numpy_early
 from ngsfix.cli.common import show, tell
+from ngsfix.cli.process import fit_to_address_limit, restart_unless_names_can_be_spelled
 from ngsfix.errors import (
+    MOST_LISTED,
     ArgumentError,
     ClosedPipeError,
     NgsfixError,
@@ -45,6 +48,8 @@ GROUPS: dict[str, str] = {
 }
 # These have too many flags for one screen, so their -h and --help differ.
 WITH_OWN_HELP: tuple[str, ...] = ("correct",)
+# These only print, and so work under any limit on memory.
+QUESTIONS: frozenset[str] = frozenset({"-h", "--help", "--version"})
 SHELLS: tuple[str, ...] = ("bash", "zsh", "fish", "tcsh")
 
 # A word with an underscore that stands alone, and so is not part of a path.
@@ -135,6 +140,8 @@ def build_parser(words: Sequence[str] | None = None) -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        restart_unless_names_can_be_spelled()
     words = sys.argv[1:] if argv is None else argv
     # Our threads are the ones asked for; BLAS would start one more for every core on import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -142,6 +149,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _terminate)
     try:
+        fit_to_address_limit()
+        if not QUESTIONS & set(words):
+            load_numpy_early()
         arguments, unknown = build_parser(words).parse_known_args(words)
         with warnings.catch_warnings():
             warnings.simplefilter("always", NgsfixWarning)
@@ -153,7 +163,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python complains as it exits.
         return ClosedPipeError.exit_code
     except SampleError as error:
-        for name, cause in error.failures.items():
+        for name, cause in list(error.failures.items())[:MOST_LISTED]:
             tell(f"ngsfix: sample {name}: {cause}")
         tell(f"ngsfix: {error}")
         return error.exit_code

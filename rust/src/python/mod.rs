@@ -1,5 +1,6 @@
 //! The bindings: `ngsfix._core`. No other module names pyo3.
 
+mod bam_header;
 mod basecall;
 mod bin_group;
 mod bins;
@@ -15,6 +16,7 @@ mod graph_model;
 mod graph_tables;
 mod kmers;
 mod long;
+mod out_of_memory;
 mod pool;
 mod racer;
 mod reads;
@@ -30,6 +32,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<pool::Pool>()?;
     module.add_function(wrap_pyfunction!(pool::available_cpus, module)?)?;
+    out_of_memory::register(module)?;
+    bam_header::register(module)?;
     basecall::register(module)?;
     cluster::register(module)?;
     cluster_tables::register(module)?;
