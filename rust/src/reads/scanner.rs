@@ -5,7 +5,7 @@ use super::packed::unpack;
 use super::parse::{Halt, Parser};
 use super::plain::plain_record;
 use super::{Chunk, Encoding, Format, Record, Structure, bam};
-use crate::error::{Error, Result, reserve};
+use crate::error::{Error, Result, refusable, reserve};
 
 /// The most text that one record may take. It bounds what an endless line can make us hold.
 pub const MAX_RECORD_BYTES: usize = 256 << 20;
@@ -49,7 +49,7 @@ impl Scanner {
             return Err(Error::Argument("a block of reads must be under 4 GB".into()));
         }
         // Exact, since doubling would ask for twice the limit on a record.
-        if self.pending.try_reserve_exact(block.len()).is_err() {
+        if refusable(|| self.pending.try_reserve_exact(block.len())).is_err() {
             return Err(Error::Memory {
                 what: "a record",
                 bytes: self.pending.len() + block.len(),
