@@ -8,6 +8,7 @@ from math import lgamma, log, pi
 import numpy as np
 from numpy.typing import NDArray
 
+from ngsfix.addresses import require_addresses
 from ngsfix.stats.distributions import Floats
 
 MOST_PEAKS: int = 6
@@ -81,6 +82,7 @@ class Mixture:
 
 def _gamma_shape(log_of_mean_less_mean_of_log: float) -> float:
     """The likeliest shape up to 1. A higher one would fit the singletons and miss the doubles."""
+    require_addresses("scipy")
     from scipy.optimize import brentq
     from scipy.special import digamma
 

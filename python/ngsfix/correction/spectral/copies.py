@@ -10,6 +10,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ngsfix.addresses import require_addresses
+
 T = TypeVar("T")
 
 # Gaps and errors leave junctions that cannot balance, so flow may start or end anywhere at a price.
@@ -34,6 +36,7 @@ def copy_numbers(
     if len(highest) > MOST_CHAINS:
         return highest.astype(np.int64)
 
+    require_addresses("scipy")
     from scipy import sparse
     from scipy.optimize import linprog
 
