@@ -25,7 +25,8 @@ from bams import (
     write_bam,
 )
 from ngsfix.correction.methods import METHODS
-from ngsfix.io.compression import BGZF_END, compress
+from ngsfix.io.bgzf import END as BGZF_END
+from ngsfix.io.compression import compress
 from ngsfix.io.scratch import Spool
 from support import DATA, assert_refused, needs_data, random_genome, run, sample_reads
 

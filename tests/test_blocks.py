@@ -17,7 +17,8 @@ from ngsfix import _core
 from ngsfix.distributed.executor import on_dask
 from ngsfix.errors import OutputError
 from ngsfix.io import compression
-from ngsfix.io.compression import BGZF_END, compress
+from ngsfix.io.bgzf import END as BGZF_END
+from ngsfix.io.compression import compress
 from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import open_reads
 from ngsfix.io.scratch import Spool, scratch_folder

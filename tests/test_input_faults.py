@@ -154,12 +154,12 @@ def test_bad_reads_in_memory(sequences, qualities, message):
         ngsfix.correct_reads(sequences, qualities)
 
 
-def run_capped(folder, megabytes, content):
+def run_capped(folder, megabytes, content, *words):
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (megabytes << 20, megabytes << 20))
 
     (folder / "in.gz").write_bytes(content)
-    done = run("correct", "in.gz", "-o", "out", "-t", 1, cwd=folder, preexec_fn=cap)
+    done = run("correct", "in.gz", "-o", "out", "-t", 1, *words, cwd=folder, preexec_fn=cap)
     assert os.listdir(folder) == ["in.gz"]
     return done
 
@@ -172,6 +172,6 @@ def test_an_endless_line_is_refused_within_a_gigabyte(tmp_path, start, pack):
 
 def test_running_out_of_memory_says_how_much_was_needed(tmp_path):
     record = bz2.compress(b">r\n") + bz2.compress(b"A" * (1 << 20)) * 250
-    done = run_capped(tmp_path, 250, record)
+    done = run_capped(tmp_path, 250, record, "--memory", "10G")
     assert_refused(done, "in.gz, record 1: out of memory: a record needed", " MB")
     assert done.returncode == 5

@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 
 import ngsfix
-from ngsfix.io.compression import BGZF_END, compress, zstd
+from ngsfix.io.bgzf import END as BGZF_END
+from ngsfix.io.compression import compress, zstd
 from ngsfix.io.reads import open_reads
 from support import COMMAND, Reads, random_genome, run, sample_reads
 

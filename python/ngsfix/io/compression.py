@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import bz2
 import lzma
-import re
-import struct
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
 from typing import BinaryIO, Protocol
 
 from isal import igzip, isal_zlib
 
+from ngsfix.budget import MB
 from ngsfix.errors import InputError
-from ngsfix.parallel import ordered_map
+from ngsfix.io import bgzf
+from ngsfix.io.allowance import Claim
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -21,19 +23,19 @@ else:
     from backports import zstd
 
 RAW_BLOCK: int = 1 << 17
-BGZF_BLOCK: int = 0xFF00
-BGZF_HEADER: bytes = b"\x1f\x8b\x08\x04\0\0\0\0\0\xff\x06\0BC\x02\0"
-BGZF_END: bytes = BGZF_HEADER + b"\x1b\0\x03\0" + bytes(8)
-# A BGZF block's first bytes: gzip with an extra field, which gives the block's size less one.
-BGZF_START: re.Pattern[bytes] = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC\x02\0(..)", re.DOTALL)
-BGZF_START_BYTES: int = 18
-# Inflating is quick enough that a few threads keep up with any disk.
-MOST_INFLATERS: int = 8
-# This much text fits one bzip2 block of 900 kB, even if its runs of four each gain a byte.
-BZIP2_BLOCK: int = 700_000
-BZIP2_HEADER: bytes = b"BZh9"
-BZIP2_BLOCK_MARK: bytes = b"1AY&SY"
-BZIP2_END_MARK: int = 0x177245385090
+MAGICS: dict[str, tuple[bytes, ...]] = {
+    "gzip": (b"\x1f\x8b",),
+    "bzip2": (b"BZh",),
+    "xz": (b"\xfd7zXZ\0",),
+    # pzstd starts with one of the sixteen frames that readers skip.
+    "zstd": (b"\x28\xb5\x2f\xfd", *(b"%c\x2a\x4d\x18" % first for first in range(0x50, 0x60))),
+}
+MAGIC_BYTES: int = 6
+# A decompressor remembers a window of its latest text. These are the sizes that are told apart, as
+# powers of two: from that of `xz -6` and `zstd -19` up to that of `zstd --long=31`.
+WINDOW_BITS: range = range(23, 32)
+# The headers that give a member's window lie within so many of its bytes.
+MEMBER_HEAD_BYTES: int = 4096
 
 
 class _Decompressor(Protocol):
@@ -46,18 +48,14 @@ class _Decompressor(Protocol):
     def decompress(self, data: bytes, max_length: int) -> bytes: ...
 
 
-def _zstd_decompressor() -> _Decompressor:
-    window = zstd.DecompressionParameter.window_log_max
-    return zstd.ZstdDecompressor(options={window: window.bounds()[1]})  # For `zstd --long`.
-
-
-_DECOMPRESSORS: dict[str, Callable[[], _Decompressor]] = {
-    "bzip2": bz2.BZ2Decompressor,
-    "xz": lzma.LZMADecompressor,
-    "zstd": _zstd_decompressor,
+# Each takes the bits of the largest window that it may use. xz counts its own state too.
+_DECOMPRESSORS: dict[str, Callable[[int], _Decompressor]] = {
+    "bzip2": lambda _: bz2.BZ2Decompressor(),
+    "xz": lambda bits: lzma.LZMADecompressor(memlimit=(1 << bits) + MB),
+    "zstd": lambda bits: zstd.ZstdDecompressor(
+        options={zstd.DecompressionParameter.window_log_max: bits}
+    ),
 }
-
-
 _DAMAGE: tuple[type[Exception], ...] = (
     OSError,
     isal_zlib.error,  # type: ignore[assignment]
@@ -66,103 +64,74 @@ _DAMAGE: tuple[type[Exception], ...] = (
 )
 
 
-def _kind_of(head: bytes) -> str | None:
-    if head.startswith(b"\x1f\x8b"):
-        return "gzip"
-    if head.startswith(b"BZh"):
-        return "bzip2"
-    if head.startswith(b"\xfd7zXZ\0"):
-        return "xz"
-    skippable_frame = head[1:4] == b"\x2a\x4d\x18" and head[0] >> 4 == 5
-    return "zstd" if head.startswith(b"\x28\xb5\x2f\xfd") or skippable_frame else None
+def _kind_of(raw: BinaryIO) -> str | None:
+    raw.seek(0)
+    head = raw.read(MAGIC_BYTES)
+    raw.seek(0)
+    return next((kind for kind, magics in MAGICS.items() if head.startswith(magics)), None)
 
 
 def is_compressed(raw: BinaryIO) -> bool:
-    raw.seek(0)
-    return _kind_of(raw.read(6)) is not None
+    return _kind_of(raw) is not None
 
 
-def is_bgzf(raw: BinaryIO) -> bool:
-    raw.seek(0)
-    return BGZF_START.match(raw.read(BGZF_START_BYTES)) is not None
-
-
-def lacks_end_block(raw: BinaryIO, size: int) -> bool:
-    raw.seek(max(size - RAW_BLOCK, 0))
-    _, end, padding = raw.read().rpartition(BGZF_END)
-    return not end or any(padding)
-
-
-def _bgzf_runs(raw: BinaryIO, size: int) -> Iterator[list[bytes]]:
-    """Whole blocks, for about `size` bytes of text at a time. Stops before anything else."""
-    run: list[bytes] = []
-    text = 0
-    while True:
-        position, start = raw.tell(), raw.read(BGZF_START_BYTES)
-        length = int.from_bytes(found[1], "little") + 1 if (found := BGZF_START.match(start)) else 0
-        block = start + raw.read(max(length - len(start), 0))
-        if not found or len(block) != length:
-            raw.seek(position)
-            yield run
-            return
-        run.append(block)
-        text += max(int.from_bytes(block[-4:], "little"), length)
-        if text >= size:
-            yield run
-            run, text = [], 0
-
-
-def _inflated(blocks: list[bytes]) -> bytes:
-    texts = []
-    for block in blocks:
-        member = isal_zlib.decompressobj(wbits=31)
-        texts.append(member.decompress(block, 2 * BGZF_BLOCK))
-        if not member.eof or member.unused_data:
-            raise OSError("a BGZF block is not of the size that it gives")
-    return b"".join(texts)
+def _at_next_member(raw: BinaryIO) -> bool:
+    """Move past any zeros, which may pad an archive. False at the end of the file."""
+    while (data := raw.read(MEMBER_HEAD_BYTES)) and not (data := data.lstrip(b"\0")):
+        pass
+    raw.seek(raw.tell() - len(data))
+    return bool(data)
 
 
 def _gzip(raw: BinaryIO, size: int, threads: int) -> Iterator[bytes]:
-    for text in ordered_map(_inflated, _bgzf_runs(raw, size), min(threads, MOST_INFLATERS)):
-        yield from (text[start : start + size] for start in range(0, len(text), size))
-    while (rest := raw.read(RAW_BLOCK)) and not (rest := rest.lstrip(b"\0")):
-        pass
-    raw.seek(raw.tell() - len(rest))
-    stream = igzip.open(raw)  # type: ignore[no-untyped-call]
-    while block := stream.read(size):
-        yield block
+    yield from bgzf.inflated(raw, size, threads)
+    if _at_next_member(raw):
+        stream = igzip.open(raw)  # type: ignore[no-untyped-call]
+        while block := stream.read(size):
+            yield block
 
 
-def _members(raw: BinaryIO, start: Callable[[], _Decompressor], size: int) -> Iterator[bytes]:
-    # The standard library's readers stop without a word at a damaged or padded later member.
-    data = b""
-    while data or (data := raw.read(RAW_BLOCK)):
-        if not (data := data.lstrip(b"\0")):
-            continue
-        member = start()
-        while not member.eof:
-            if member.needs_input and not (data or (data := raw.read(RAW_BLOCK))):
-                raise EOFError
-            yield member.decompress(data, size)
-            data = b""
-        data = member.unused_data
+def _member(raw: BinaryIO, kind: str, size: int, claim: Claim) -> Iterator[bytes]:
+    """`bz2.open`, `lzma.open` and so xopen take a damaged later member for the end of the file."""
+    head = data = raw.read(MEMBER_HEAD_BYTES)
+    member, made = _DECOMPRESSORS[kind](WINDOW_BITS[-1]), 0
+    window = cache(lambda: _window_of(kind, head))
+    while not member.eof:
+        if member.needs_input and not (data or (data := raw.read(RAW_BLOCK))):
+            raise EOFError
+        text, data = member.decompress(data, size), b""
+        # A window takes memory only as far as text has filled it.
+        if (made := made + len(text)) > 1 << WINDOW_BITS[0]:
+            claim.resize(min(made, window()), f"for the window of its {kind} data", window())
+        if text:
+            yield text
+    raw.seek(raw.tell() - len(member.unused_data))
 
 
-def blocks_of(raw: BinaryIO, size: int, threads: int = 1) -> Iterator[bytes]:
+def _window_of(kind: str, head: bytes) -> int:
+    """In bytes: the least with which the start of a sound member can be read."""
+    for bits in WINDOW_BITS[:-1]:
+        with suppress(*_DAMAGE):
+            _DECOMPRESSORS[kind](bits).decompress(head, 1)
+            return 1 << bits
+    return 1 << WINDOW_BITS[-1]
+
+
+def blocks_of(raw: BinaryIO, size: int, threads: int, claim: Claim) -> Iterator[bytes]:
     """Yield the content of a seekable file in blocks of at most `size` bytes, none empty.
 
     A damaged archive raises an InputError that holds only the cause.
     """
-    kind = _kind_of(raw.read(6))
-    raw.seek(0)
+    kind = _kind_of(raw)
     try:
-        if kind in _DECOMPRESSORS:
-            yield from filter(None, _members(raw, _DECOMPRESSORS[kind], size))
-        elif kind:
-            yield from _gzip(raw, size, threads)
-        else:
+        if kind is None:
             while block := raw.read(size):
                 yield block
+        elif kind == "gzip":
+            yield from _gzip(raw, size, threads)
+        else:
+            while _at_next_member(raw):
+                yield from _member(raw, kind, size, claim)
     except EOFError:
         raise InputError(f"the {kind} data ends early; the file looks cut short") from None
     except _DAMAGE as error:
@@ -171,59 +140,10 @@ def blocks_of(raw: BinaryIO, size: int, threads: int = 1) -> Iterator[bytes]:
         raise InputError(f"the {kind} data is corrupt ({error})") from None
 
 
-def _bgzf(data: bytes) -> bytes:
-    blocks = []
-    for start in range(0, len(data), BGZF_BLOCK):
-        plain = data[start : start + BGZF_BLOCK]
-        packed = isal_zlib.compress(plain, level=1, wbits=-15)
-        trailer = struct.pack("<II", isal_zlib.crc32(plain), len(plain))
-        blocks += [BGZF_HEADER, struct.pack("<H", len(packed) + 25), packed, trailer]
-    return b"".join(blocks)
-
-
-def _bzip2(data: bytes) -> bytes:
-    starts = range(0, len(data), BZIP2_BLOCK)
-    return b"".join(bz2.compress(data[start : start + BZIP2_BLOCK]) for start in starts)
-
-
-class OneBzip2Stream:
-    """Joins what `compress` makes into one stream, since some readers stop after the first.
-
-    Each stream given holds one block. Blocks do not end on bytes, so they are joined as bits.
-    """
-
-    def __init__(self) -> None:
-        self._bits: int = int.from_bytes(BZIP2_HEADER)
-        self._count: int = 8 * len(BZIP2_HEADER)
-        self._checksum: int = 0
-
-    def add(self, streams: bytes) -> bytes:
-        joined = []
-        for rest in streams.split(BZIP2_HEADER + BZIP2_BLOCK_MARK)[1:]:
-            # A block, then the end mark, a checksum of 32 bits, and up to 7 bits of padding.
-            block, last = BZIP2_BLOCK_MARK + rest, int.from_bytes(rest[-11:])
-            padding = next(n for n in range(8) if (last >> n + 32) % (1 << 48) == BZIP2_END_MARK)
-            turned = (self._checksum << 1 | self._checksum >> 31) % (1 << 32)
-            self._checksum = turned ^ int.from_bytes(rest[:4])
-            trailer = 48 + 32 + padding
-            joined.append(self._put(int.from_bytes(block) >> trailer, 8 * len(block) - trailer))
-        return b"".join(joined)
-
-    def ending(self) -> bytes:
-        return self._put((BZIP2_END_MARK << 32 | self._checksum) << 7, 48 + 32 + 7)
-
-    def _put(self, bits: int, count: int) -> bytes:
-        """The bytes that are now whole; the other bits wait."""
-        bits |= self._bits << count
-        whole, self._count = divmod(self._count + count, 8)
-        self._bits = bits & ((1 << self._count) - 1)
-        return (bits >> self._count).to_bytes(whole)
-
-
 _COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
     "gz": lambda data: isal_zlib.compress(data, level=1, wbits=31),
-    "bgz": _bgzf,
-    "bz2": _bzip2,
+    "bgz": bgzf.deflated,
+    "bz2": bz2.compress,
     "xz": lambda data: lzma.compress(data, preset=1),
     "zst": lambda data: zstd.compress(data, options={zstd.CompressionParameter.checksum_flag: 1}),
 }
@@ -245,5 +165,5 @@ def compress(data: bytes, compression: str | None) -> bytes:
 def ending(compression: str | None, is_empty: bool) -> bytes:
     """What makes the members written so far a valid archive."""
     if compression == "bgz":
-        return BGZF_END
+        return bgzf.END
     return _COMPRESSORS[compression](b"") if compression and is_empty else b""

@@ -9,12 +9,13 @@ import stat
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import BinaryIO
 
 from ngsfix.arguments import Faults, PathLike
 from ngsfix.errors import InputError, OutputError
+from ngsfix.io.allowance import Allowance
 from ngsfix.io.compression import blocks_of
 
 STANDARD_STREAM: str = "-"
@@ -29,6 +30,7 @@ class Source:
     size: int
     open: Callable[[], BinaryIO]
     path: str | None = None
+    allowance: Allowance = field(default_factory=Allowance)
 
     @staticmethod
     def of_file(path: str) -> Source:
@@ -50,9 +52,9 @@ class Source:
 
         `advance` is told how many of the source's own bytes each block used.
         """
-        with self.open() as raw:
+        with self.open() as raw, self.allowance.claim() as claim:
             used = 0
-            for block in blocks_of(raw, size, threads):
+            for block in blocks_of(raw, size, threads, claim):
                 advance(raw.tell() - used)
                 used = raw.tell()
                 yield block
@@ -182,7 +184,9 @@ def write_all(descriptor: int, data: bytes | memoryview) -> None:
 
 
 @contextmanager
-def open_sources(paths: Sequence[str], tmp_dir: PathLike | None) -> Iterator[list[Source]]:
+def open_sources(
+    paths: Sequence[str], tmp_dir: PathLike | None, allowance: Allowance | None = None
+) -> Iterator[list[Source]]:
     """Spools have no name, so not even SIGKILL leaves one behind."""
     with ExitStack() as stack:
         with temporary_space(tmp_dir):
@@ -191,9 +195,10 @@ def open_sources(paths: Sequence[str], tmp_dir: PathLike | None) -> Iterator[lis
                 for path in filter(is_stream, paths)
             }
         _spool(spools, tmp_dir)
-        yield [
+        sources = [
             Source(_label(path), spool.tell(), partial(_open_spool, spool.fileno()))
             if (spool := spools.get(path))
             else Source.of_file(path)
             for path in paths
         ]
+        yield [replace(source, allowance=allowance or source.allowance) for source in sources]
