@@ -10,7 +10,9 @@ from itertools import chain
 from ngsfix import _core
 from ngsfix.errors import InputError, ResourceError
 from ngsfix.io.bam import MAGIC, BamHeader
-from ngsfix.io.compression import is_bgzf, is_compressed, lacks_end_block
+from ngsfix.io.bgzf import is_bgzf, lacks_end_block
+from ngsfix.io.compression import is_compressed
+from ngsfix.io.feeder import Feeder
 from ngsfix.io.quality_encoding import (
     BEST_OF_OFFSET_64,
     ENCODINGS,
@@ -70,8 +72,10 @@ class ReadFile:
         if self.form is None:
             blocks = self.source.blocks(PEEK_BYTES)
             head = next(blocks, b"")
-            is_bam = head.startswith(MAGIC)
-            self.form = BamHeader.read(chain([head], blocks)) if is_bam else TextForm.of(head)
+            if head.startswith(MAGIC):
+                self.form = BamHeader.read(chain([head], blocks), self.source.allowance)
+            else:
+                self.form = TextForm.of(head)
         return self.form
 
     def _told_of_format(self, scanner: _core.Scanner) -> _core.Scanner:
@@ -135,20 +139,20 @@ class ReadFile:
 
     def scanned(self, texts: Iterator[bytes], scanner: _core.Scanner) -> Iterator[_core.Chunk]:
         label, reads, lengths = self.source.label, 0, Counter[int]()
-        texts = chain(texts, [b""])
+        texts, feeder = chain(texts, [b""]), Feeder(self.source.allowance)
         try:
             scanner = self._told_of_format(scanner)
-        except InputError as cause:
-            raise InputError(f"{label}, record 1 or later: {cause}") from None
+        except (InputError, ResourceError) as cause:
+            raise type(cause)(f"{label}, record 1 or later: {cause}") from None
         while True:
             try:
                 text = next(texts)
             except StopIteration:
                 break
-            except InputError as cause:
-                raise InputError(f"{label}, record {reads + 1:,} or later: {cause}") from None
+            except (InputError, ResourceError) as cause:
+                raise type(cause)(f"{label}, record {reads + 1:,} or later: {cause}") from None
             try:
-                chunk = scanner.feed(text)
+                chunk = feeder.feed(scanner, text)
             except InputError as place_and_cause:
                 raise InputError(f"{label}, {place_and_cause}") from None
             except ResourceError as cause:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike
 from ngsfix.errors import ArgumentError, InputError
+from ngsfix.io.allowance import Allowance
 from ngsfix.io.blocks import Layout, StoredBlock, StoredChunk, with_texts
 from ngsfix.io.mates import groups_of
 from ngsfix.io.quality_encoding import ENCODINGS, QualityOffset
@@ -183,9 +184,10 @@ def open_reads(
     tmp_dir: PathLike | None = None,
     quality_offset: QualityOffset | None = None,
     progress: bool = False,
+    allowance: Allowance | None = None,
 ) -> Iterator[ReadSet]:
     """Open inputs that `check_inputs` has passed."""
-    with open_sources(paths, tmp_dir) as sources:
+    with open_sources(paths, tmp_dir, allowance) as sources:
         files = [ReadFile.inspect(source, quality_offset) for source in sources]
         yield ReadSet(files, threads, progress)
 
