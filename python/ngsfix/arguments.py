@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import TypeAlias
 
-from ngsfix.errors import ArgumentError, InputError, NgsfixError
+from ngsfix.errors import ArgumentError, InputError, NgsfixError, first_few
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Iterable[PathLike]
@@ -22,16 +22,31 @@ def path_list(paths: Paths) -> list[str]:
         raise ArgumentError("expected a path or a list of paths, not an open file")
     try:
         several = [paths] if isinstance(paths, str | bytes | os.PathLike) else list(paths)
-        return [os.fsdecode(path) for path in several]
+        return [_spelled(os.fsdecode(path)) for path in several]
     except TypeError:
         raise ArgumentError(f"expected a path or a list of paths, not {paths!r:.60}") from None
 
 
 def path_of(path: PathLike) -> str:
     try:
-        return os.fsdecode(path)
+        return _spelled(os.fsdecode(path))
     except TypeError:
         raise ArgumentError(f"expected a path, not {path!r:.60}") from None
+
+
+def spelling_fault(name: str) -> str | None:
+    """Why no file can have this name under the locale, if that is so."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError as error:
+        return f"cannot be spelled in this locale's {error.encoding}; set PYTHONUTF8=1"
+    return None
+
+
+def _spelled(path: str) -> str:
+    if cause := spelling_fault(path):
+        raise ArgumentError(f"{path}: {cause}")
+    return path
 
 
 def optional_path(path: PathLike | None) -> str | None:
@@ -39,7 +54,7 @@ def optional_path(path: PathLike | None) -> str | None:
 
 
 class Faults:
-    """Collects faults; on leaving its `with` block, raises them as one error."""
+    """Collects faults; on leaving its `with` block, raises the first few as one error."""
 
     def __init__(self) -> None:
         self._faults: list[tuple[type[NgsfixError], str]] = []
@@ -51,7 +66,8 @@ class Faults:
         if self._faults and error_type is None:
             kinds = {kind for kind, _ in self._faults}
             kind = kinds.pop() if len(kinds) == 1 else ArgumentError
-            raise kind("; ".join(dict.fromkeys(message for _, message in self._faults)))
+            messages = list(dict.fromkeys(message for _, message in self._faults))
+            raise kind(first_few(messages, separator="; "))
 
     def add(self, message: str, kind: type[NgsfixError] = ArgumentError) -> None:
         self._faults.append((kind, message))

@@ -1,7 +1,15 @@
 """What can go wrong. Each message is one line that names the file, the place and the cause."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+# A message lists this many faults or names, and counts the rest. More are seldom read.
+MOST_LISTED: int = 10
+
+
+def first_few(items: Sequence[str], most: int = MOST_LISTED, separator: str = ", ") -> str:
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return separator.join(items[:most]) + rest
 
 
 class NgsfixError(Exception):
@@ -55,7 +63,7 @@ class SampleError(NgsfixError):
         self._samples: int = samples
 
     def __str__(self) -> str:
-        names = ", ".join(self.failures)
+        names = first_few(list(self.failures))
         return f"{len(self.failures):,} of {self._samples:,} samples failed: {names}"
 
 

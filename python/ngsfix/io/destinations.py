@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import os
 import re
 import stat
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
-from ngsfix.arguments import Faults
-from ngsfix.errors import NgsfixWarning, OutputError
+from ngsfix.arguments import Faults, spelling_fault
+from ngsfix.errors import NgsfixWarning, OutputError, first_few
 from ngsfix.io.compression import compression_of
 from ngsfix.io.sources import STANDARD_STREAM, status_of
 
@@ -18,6 +20,7 @@ DESCRIPTOR_PATHS: tuple[str, ...] = ("/dev/fd/", "/proc/self/fd/")
 # File systems allow 255 bytes, and the partial file's name adds to the output's.
 LONGEST_PLAIN_NAME: int = 200
 READS_SUFFIXES: tuple[str, ...] = (".fq", ".fastq", ".fa", ".fasta", ".bam")
+READS_NAME: str = r"(?i)[^.].*\.(fq|fastq|fa|fna|fasta|u?bam)(\.(b?gz|bz2|xz|zst))?"
 
 
 def is_stream_output(path: str) -> bool:
@@ -45,15 +48,25 @@ def _identity(path: str) -> tuple[int, int] | str:
     return status.st_dev, status.st_ino
 
 
-def _is_unfinished(path: str, outputs: Sequence[str]) -> bool:
-    """Whether `path` was put in place by a run that was killed before the rest of its outputs."""
-    for sibling in outputs:
+def commit_marker(path: str) -> str:
+    """What lies beside the first output of a run while its outputs are being renamed."""
+    return partial_name(path) + ".commit"
+
+
+def in_the_way(outputs: Sequence[str]) -> list[str]:
+    """Those that exist, unless a run put them there and was killed before it placed the rest."""
+    killed_at = math.inf
+    for path in outputs:
+        with suppress(OSError):
+            killed_at = min(killed_at, os.stat(commit_marker(path)).st_mtime_ns)
+
+    def is_in_the_way(path: str) -> bool:
         try:
-            left_behind = os.stat(partial_name(sibling) + ".commit")
-            return os.stat(path).st_ctime_ns >= left_behind.st_mtime_ns
+            return os.stat(os.path.realpath(path)).st_ctime_ns < killed_at
         except OSError:
-            continue
-    return False
+            return os.path.lexists(path)
+
+    return list(filter(is_in_the_way, outputs))
 
 
 def _folder_fault(path: str) -> str | None:
@@ -68,7 +81,7 @@ def _folder_fault(path: str) -> str | None:
 def _folders_above(outputs: Sequence[str]) -> set[str]:
     folders: set[str] = set()
     for path in outputs:
-        folder = "" if "\0" in path else os.path.realpath(path)
+        folder = "" if "\0" in path or spelling_fault(path) else os.path.realpath(path)
         while (folder := os.path.dirname(folder)) not in folders:
             folders.add(folder)
     return folders
@@ -88,23 +101,24 @@ def check_folder(folder: str | None, faults: Faults) -> None:
         faults.add(f"{folder}: a folder is needed for the outputs; end it in / if this is one")
 
 
-def warn_of_leftovers(folder: str | None, pattern: str, outputs: Sequence[str]) -> None:
-    """Name the files that match `pattern` and so look like outputs of this run, but are not.
-
-    They are never removed, since they may be the only copy of an earlier result.
-    """
+def leftovers(folder: str | None, pattern: str, outputs: Sequence[str]) -> list[str]:
+    """The files that match `pattern` and so look like outputs of this run, but are not."""
     try:
         names = set() if folder is None else set(os.listdir(folder or os.curdir))
     except OSError:
-        return
+        return []
     names -= set(map(os.path.basename, outputs))
-    if stale := sorted(os.path.join(folder or "", n) for n in names if re.fullmatch(pattern, n)):
-        message = f"{_several(stale)}: left from before, and no part of this run's outputs"
-        warnings.warn(message, NgsfixWarning, stacklevel=3)
+    return sorted(os.path.join(folder or "", name) for name in names if re.fullmatch(pattern, name))
 
 
-def _several(paths: Sequence[str]) -> str:
-    return paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1:,} more"
+def leftovers_warning(paths: Sequence[str]) -> str:
+    return f"{first_few(paths)}: left from before, and no part of this run's outputs"
+
+
+def warn_of_leftovers(folder: str | None, pattern: str, outputs: Sequence[str]) -> None:
+    """They are never removed, since they may be the only copy of an earlier result."""
+    if stale := leftovers(folder, pattern, outputs):
+        warnings.warn(leftovers_warning(stale), NgsfixWarning, stacklevel=3)
 
 
 def check_outputs(
@@ -123,13 +137,15 @@ def check_outputs(
     folders = _folders_above(outputs)
     # One cause often holds for every file of a folder, and is told once.
     unwritable: dict[str, list[str]] = {}
-    existing: list[str] = []
+    files: list[str] = []
     for path in outputs:
         if not path or "\0" in path:
             faults.add(f"{path!r} is not a name for an output")
             continue
+        if cause := spelling_fault(path):
+            faults.add(f"{path}: {cause}")
+            continue
         identity = _identity(path)
-        exists = os.path.lexists(path) or not isinstance(identity, str)
         if source := protected.get(identity) or protected.get(_identity(partial_name(path))):
             faults.add(f"{path}: this output is the input {source}, and inputs are never changed")
         elif identity in seen and path != os.devnull:
@@ -142,10 +158,10 @@ def check_outputs(
             faults.add(f"{path}: is a folder, but a file must go here")
         elif cause := _folder_fault(path):
             unwritable.setdefault(cause, []).append(path)
-        elif exists and not force and not _is_unfinished(path, outputs):
-            existing.append(path)
+        else:
+            files.append(path)
         seen.add(identity)
     for cause, paths in unwritable.items():
-        faults.add(f"{_several(paths)}: cannot be written: {cause}", OutputError)
-    if existing:
-        faults.add(f"{_several(existing)}: exists already (--force overwrites it)")
+        faults.add(f"{first_few(paths, 1)}: cannot be written: {cause}", OutputError)
+    if not force and (existing := in_the_way(files)):
+        faults.add(f"{first_few(existing, 1)}: exists already (--force overwrites it)")

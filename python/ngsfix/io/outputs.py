@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bz2
 import errno
 import fcntl
 import os
@@ -12,11 +13,13 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
+from ngsfix import _core
 from ngsfix.arguments import PathLike
 from ngsfix.errors import ClosedPipeError, OutputError
-from ngsfix.io.compression import OneBzip2Stream, compress, compression_of, ending
-from ngsfix.io.destinations import is_stream_output, partial_name
+from ngsfix.io.compression import compress, compression_of, ending
+from ngsfix.io.destinations import commit_marker, in_the_way, is_stream_output, partial_name
 from ngsfix.io.sources import PIPE_BLOCK, STANDARD_STREAM, temporary_space, write_all
 
 WRITE_BACK_BYTES: int = 8 << 20
@@ -76,25 +79,35 @@ def _claim(descriptor: int, name: str) -> bool:
 
 
 class Output:
-    """One output, compressed as its name says."""
+    """One output, compressed as its name says.
+
+    Most kinds of archive are members one after another, which threads and machines make on their
+    own with `member_compression`. bzip2 is one stream, since some readers stop after the first.
+    """
 
     def __init__(self, path: str, descriptor: int, compression: str | None) -> None:
         self.path: str = path
         self.descriptor: int = descriptor
-        self.compression: str | None = compression
-        self._bzip2: OneBzip2Stream | None = OneBzip2Stream() if compression == "bz2" else None
+        self.is_one_stream: bool = compression == "bz2"
+        self.member_compression: str | None = None if self.is_one_stream else compression
+        self._stream: bz2.BZ2Compressor | None = None
+        self._is_finished: bool = False
         self._size: int = 0
         self._written_back: int = 0
 
     def write(self, data: bytes) -> None:
         """Write text. Each call makes a compressed member, so give it large pieces."""
-        self.write_raw(compress(data, self.compression))
+        self.write_raw(self.joined(compress(data, self.member_compression)))
+
+    def joined(self, members: bytes) -> bytes:
+        """The file's next bytes, from what `compress` made of its next text."""
+        return self._compressor().compress(members) if self.is_one_stream else members
+
+    def _compressor(self) -> bz2.BZ2Compressor:
+        self._stream = self._stream or bz2.BZ2Compressor()
+        return self._stream
 
     def write_raw(self, data: bytes | memoryview) -> None:
-        """Write bytes that are already in the output's compression, as `compress` makes them."""
-        self._append(self._bzip2.add(bytes(data)) if self._bzip2 else data)
-
-    def _append(self, data: bytes | memoryview) -> None:
         with _writing(self.path):
             write_all(self.descriptor, data)
         self._size += len(data)
@@ -105,19 +118,26 @@ class Output:
             self._written_back = self._size
 
     def finish(self) -> None:
-        self._append(
-            self._bzip2.ending() if self._bzip2 else ending(self.compression, self._size == 0)
-        )
+        """End the archive. Doing so early frees the 8 MB of a stream's compressor."""
+        if self._is_finished:
+            return
+        if self.is_one_stream:
+            self.write_raw(self._compressor().flush())
+        else:
+            self.write_raw(ending(self.member_compression, self._size == 0))
+        self._is_finished, self._stream = True, None
 
 
 class Outputs:
     """The outputs of one run, which `check_outputs` has passed.
 
     They take their names when the `with` block ends without an error; otherwise they vanish, with
-    any folders that were made for them.
+    any folders that were made for them. Without `force` they replace no file, not even one that
+    has appeared since the check.
     """
 
-    def __init__(self, tmp_dir: PathLike | None = None) -> None:
+    def __init__(self, tmp_dir: PathLike | None = None, *, force: bool = False) -> None:
+        self._force: bool = force
         self._tmp_dir: PathLike | None = tmp_dir
         self._files: list[Output] = []
         self._direct: Output | None = None
@@ -149,6 +169,8 @@ class Outputs:
         if not is_stream_output(path):
             with _writing(path), _signals_held():
                 self._files.append(Output(path, self._open_partial(path), compression))
+            # The first file's place is where a killed run has left its marker.
+            self._check_free([self._files[0].path, path])
             return self._files[-1]
         if self._direct is None and path == STANDARD_STREAM:
             with _writing(path):
@@ -163,18 +185,28 @@ class Outputs:
 
     def _open_partial(self, path: str) -> int:
         name = partial_name(path)
-        folder = os.path.dirname(name)
-        while not os.path.exists(folder):
+        for folder in reversed([str(each) for each in Path(name).parents if not each.exists()]):
             self._folders.append(folder)
-            folder = os.path.dirname(folder)
+            self._note_unfinished(folder)
         os.makedirs(os.path.dirname(name), exist_ok=True)
         descriptor = os.open(name, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         self._close.callback(os.close, descriptor)
         _allow_descriptors(descriptor + SPARE_DESCRIPTORS)
         if not _claim(descriptor, name):
             raise OutputError(f"{path}: another run is writing it")
+        self._note_unfinished(name)
         os.ftruncate(descriptor, 0)
         return descriptor
+
+    def _note_unfinished(self, path: str) -> None:
+        """For the core, which removes it if a lack of memory ends the process on the spot."""
+        _core.note_unfinished(path)
+        self._close.callback(_core.forget_unfinished, path)
+
+    def _check_free(self, paths: list[str]) -> None:
+        if not self._force and (taken := in_the_way(paths)):
+            cause = "has appeared since the run began, and stays (--force overwrites it)"
+            raise OutputError(f"{taken[0]}: {cause}")
 
     def _commit(self) -> None:
         for output in filter(None, [*self._files, *self._held, self._direct]):
@@ -189,8 +221,9 @@ class Outputs:
                 self._rename_all()
 
     def _rename_all(self) -> None:
+        self._check_free([output.path for output in self._files])
         # While this marker exists, a rerun knows that the outputs in place are not a whole set.
-        marker = partial_name(self._files[0].path) + ".commit"
+        marker = commit_marker(self._files[0].path)
         with _writing(self._files[0].path), open(marker, "wb"):
             pass
         placed: list[str] = []

@@ -8,7 +8,7 @@ from itertools import zip_longest
 from typing import Any
 
 from ngsfix.correction.result import CorrectionReport
-from ngsfix.errors import NgsfixError
+from ngsfix.errors import NgsfixError, first_few
 from ngsfix.io.tables import tsv_row
 from ngsfix.report.samples import marks_in_words
 from ngsfix.report.summary import share
@@ -94,8 +94,7 @@ def _warnings(reports: Mapping[str, CorrectionReport]) -> tuple[str, ...]:
 
 
 def _named(names: Sequence[str]) -> str:
-    more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
-    return f"sample{'s' * (len(names) > 1)} {', '.join(names[:MOST_NAMED])}{more}"
+    return f"sample{'s' * (len(names) > 1)} {first_few(names, MOST_NAMED)}"
 
 
 def _by_key(counts: Iterable[Mapping[str, int]]) -> dict[str, int]:
