@@ -89,7 +89,11 @@ def basecall(
 
     notes: list[str] = []
     held: list[bytes] = []
-    with Outputs(tmp_dir) as outputs, thread_pool(threads) as pool, ExitStack() as stack:
+    with (
+        Outputs(tmp_dir, force=force) as outputs,
+        thread_pool(threads) as pool,
+        ExitStack() as stack,
+    ):
         sources = dict(zip(files, stack.enter_context(open_sources(files, tmp_dir)), strict=True))
         given = saved.load(sources.pop(models[0])) if models else None
         if array is None:

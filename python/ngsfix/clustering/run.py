@@ -86,7 +86,11 @@ def cluster(
         tables = table_paths(output_dir, settings.thresholds)
         check_outputs([*tables.values(), *report_paths(output_dir)], paths, force, faults)
 
-    with Outputs(tmp_dir) as outputs, thread_pool(threads) as pool, ExitStack() as stack:
+    with (
+        Outputs(tmp_dir, force=force) as outputs,
+        thread_pool(threads) as pool,
+        ExitStack() as stack,
+    ):
         workers = None if client is None else stack.enter_context(connect(client))
         files = {name: outputs.create(path) for name, path in tables.items()}
         if held is None:

@@ -86,7 +86,7 @@ def denoise(
             return result_in(output_dir)
 
     failures: dict[str, InputError] = {}
-    with Outputs(tmp_dir) as outputs, thread_pool(threads) as pool:
+    with Outputs(tmp_dir, force=force or resume) as outputs, thread_pool(threads) as pool:
         files = {name: outputs.create(path) for path, name in tables.items()}
         try:
             result, concerns = job.run(listed, pool)

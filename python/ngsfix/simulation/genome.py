@@ -87,7 +87,7 @@ def simulate_genome(
     if copies:
         _plant_repeats(rng, genome, copies, repeat_length, repeat_copies, repeat_divergence)
     sites = bases.random_places(rng, length, heterozygosity)
-    with Outputs() as outputs:
+    with Outputs(force=force) as outputs:
         fasta = outputs.create(path)
         _write_record(fasta, b"hap1" if heterozygosity else b"genome", genome)
         if heterozygosity:

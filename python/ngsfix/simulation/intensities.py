@@ -136,7 +136,7 @@ def simulate_intensities(
         noise=noise**2 * dyes @ dyes.transpose(0, 2, 1),
     )
     cell = _FlowCell(model, overlap_rate, inputs, np.random.default_rng(seed))
-    with Outputs() as outputs:
+    with Outputs(force=force) as outputs:
         *files, truth, true_model = map(outputs.create, paths)
         for tile, file in enumerate(files, 1):
             parts = []

@@ -129,7 +129,10 @@ def simulate_reads(
     rng = np.random.default_rng(seed)
     total, step = round(depth * reference.size / length / len(mates)), -(-BATCH_BASES // length)
     bases = errors = 0
-    with Outputs() as outputs, progress_bar(progress, "simulating", total, "reads") as advance:
+    with (
+        Outputs(force=force) as outputs,
+        progress_bar(progress, "simulating", total, "reads") as advance,
+    ):
         targets = [list(map(outputs.create, two)) for two in zip(files, truth_files, strict=True)]
         for first in range(0, total, step):
             count = min(step, total - first)
