@@ -6,13 +6,17 @@ import json
 import mmap
 import os
 import struct
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from io import BufferedReader
 from itertools import accumulate, chain
 from typing import Any, BinaryIO, Protocol
 
 from isal.isal_zlib import crc32
 
-from ngsfix.errors import InputError
+from ngsfix.budget import format_size
+from ngsfix.errors import InputError, ResourceError
 
 MAGIC: bytes = b"\x89ngsfix-index\r\n\x1a"
 FORMAT: int = 2
@@ -54,24 +58,57 @@ def write_index(
     write(CHECKSUM.pack(checksum))
 
 
-def map_index(path: str, *, verify: bool = True) -> tuple[dict[str, Any], list[memoryview]]:
-    """The header, and the sections in mapped memory."""
+def index_header(path: str) -> dict[str, Any]:
+    """A look at the header alone, which the checksum has not vouched for."""
+    with _opened(path) as file:
+        header_size, _ = _check_prefix(file)
+        return dict(json.loads(file.read(header_size)))
+
+
+def read_index(path: str) -> tuple[dict[str, Any], list[memoryview]]:
+    """The header and the sections.
+
+    They are copies: a mapped file that is cut or overwritten would crash or mislead the run.
+    """
+    with _opened(path) as file:
+        header_size, length = _check_prefix(file)
+        memory = _pages(length)
+        file.seek(0)
+        checksum, end = 0, length - CHECKSUM.size
+        for start in range(0, end, BLOCK):
+            block = memory[start : min(start + BLOCK, end)]
+            file.readinto(block)
+            checksum = crc32(block, checksum)
+        if file.read() != CHECKSUM.pack(checksum):
+            raise InputError("the index is corrupt: its checksum does not match")
+        header = json.loads(bytes(memory[PREFIX.size :][:header_size]))
+        sizes, memory = header["sections"], memory.toreadonly()
+        starts = list(accumulate(map(_padded, sizes), initial=PREFIX.size + header_size))
+    return header, [memory[start:][:size] for start, size in zip(starts, sizes, strict=False)]
+
+
+@contextmanager
+def _opened(path: str) -> Iterator[BufferedReader]:
     try:
         with open(path, "rb") as file:
-            header_size, length = _check_prefix(file)
-            if verify:
-                _check_sum(file, length)
-            memory = memoryview(mmap.mmap(file.fileno(), length, access=mmap.ACCESS_READ))
-        header = json.loads(bytes(memory[PREFIX.size :][:header_size]))
-        sizes = header["sections"]
-        starts = list(accumulate(map(_padded, sizes), initial=PREFIX.size + header_size))
+            yield file
     except OSError as error:
         raise InputError(f"{path}: the index cannot be read: {error.strerror}") from None
     except InputError as cause:
         raise InputError(f"{path}: {cause}") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: the index is corrupt: its header cannot be read") from None
-    return header, [memory[start:][:size] for start, size in zip(starts, sizes, strict=False)]
+
+
+def _pages(size: int) -> memoryview:
+    try:
+        pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    except OSError:
+        raise ResourceError(f"out of memory: an index needed {format_size(size)}") from None
+    if sys.platform == "linux":
+        with suppress(OSError):  # Only advice: random accesses miss the TLB less on huge pages.
+            pages.madvise(mmap.MADV_HUGEPAGE)
+    return memoryview(pages)
 
 
 def _check_prefix(file: BinaryIO) -> tuple[int, int]:
@@ -90,15 +127,3 @@ def _check_prefix(file: BinaryIO) -> tuple[int, int]:
         fault = "cut short" if size < length else "corrupt"
         raise InputError(f"the index is {fault}: it has {size:,} bytes and should have {length:,}")
     return header_size, length
-
-
-def _check_sum(file: BinaryIO, length: int) -> None:
-    def blocks(end: int) -> Iterator[bytes]:
-        return (file.read(min(BLOCK, end - start)) for start in range(0, end, BLOCK))
-
-    file.seek(0)
-    checksum = 0
-    for block in blocks(length - CHECKSUM.size):
-        checksum = crc32(block, checksum)
-    if file.read() != CHECKSUM.pack(checksum):
-        raise InputError("the index is corrupt: its checksum does not match")
