@@ -216,15 +216,15 @@ def test_killed_halfway_and_resumed_the_bytes_are_the_same(how):
     [
         ("4G", 10**8, (2, 1024 * MB)),
         ("300M", 10**8, (4, 150 * MB)),
-        ("200M", 10**8, (8, None)),
-        ("4G", 100, (8, None)),
+        ("200M", 10**8, (8, 200 * MB)),
+        ("4G", 100, (8, 4096 * MB)),
     ],
 )
 def test_samples_share_the_threads_and_the_budget(monkeypatch, memory, most_small, share):
     given = []
 
-    def note(_job, **resources):
-        given.append((resources["threads"], resources.get("memory")))
+    def note(_job, resources):
+        given.append((resources.budget.wanted_threads, resources.budget.size))
         return ngsfix.InputError("not run")
 
     monkeypatch.setattr(SampleJob, "run", note)

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from ngsfix.clustering.result import Clustering as Clustering
     from ngsfix.clustering.result import ClusterLevel as ClusterLevel
     from ngsfix.clustering.run import cluster as cluster
+    from ngsfix.correction.files import correct as correct
     from ngsfix.correction.in_memory import CorrectedReads as CorrectedReads
     from ngsfix.correction.in_memory import correct_reads as correct_reads
-    from ngsfix.correction.pipeline import correct as correct
     from ngsfix.correction.redeem.attempts import KmerAttempts as KmerAttempts
     from ngsfix.correction.redeem.attempts import kmer_attempts as kmer_attempts
     from ngsfix.correction.result import CorrectionReport as CorrectionReport
@@ -71,7 +71,7 @@ _HOMES: dict[str, str] = {
     "Spectrum": "spectra.result",
     "basecall": "basecalling.run",
     "cluster": "clustering.run",
-    "correct": "correction.pipeline",
+    "correct": "correction.files",
     "correct_reads": "correction.in_memory",
     "denoise": "denoising.run",
     "evaluate_calls": "evaluation.calls",

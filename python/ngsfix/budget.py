@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-import resource
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ngsfix import _core
+from ngsfix.addresses import free_addresses, resident_bytes
 from ngsfix.arguments import Faults
 from ngsfix.errors import ResourceError
 from ngsfix.parallel import MOST_IN_FLIGHT
@@ -34,6 +34,12 @@ THREAD_BYTES: int = 4 * MB
 # take, and so the result, then does not depend on their number.
 THREADS_SHARE: float = 0.2
 MOST_PLANNED_THREADS: int = 256
+# For each template of each file: mostly the survey's tallies by cycle, measured as 200 kB. The base
+# has room for the first few.
+TRACK_BYTES: int = 216 << 10
+TRACKS_IN_BASE: int = 8
+# How every warning starts that a larger budget would have spared.
+LACK_OF_MEMORY: str = "for lack of memory"
 
 
 def parse_size(size: object) -> int | None:
@@ -60,72 +66,99 @@ def check_memory(memory: Size | None, faults: Faults) -> None:
         faults.add(f"memory must be a size such as 700M or 2G, not {memory!r:.40}")
 
 
-def budget_of(memory: Size | None) -> int:
-    """The bytes that a run may use, given an argument that `check_memory` has passed."""
-    return parse_size(memory) or default_budget()
+def bytes_of_tracks(tracks: int) -> int:
+    return TRACK_BYTES * max(tracks - TRACKS_IN_BASE, 0)
 
 
-def require(needed: int, memory: Size | None, task: str) -> int:
-    """The budget, unless it is less than `task` needs."""
-    budget = budget_of(memory)
-    if budget < needed:
-        given = "the memory that this process may use" if memory is None else f"memory {memory}"
-        given += " (in bytes)" * str(memory).isdigit()
-        raise ResourceError(f"{given} is too little {task}; {format_size(needed)} would do")
-    return budget
+@dataclass(frozen=True)
+class Need:
+    """The bytes that a run takes: at the least, for each task in flight, and for each thread.
 
+    A method that gives no size of its `tables` plans them within what the budget leaves. `inputs`
+    is what the files add by their number and their headers.
+    """
 
-def _bytes_of_threads(threads: int) -> int:
-    tasks = 1 if threads == 1 else min(threads, MOST_IN_FLIGHT) + 2
-    return TASK_BYTES * tasks + THREAD_BYTES * threads
+    base: int = BASE_BYTES
+    task: int = TASK_BYTES
+    thread: int = THREAD_BYTES
+    tables: int | None = None
+    inputs: int = 0
 
-
-def _set_aside(budget: int) -> int:
-    share = min(int(THREADS_SHARE * budget), _bytes_of_threads(MOST_PLANNED_THREADS))
-    return max(share, _bytes_of_threads(1))
-
-
-def threads_within(memory: Size | None, threads: int | None) -> int:
-    """As many of the threads asked for, by default all CPUs, as a budget has room for."""
-    wanted, room = threads or _core.available_cpus(), _set_aside(budget_of(memory))
-    if room >= _bytes_of_threads(MOST_PLANNED_THREADS):
-        return wanted
-    return max(n for n in range(1, wanted + 1) if _bytes_of_threads(n) <= room)
+    def of_threads(self, threads: int) -> int:
+        tasks = 1 if threads == 1 else min(threads, MOST_IN_FLIGHT) + 2
+        return self.task * tasks + self.thread * threads
 
 
 @dataclass(frozen=True)
 class Budget:
-    """`task_limit` is what a task may use on a worker that has a limit of its own."""
+    """The `size` in bytes that a run may use, and how a `need` shares it out.
 
-    memory: Size | None
-    threads: int
+    `given` is the size as the user wrote it, if at all. `task_limit` is what a task may use on a
+    worker that has a limit of its own.
+    """
+
+    size: int
+    given: Size | None
+    wanted_threads: int
+    need: Need = Need()
     task_limit: int | None = None
+
+    @staticmethod
+    def of(memory: Size | None, threads: int | None = None) -> Budget:
+        """By default most of the memory that this process may use, and all its CPUs."""
+        size = parse_size(memory) or default_budget()
+        return Budget(size, memory, threads or _core.available_cpus())
+
+    @property
+    def name(self) -> str:
+        """For messages."""
+        if self.given is None:
+            return "the memory that this process may use"
+        return f"memory {self.given}" + " (in bytes)" * str(self.given).isdigit()
+
+    @property
+    def threads(self) -> int:
+        """As many of those wanted as there is room for, and at least one."""
+        need, room = self.need, self._for_threads(self.size)
+        if need.tables is not None:
+            room += self.tables - need.tables
+        elif room >= need.of_threads(MOST_PLANNED_THREADS):
+            return self.wanted_threads
+        return bisect_right(range(2, self.wanted_threads + 1), room, key=need.of_threads) + 1
 
     @property
     def overhead(self) -> int:
-        return BASE_BYTES + _bytes_of_threads(self.threads)
+        return self.need.base + self.need.inputs + self.need.of_threads(self.threads)
 
     @property
     def tables(self) -> int:
         """What a method's tables may take."""
-        return _room_for_tables(budget_of(self.memory))
+        return self._for_tables(self.size)
 
     def spare_per_task(self, tables: int) -> int:
-        """What each task in flight may add to its `TASK_BYTES` beside `tables` bytes."""
+        """What each task in flight may add to its own need beside `tables` bytes."""
         if self.task_limit is not None:
-            return self.task_limit - TASK_BYTES
+            return self.task_limit - self.need.task
         return (self.tables - tables) // (min(self.threads, MOST_IN_FLIGHT) + 2)
+
+    def least_for(self, tables: int) -> int:
+        """The smallest budget, in whole megabytes, that has room for such tables."""
+        sizes = range(0, LARGEST, MB)
+        return sizes[bisect_left(sizes, tables, key=self._for_tables)]
 
     def require(self, tables: int, task: str) -> None:
         """Raises ResourceError, with a budget that would do, unless the tables fit."""
-        megabytes = range(1, LARGEST // MB)
-        place = bisect_left(megabytes, tables, key=lambda count: _room_for_tables(count * MB))
         if tables > self.tables:
-            require(megabytes[place] * MB, self.memory, task)
+            enough = format_size(self.least_for(tables))
+            raise ResourceError(f"{self.name} is too little {task}; {enough} would do")
 
+    def _for_threads(self, size: int) -> int:
+        """Where the tables are known, further threads come out of what those leave."""
+        share = min(int(THREADS_SHARE * size), self.need.of_threads(MOST_PLANNED_THREADS))
+        return max(share if self.need.tables is None else 0, self.need.of_threads(1))
 
-def _room_for_tables(budget: int) -> int:
-    return budget - BASE_BYTES - _set_aside(budget)
+    def _for_tables(self, size: int) -> int:
+        return size - self.need.base - self.need.inputs - self._for_threads(size)
 
 
 def default_budget() -> int:
@@ -134,22 +167,10 @@ def default_budget() -> int:
     return int(DEFAULT_SHARE * min(machine, *_cgroup_limits(), *_resource_limits(), LARGEST))
 
 
-def _mapped_and_resident() -> tuple[int, int]:
-    mapped, resident = Path("/proc/self/statm").read_text().split()[:2]
-    return int(mapped) * resource.getpagesize(), int(resident) * resource.getpagesize()
-
-
 def _resource_limits() -> Iterator[int]:
-    for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
-        limit = resource.getrlimit(kind)[0]
-        if limit == resource.RLIM_INFINITY:
-            continue
-        if kind == resource.RLIMIT_AS:
-            # Libraries, stacks and arenas take addresses without taking memory.
-            with suppress(OSError):
-                mapped, resident = _mapped_and_resident()
-                limit -= mapped - resident
-        yield max(limit, 0)
+    """Libraries, stacks and arenas take addresses without taking memory."""
+    if (free := free_addresses()) is not None:
+        yield max(free + resident_bytes(), 0)
 
 
 def _cgroup_limits() -> Iterator[int]:

@@ -3,50 +3,58 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Mapping
-from typing import Any
 
-from ngsfix import _core
-from ngsfix.budget import Budget, format_size
-from ngsfix.errors import NgsfixWarning
-from ngsfix.io.index import map_index
+from ngsfix.budget import LACK_OF_MEMORY, Budget, format_size
+from ngsfix.correction.method import Method
+from ngsfix.correction.methods import METHODS
+from ngsfix.correction.needs import budget_for
+from ngsfix.correction.settings import Settings
+from ngsfix.errors import ArgumentError
+from ngsfix.io.index import index_header
 from ngsfix.io.reads import ReadFile, ReadSet
 
-AUTOMATIC: str = "auto"
 # No short-read instrument reads further than this, in bases, and Sanger and 454 hardly do.
 LONGEST_SHORT_READ: int = 1200
 # A nanopore run may hold mostly short pieces, so this share of bases in long reads marks its file.
 LEAST_LONG_SHARE: float = 0.1
 
 
-def chosen_method(reads: ReadSet, options: Mapping[str, Any]) -> str:
-    """The one that made the index, or graph if its k is given; else by the reads' lengths."""
-    if "k" in options:
-        return "graph"
-    if "index" in options:
-        header, _ = map_index(os.fspath(options["index"]), verify=False)
-        return "long" if header.get("method") == "long" else "graph"
+def chosen_method(settings: Settings, reads: ReadSet, budget: Budget) -> tuple[Method, list[str]]:
+    """With warnings. Unless one is named: the one that made the index, or graph if its k is given;
+    else by the reads' lengths."""
+    method, options, warnings = settings.method, settings.options, list[str]()
+    if settings.is_automatic and "k" not in options:
+        if "index" in options:
+            is_long = index_header(os.fspath(options["index"])).get("method") == "long"
+            method = METHODS["long" if is_long else "graph"]
+        else:
+            method = _by_lengths(reads, budget, warnings)
+    if settings.trim and not method.can_trim:
+        raise ArgumentError(f"these reads need the {method.name} method, which cannot trim")
+    return method, warnings
+
+
+def _by_lengths(reads: ReadSet, budget: Budget, warnings: list[str]) -> Method:
+    graph, long = METHODS["graph"], METHODS["long"]
     from_long_runs = sum(_bases(file) for file in reads.files if _is_long(file))
     bases = sum(map(_bases, reads.files))
     if 0 < from_long_runs < bases:
-        message = (
+        warnings.append(
             "files of short and of long reads get one method, which suits only one kind; "
             "correct each kind in a run of its own"
         )
-        warnings.warn(message, NgsfixWarning, stacklevel=4)
     if 2 * from_long_runs <= bases:
-        return "graph"
+        return graph
     # The graph follows the genome and not the input, so it may fit where the reads do not.
-    size = _core.LongReads.table_size(reads.reads, reads.bases)
-    if size <= Budget(options.get("memory"), threads=1).tables:
-        return "long"
-    message = (
-        "for lack of memory these long reads get the graph method, which leaves more errors; "
-        f"holding them all takes {format_size(size)}"
+    for_long = budget_for(long, reads, budget)
+    least = for_long.least_for(for_long.need.tables or 0)
+    if least <= budget.size or budget_for(graph, reads, budget).tables <= 0:
+        return long
+    warnings.append(
+        f"{LACK_OF_MEMORY} these long reads get the graph method, which leaves more errors; "
+        f"the long method takes {format_size(least)}"
     )
-    warnings.warn(message, NgsfixWarning, stacklevel=4)
-    return "graph"
+    return graph
 
 
 def _bases(file: ReadFile, longer_than: int = 0) -> int:

@@ -9,14 +9,15 @@ from dataclasses import dataclass, field
 from typing import AnyStr, Generic, Unpack, cast
 
 from ngsfix.arguments import Faults
-from ngsfix.budget import threads_within
+from ngsfix.correction.learning import learning
 from ngsfix.correction.method import QualityMode
 from ngsfix.correction.methods import MethodOptions
-from ngsfix.correction.pieces import corrected_pieces
+from ngsfix.correction.pieces import corrected_blocks
+from ngsfix.correction.request import Resources
 from ngsfix.correction.result import CorrectionReport, Tally, raise_warnings
 from ngsfix.correction.settings import Settings
 from ngsfix.io.destinations import check_outputs
-from ngsfix.io.reads import QualityOffset, check_quality_offset, checked_structures, reads_in_memory
+from ngsfix.io.reads import QualityOffset, checked_structures, reads_in_memory
 from ngsfix.parallel import thread_pool
 from ngsfix.passes.cutting import cut
 from ngsfix.passes.executor import Threads
@@ -61,10 +62,18 @@ def correct_reads(
     """
     start = time.perf_counter()
     with Faults() as faults:
-        settings = Settings.checked(method, options, quality_mode, indels, trim, faults)
+        settings = Settings.checked(
+            method,
+            options,
+            faults,
+            qualities=quality_mode,
+            indels=indels,
+            trim=trim,
+            quality_offset=quality_offset,
+            pairs=bool(pairs),
+        )
         faults.threads(threads)
         faults.one_of("pairs", pairs, (True, False))
-        check_quality_offset(quality_offset, faults)
         structures = checked_structures(read_structure, 1, faults)
         check_outputs(settings.output_files, settings.input_files, False, faults)
         bases = _listed("sequences", sequences, faults)
@@ -72,26 +81,20 @@ def correct_reads(
         if scores is not None and len(scores) != len(bases):
             faults.add(f"{len(bases):,} sequences but {len(scores):,} qualities")
 
-    lines: list[bytes] = []
-    with (
-        thread_pool(threads_within(settings.options.get("memory"), threads)) as pool,
-        ExitStack() as stack,
-    ):
-        records, executor = (
-            reads_in_memory(bases, scores, pool.threads, quality_offset, pairs=bool(pairs)),
-            Threads(pool),
-        )
+    resources, tally, lines = Resources(settings.budget(threads)), Tally(), list[bytes]()
+    with thread_pool(resources.budget.threads) as pool, ExitStack() as stack:
+        records = reads_in_memory(bases, scores, pool.threads, quality_offset, pairs=bool(pairs))
+        executor = Threads(pool)
         reads = stack.enter_context(cut(records, executor, bool(pairs))).with_structures(structures)
-        settings = settings.for_reads(reads)
-        job, tally = settings.job(reads, pool, executor, None), Tally()
-        learned = settings.method.learn(job)
-        with closing(corrected_pieces(job, learned, [None], list_edits=False)) as pieces:
+        lesson = learning(settings, reads, resources, pool, executor, force=False)
+        chosen, job, learned = stack.enter_context(lesson)
+        with closing(corrected_blocks(job, learned, [None], list_edits=False)) as blocks:
             unfinished = b""
-            for piece in pieces:
+            for (piece,) in blocks:
                 *whole, unfinished = (unfinished + piece.text).split(b"\n")
                 lines += whole
                 tally.add(piece.counts)
-    report = tally.report(settings.method.name, learned, reads, (), time.perf_counter() - start)
+    report = tally.report(chosen.name, learned, reads, (), start)
     raise_warnings(report)
     if scores is None:
         return CorrectedReads(_typed_like(bases, lines[1::2]), None, report)

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from ngsfix import _core
-from ngsfix.arguments import Faults, PathLike
+from ngsfix.arguments import Faults, PathLike, spelling_fault
+from ngsfix.budget import Budget, Need
 
 if TYPE_CHECKING:
     from ngsfix.io.reads import ReadSet
@@ -35,8 +36,11 @@ class Option:
     metavar: str | None = None
 
     def check(self, value: object, faults: Faults) -> None:
-        if (self.is_input_file or self.is_output_file) and not isinstance(value, str | os.PathLike):
-            faults.add(f"{self.name} must be a path, not {value!r:.40}")
+        if self.is_input_file or self.is_output_file:
+            if not isinstance(value, str | os.PathLike):
+                faults.add(f"{self.name} must be a path, not {value!r:.40}")
+            elif cause := spelling_fault(os.fsdecode(value)):
+                faults.add(f"{value}: {cause}")
         elif self.choices:
             faults.one_of(self.name, value, self.choices)
         elif self.kind is bool:
@@ -62,21 +66,23 @@ INDEX_OPTIONS: tuple[Option, ...] = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
     """What a method learns from. `options` holds only those that the user set.
 
-    The `reads` are cut into blocks, which the `executor` maps work over.
+    The `reads` are cut into blocks, which the `executor` maps work over. The `budget` covers the
+    need that the method stated, and the `pool` has as many threads as it allows.
     """
 
     reads: ReadSet
     pool: _core.Pool
+    executor: Executor
+    budget: Budget
     options: Mapping[str, Any]
+    tmp_dir: PathLike | None
     qualities: QualityMode = "keep"
     indels: bool = True
-    tmp_dir: PathLike | None = None
-    executor: Executor = field(kw_only=True)
-    trim: bool = field(default=False, kw_only=True)
+    trim: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,8 @@ class Learned:
     """`parameters` (each value chosen or given) and `details` go into the report as JSON.
 
     A method that learned from `job.reads.with_structures(...)` gives those `structures` here, so
-    that its corrector is handed the same reads. A method that `can_be_saved` gives a `saving`.
+    that its corrector is handed the same reads. A method that `can_be_saved` gives a `saving`,
+    which also writes the file of `save_index`.
     A corrector that only tries trimming, on one fragment in so many, gives `trial_of_one_in`.
     """
 
@@ -132,6 +139,8 @@ class Method:
     summary: str
     learn: Callable[[Job], Learned]
     options: tuple[Option, ...] = ()
+    # Its memory for reads that have been cut. None if it cannot keep a budget.
+    need: Callable[[ReadSet], Need] | None = None
     gives_posteriors: bool = False
     can_trim: bool = False
     # Its corrector can reach other processes, and so it runs on Dask.

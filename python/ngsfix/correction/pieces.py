@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Generator, Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 
 from ngsfix import _core
@@ -34,22 +33,19 @@ class _Rendering:
     list_edits: bool
 
 
-def corrected_pieces(
+def corrected_blocks(
     job: Job,
     learned: Learned,
     compressions: Sequence[str | None],
     list_edits: bool,
     formats: Sequence[str | None] = (),
-) -> Generator[Piece]:
-    """Each input's pieces come in order, but those of two mates' files take turns."""
+) -> Generator[list[Piece]]:
+    """Each block has a piece of one input, or of each of two mates' files."""
     reads = job.reads.with_structures(learned.structures or job.reads.structures)
     labels = [_core.tsv_field(os.fsencode(file.source.label)) for file in reads.files]
     rendering = _Rendering(labels, compressions, formats, job.qualities, list_edits)
     corrector = job.executor.share(learned.corrector, learned.saving)
-    blocks = job.executor.map_blocks(_correct, reads, "correcting", corrector, rendering)
-    with closing(blocks):
-        for pieces in blocks:
-            yield from pieces
+    return job.executor.map_blocks(_correct, reads, "correcting", corrector, rendering)
 
 
 def _correct(

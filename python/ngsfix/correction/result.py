@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from itertools import zip_longest
 from typing import Any
 
+from ngsfix.budget import LACK_OF_MEMORY
 from ngsfix.correction.method import Learned
 from ngsfix.errors import NgsfixWarning
 from ngsfix.io.reads import ReadSet
@@ -56,6 +58,11 @@ class CorrectionReport:
 
     def _repr_html_(self) -> str:
         return notebook_html("correct", as_content(self))
+
+
+def lacked_memory(report: CorrectionReport) -> bool:
+    """Whether a larger budget would have corrected the reads better."""
+    return any(warning.startswith(LACK_OF_MEMORY) for warning in report.warnings)
 
 
 def as_content(report: CorrectionReport) -> dict[str, Any]:
@@ -111,8 +118,9 @@ class Tally:
         return {"bases_to_trim": bases if reads >= FEWEST_TRIED_CUTS else {}}
 
     def report(
-        self, method: str, learned: Learned, reads: ReadSet, outputs: Sequence[str], seconds: float
+        self, method: str, learned: Learned, reads: ReadSet, outputs: Sequence[str], start: float
     ) -> CorrectionReport:
+        """`start` is when the run began, by `time.perf_counter`."""
         kinds = (f"{old}>{new}" for old in LETTERS for new in LETTERS)
         counts = dict(zip(kinds, self._sums.get("substitutions", [0] * 25), strict=True))
         filled = sum(count for kind, count in counts.items() if kind[0] == "N")
@@ -138,7 +146,7 @@ class Tally:
             substitutions={kind: count for kind, count in counts.items() if count},
             details=dict(learned.details),
             warnings=(*learned.warnings, *reads.warnings(), *self._tag_warnings()),
-            seconds=round(seconds, 3),
+            seconds=round(time.perf_counter() - start, 3),
             read_structures=tuple(learned.structures or reads.structures),
             quality_encodings=tuple(f.encoding if f.has_qualities else None for f in reads.files),
             mates=tuple(

@@ -4,50 +4,61 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, get_args
 
-from ngsfix import _core
-from ngsfix.arguments import Faults, PathLike
-from ngsfix.correction.choice import AUTOMATIC, chosen_method
-from ngsfix.correction.method import Job, Method, Option, QualityMode
+from ngsfix.arguments import Faults
+from ngsfix.budget import Budget
+from ngsfix.correction.method import Method, Option, QualityMode
 from ngsfix.correction.methods import METHODS
-from ngsfix.errors import ArgumentError
-from ngsfix.io.reads import ReadSet
-from ngsfix.passes.executor import Executor
+from ngsfix.io.reads import QualityOffset, check_quality_offset
+
+AUTOMATIC: str = "auto"
 
 
 @dataclass(frozen=True)
 class Settings:
-    method: Method
+    """`options` holds those of the method that are set."""
+
+    method_name: str
     options: Mapping[str, Any]
     qualities: QualityMode
     indels: bool
-    trim: bool = False
-    # The method is graph until the reads have been seen.
-    is_automatic: bool = False
+    trim: bool
+    quality_offset: QualityOffset | None
+    pairs: bool | None
 
     @staticmethod
     def checked(
         name: str,
         given: Mapping[str, Any],
-        qualities: QualityMode,
-        indels: bool,
-        trim: bool,
         faults: Faults,
+        *,
+        qualities: QualityMode = "keep",
+        indels: bool = True,
+        trim: bool = False,
+        quality_offset: QualityOffset | None = None,
+        pairs: bool | None = None,
     ) -> Settings:
-        is_automatic = name == AUTOMATIC
-        name = "graph" if is_automatic else name
-        faults.one_of("method", name, [*METHODS, AUTOMATIC])
+        faults.one_of("method", name, names := [*METHODS, AUTOMATIC])
         faults.one_of("quality_mode (--qualities)", qualities, get_args(QualityMode))
         faults.one_of("indels", indels, (True, False))
         faults.one_of("trim", trim, (True, False))
-        if name not in list(METHODS):
-            return Settings(METHODS["graph"], {}, qualities, indels)
-        method = METHODS[name]
-        known = {option.name: option for option in method.options}
+        faults.one_of("pairs", pairs, (True, False, None))
+        check_quality_offset(quality_offset, faults)
         options = {key: value for key, value in given.items() if value is not None}
-        for key, value in options.items():
+        if name not in names:
+            name, options = AUTOMATIC, {}
+        settings = Settings(
+            name, options, qualities, bool(indels), bool(trim), quality_offset, pairs
+        )
+        settings._check_for_method(faults)
+        return settings
+
+    def _check_for_method(self, faults: Faults) -> None:
+        method, name = self.method, self.method.name
+        known = {option.name: option for option in method.options}
+        for key, value in self.options.items():
             if key in known:
                 known[key].check(value, faults)
             elif key == "memory":
@@ -58,22 +69,24 @@ class Settings:
                 faults.add(f"{key} is not an option of the {name} method, only of {owners}")
             else:
                 faults.add(f"there is no option {key}")
-        method.check(options, faults)
-        if qualities != "keep" and not method.gives_posteriors:
+        method.check(self.options, faults)
+        if self.qualities != "keep" and not method.gives_posteriors:
             able = ", ".join(key for key, other in METHODS.items() if other.gives_posteriors)
             faults.add(f"the {name} method gives no qualities, only {able} do")
-        if trim and not method.can_trim:
-            faults.add(f"the {name} method cannot trim; only graph can")
-        return Settings(method, options, qualities, bool(indels), bool(trim), is_automatic)
-
-    def for_reads(self, reads: ReadSet) -> Settings:
-        """With the method that suits reads that have been cut, if none was named."""
-        if not self.is_automatic:
-            return self
-        method = METHODS[chosen_method(reads, self.options)]
         if self.trim and not method.can_trim:
-            raise ArgumentError(f"these reads need the {method.name} method, which cannot trim")
-        return replace(self, method=method)
+            faults.add(f"the {name} method cannot trim; only graph can")
+
+    @property
+    def is_automatic(self) -> bool:
+        return self.method_name == AUTOMATIC
+
+    @property
+    def method(self) -> Method:
+        """If none is named, graph stands in until the reads have been seen."""
+        return METHODS["graph" if self.is_automatic else self.method_name]
+
+    def budget(self, threads: int | None) -> Budget:
+        return Budget.of(self.options.get("memory"), threads)
 
     @property
     def input_files(self) -> list[str]:
@@ -87,20 +100,6 @@ class Settings:
     def _paths(self, options: Iterable[Option]) -> list[str]:
         values = (self.options.get(option.name) for option in options)
         return [os.fspath(value) for value in values if isinstance(value, str | os.PathLike)]
-
-    def job(
-        self, reads: ReadSet, pool: _core.Pool, executor: Executor, tmp_dir: PathLike | None
-    ) -> Job:
-        return Job(
-            reads,
-            pool,
-            self.options,
-            self.qualities,
-            self.indels,
-            tmp_dir,
-            executor=executor,
-            trim=self.trim,
-        )
 
 
 def _methods_with(option_name: str) -> str:

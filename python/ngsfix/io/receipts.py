@@ -39,20 +39,38 @@ class Receipt:
 
     def is_met(self) -> bool:
         """Whether the folder holds the outputs of this very order, untouched since."""
-        try:
-            with open(os.path.join(self.folder, RECEIPT_NAME), "rb") as file:
-                return bool(json.load(file) == self._content())
-        except (OSError, ValueError):
-            return False
+        stored = self._stored()
+        return all(stored.get(key) == value for key, value in self._content().items())
 
-    def write(self) -> None:
+    def earlier_memory(self) -> int:
+        """The budget in bytes of the run that wrote the folder's receipt; 0 if that is unknown."""
+        memory = self._stored().get("memory")
+        return memory if isinstance(memory, int) else 0
+
+    def other_outputs(self) -> list[str]:
+        """Untouched outputs of the folder's earlier order, which this one does not have."""
+        if not isinstance(stamps := self._stored().get("outputs"), dict):
+            return []
+        ours = set(map(os.path.basename, self.outputs))
+        paths = {name: os.path.join(self.folder, name) for name in stamps if os.sep not in name}
+        others = {path: stamps[name] for name, path in paths.items() if name not in ours}
+        return [path for path, stamp in others.items() if stamp and stamp == _stamp(path)]
+
+    def write(self, memory: int | None = None) -> None:
         """Once the outputs are in place. A receipt that is lost or cut short only has the work
         done again, so it is not worth a wait for the disk, or a failure."""
         path = os.path.join(self.folder, RECEIPT_NAME)
         with suppress(OSError):
             os.unlink(path)
         with suppress(OSError), open(path, "x") as file:
-            file.write(json.dumps(self._content(), indent=1) + "\n")
+            file.write(json.dumps({**self._content(), "memory": memory}, indent=1) + "\n")
+
+    def _stored(self) -> dict[str, Any]:
+        try:
+            with open(os.path.join(self.folder, RECEIPT_NAME), "rb") as file:
+                return dict(json.load(file))
+        except (OSError, TypeError, ValueError):
+            return {}
 
     def _content(self) -> dict[str, Any]:
         stamps = {os.path.basename(path): _stamp(path) for path in self.outputs}

@@ -54,6 +54,9 @@ class Executor(ABC):
     def store(self, memory: int = 0) -> AbstractContextManager[Store]:
         """Where work can leave bytes for later work. Up to `memory` of them may stay in memory."""
 
+    def require_room(self, tables: int) -> None:  # noqa: B027
+        """Raises ResourceError if workers with limits of their own cannot hold so many bytes."""
+
     def map_blocks(
         self, work: Callable[..., T], reads: ReadSet, label: str, *arguments: object
     ) -> Generator[T]:

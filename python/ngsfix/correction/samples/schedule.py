@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from ngsfix import _core
-from ngsfix.budget import MB, budget_of
-from ngsfix.correction.result import CorrectionReport
+from ngsfix.budget import LARGEST, MB, Budget, format_size
+from ngsfix.correction.request import Resources
+from ngsfix.correction.result import CorrectionReport, lacked_memory
 from ngsfix.correction.samples.jobs import SampleJob
 from ngsfix.correction.settings import Settings
-from ngsfix.errors import NgsfixError
+from ngsfix.errors import NgsfixError, ResourceError
 from ngsfix.parallel import side_by_side
 
 if TYPE_CHECKING:
     from distributed import Client
 
 Outcome: TypeAlias = tuple[str, CorrectionReport | NgsfixError]
+# Yields the outcomes of small samples, and returns the jobs that need all the resources.
+Finishing: TypeAlias = Generator[Outcome, None, list[SampleJob]]
 
 # A sample of more bases keeps all threads busy by itself.
 MOST_SMALL_BASES: int = 100_000_000
@@ -35,46 +38,47 @@ BYTES_PER_BASE: int = 32
 @dataclass(frozen=True)
 class Schedule:
     settings: Settings
-    threads: int | None
-    client: Client | str | None
-    tmp_dir: str | None
+    resources: Resources
     output_dir: str
 
     def outcomes(self, jobs: Sequence[SampleJob]) -> Generator[Outcome]:
         """Each sample's name with its report or its error, as they finish."""
         if not jobs:
             return
-        if self.client is None:
-            yield from self._on_threads(jobs)
+        if self.resources.client is None:
+            large = yield from self._small_on_threads(jobs)
         else:
-            yield from self._on_dask(jobs, self.client)
-
-    def _on_threads(self, jobs: Sequence[SampleJob]) -> Iterator[Outcome]:
-        threads = self.threads or _core.available_cpus()
-        budget = budget_of(self.settings.options.get("memory"))
-        small, large = self._by_size(jobs, budget // 2)
-        if small:
-            at_once = min(threads, len(small), budget // self._need(small[0]))
-            share = self._resources(threads // at_once, budget // at_once)
-            yield from side_by_side(lambda job: (job.name, job.run(**share)), small, at_once)
+            large = yield from self._small_on_dask(jobs, self.resources.client)
         for job in large:
-            yield job.name, job.run(threads=threads, tmp_dir=self.tmp_dir)
+            yield job.name, job.run(self.resources)
 
-    def _on_dask(self, jobs: Sequence[SampleJob], client: Client | str) -> Iterator[Outcome]:
+    def _small_on_threads(self, jobs: Sequence[SampleJob]) -> Finishing:
+        budget = self.resources.budget
+        small, large = self._by_size(jobs, budget.size // 2)
+        if not small:
+            return large
+        at_once = min(budget.wanted_threads, len(small), budget.size // self._need(small[0]))
+        share = self._share(budget.wanted_threads // at_once, budget.size // at_once)
+        with closing(side_by_side(lambda job: (job.name, job.run(share)), small, at_once)) as done:
+            cramped = yield from _unless_cramped(done, small if at_once > 1 else ())
+        return [*large, *cramped]
+
+    def _small_on_dask(self, jobs: Sequence[SampleJob], client: Client | str) -> Finishing:
         """A small sample is one task. A large one is spread over all workers, if its method can."""
         from ngsfix.distributed.executor import on_dask
 
-        seen = [*(path for job in jobs for path in job.inputs), *self.settings.input_files]
-        with on_dask(client, seen, self.output_dir) as executor:
-            budget = budget_of(self.settings.options.get("memory"))
-            room = min(budget, executor.memory or budget)
+        inputs = (path for job in jobs for path in job.request.inputs)
+        with on_dask(client, [*inputs, *self.settings.input_files], self.output_dir) as executor:
+            room = min(self.resources.budget.size, executor.memory or LARGEST)
+            can_spread = self.settings.method.can_be_saved
             small, large = self._by_size(jobs, room)
-            if not self.settings.method.can_be_saved:
+            if not can_spread:
                 small, large = [*large, *small], []
-            with closing(executor.map(_as_task, small, self._resources(1, room))) as outcomes:
-                yield from outcomes
-        for job in large:
-            yield job.name, job.run(threads=self.threads, tmp_dir=self.tmp_dir, client=client)
+            # Dask may run a task twice.
+            tasks = [job.forced() for job in small]
+            with closing(executor.map(_as_task, tasks, self._share(1, room))) as done:
+                cramped = yield from _unless_cramped(done, small if can_spread else ())
+        return [*large, *cramped]
 
     def _by_size(
         self, jobs: Sequence[SampleJob], room: int
@@ -91,20 +95,31 @@ class Schedule:
         given_tables = sum(map(_size, self.settings.input_files))
         return RUN_BYTES + BYTES_PER_BASE * _most_bases(job) + given_tables
 
-    def _resources(self, threads: int, memory: int) -> dict[str, Any]:
-        keeps_budget = any(option.name == "memory" for option in self.settings.method.options)
-        budget = {"memory": memory} if keeps_budget else {}
-        return {"threads": threads, "tmp_dir": self.tmp_dir, **budget}
+    def _share(self, threads: int, memory: int) -> Resources:
+        return Resources(Budget(memory, format_size(memory), threads), self.resources.tmp_dir)
 
 
-def _as_task(_pool: _core.Pool, job: SampleJob, resources: dict[str, Any]) -> Outcome:
-    return job.name, job.run(**resources)
+def _unless_cramped(outcomes: Iterable[Outcome], may_repeat: Sequence[SampleJob]) -> Finishing:
+    """The size of its files does not tell all that a sample needs, and its share may fall short."""
+    jobs, cramped = {job.name: job for job in may_repeat}, []
+    for name, outcome in outcomes:
+        if name in jobs and isinstance(outcome, ResourceError):
+            cramped.append(jobs[name])
+        elif name in jobs and isinstance(outcome, CorrectionReport) and lacked_memory(outcome):
+            cramped.append(jobs[name].forced())
+        else:
+            yield name, outcome
+    return cramped
+
+
+def _as_task(_pool: _core.Pool, job: SampleJob, resources: Resources) -> Outcome:
+    return job.name, job.run(resources)
 
 
 def _most_bases(job: SampleJob) -> int:
     return sum(
         _size(path) * (1 if path.lower().endswith(PLAIN_ENDINGS) else BASES_PER_PACKED_BYTE)
-        for path in job.inputs
+        for path in job.request.inputs
     )
 
 
