@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any, TypedDict
 
 from ngsfix.arguments import Faults, PathLike
-from ngsfix.budget import Size, check_memory
+from ngsfix.budget import Need, Size, check_memory
 from ngsfix.correction.kmer_options import PLOIDY
 from ngsfix.correction.method import INDEX_OPTIONS, Job, Learned, Method, Option
 
@@ -43,6 +43,7 @@ METHOD: Method = Method(
         *INDEX_OPTIONS,
         PLOIDY,
     ),
+    need=lambda _: Need(),
     gives_posteriors=True,
     can_trim=True,
     can_be_saved=True,

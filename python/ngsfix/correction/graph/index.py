@@ -10,7 +10,7 @@ from ngsfix import _core
 from ngsfix.correction.graph.parameters import Parameters
 from ngsfix.correction.method import QualityMode
 from ngsfix.errors import InputError, NgsfixError
-from ngsfix.io.index import map_index, write_index
+from ngsfix.io.index import read_index, write_index
 from ngsfix.survey.contents import Contents
 
 UNITIG_SECTIONS: int = 5
@@ -61,8 +61,8 @@ class Index:
         write_index(write, header, self.sections)
 
     @staticmethod
-    def load(path: str, *, verify: bool = True) -> Index:
-        header, memories = map_index(path, verify=verify)
+    def load(path: str) -> Index:
+        header, memories = read_index(path)
         if header.get("method") == "long":
             raise InputError(f"{path}: the index is of the long method, not of the graph method")
         sections = iter(map(_core.Section, memories))

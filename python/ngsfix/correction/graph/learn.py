@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from ngsfix import _core
-from ngsfix.budget import Budget, format_size
+from ngsfix.budget import LACK_OF_MEMORY, Budget, format_size
 from ngsfix.correction.graph.findings import findings
 from ngsfix.correction.graph.index import Index
 from ngsfix.correction.graph.moves import Moves
@@ -21,7 +21,6 @@ from ngsfix.correction.graph.sizing import best_k, need_at, wants_singles
 from ngsfix.correction.graph.thin_copies import linked_rates
 from ngsfix.correction.method import Job, Learned, QualityMode
 from ngsfix.errors import InputError
-from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import WHOLE_READ
 from ngsfix.io.scratch import Spool
 from ngsfix.passes.executor import Saving
@@ -45,13 +44,8 @@ DENSEST_TRIAL: int = 32
 
 
 def learn(job: Job) -> Learned:
-    budget = Budget(job.options.get("memory"), job.pool.threads, job.executor.memory)
     path = job.options.get("index")
-    index = _new_index(job, budget) if path is None else _loaded(os.fspath(path), job, budget)
-    if (path := job.options.get("save_index")) is not None:
-        # On its own, and now: it is what a run resumes from after a crash.
-        with Outputs(job.tmp_dir) as outputs:
-            index.save(outputs.create(path, compressed=False).write_raw)
+    index = _new_index(job, job.budget) if path is None else _loaded(os.fspath(path), job)
     found, contents = index.findings, index.contents
     one_in = _trial_of_one_in(job)
     corrector_of = partial(_corrector, job.qualities, job.indels, one_in)
@@ -80,12 +74,11 @@ def _corrector(
 def _load_corrector(
     corrector_of: Callable[[Index], _core.Corrector], path: str, _pool: _core.Pool
 ) -> _core.Corrector:
-    return corrector_of(Index.load(path, verify=False))
+    return corrector_of(Index.load(path))
 
 
-def _loaded(path: str, job: Job, budget: Budget) -> Index:
+def _loaded(path: str, job: Job) -> Index:
     index = Index.load(path)
-    budget.require(sum(section.size for section in index.sections), f"for the index {path}")
     if index.parameters and job.options.get("k", index.parameters.k) != index.parameters.k:
         raise InputError(f"{path}: the index has k {index.parameters.k}, not {job.options['k']}")
     return index.with_contents(_contents_for(job, index.contents))
@@ -126,15 +119,17 @@ def _built(job: Job, budget: Budget, surveyed: Survey, k: int) -> Index:
     need = need_at(surveyed, k)
     keeps_singles = wants_singles(surveyed, need)
     plan = plan_kmers(budget, need, k, Spool(job.tmp_dir), keeps_singles=keeps_singles)
+    # The finished index is about as large, and each worker will hold one.
+    job.executor.require_room(plan.peak)
     if keeps_singles and plan.least_count > 1:
-        warnings.append("for lack of memory, k-mers seen once were dropped")
+        warnings.append(f"{LACK_OF_MEMORY}, k-mers seen once were dropped")
     if job.reads.progress:
         peak = budget.overhead + plan.peak
         line = (
             f"counting about {need.repeated.kmers:,} k-mers in {format_size(peak)} of memory "
             f"and {format_size(plan.binning.size)} of temporary space"
         )
-        announce(line, in_logs=budget.memory is not None or peak >= NOTABLE_BYTES)
+        announce(line, in_logs=budget.given is not None or peak >= NOTABLE_BYTES)
     unitigs = unitigs_of(job, parameters, plan)
 
     parameters = _trained(parameters, unitigs, surveyed, job.pool)
@@ -147,9 +142,9 @@ def _built(job: Job, budget: Budget, surveyed: Survey, k: int) -> Index:
             index, parameters=parameters, contexts=contexts_of(job, index, context_plan)
         )
     if list(parameters.orders) != wanted:
-        warnings.append("for lack of memory, repeats were told apart by fewer long contexts")
+        warnings.append(f"{LACK_OF_MEMORY}, repeats were told apart by fewer long contexts")
     elif context_plan and has_mates and not context_plan.counts_landmarks:
-        warnings.append("for lack of memory, repeats were told apart without the help of mates")
+        warnings.append(f"{LACK_OF_MEMORY}, repeats were told apart without the help of mates")
     inserts = _insert_sizes(job, _core.Graph(parameters.model, unitigs)) if has_mates else []
     return replace(index, findings=findings(surveyed, parameters, inserts, plan.peak, warnings))
 

@@ -46,13 +46,13 @@ def contexts_of(job: Job, index: Index, plan: ContextPlan) -> _core.HashedTable:
 
 
 def _load_model(path: str, _pool: _core.Pool) -> _core.GraphModel:
-    parameters = Index.load(path, verify=False).parameters
+    parameters = Index.load(path).parameters
     assert parameters is not None
     return parameters.model
 
 
 def _load_graph(path: str, _pool: _core.Pool) -> _core.Graph | None:
-    return Index.load(path, verify=False).graph()
+    return Index.load(path).graph()
 
 
 def _add_kmers(
