@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
+from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike
-from ngsfix.budget import Size, check_memory
+from ngsfix.budget import MB, Need, Size, check_memory
 from ngsfix.correction.method import INDEX_OPTIONS, Job, Learned, Method
+
+if TYPE_CHECKING:
+    from ngsfix.io.reads import ReadSet
+
+# Beside the tables: the interpreter, a block on its way through, and one thread's pile of reads.
+BASE_BYTES: int = 40 * MB
+BLOCK_BYTES: int = 8 * MB
+THREAD_BYTES: int = 20 * MB
 
 
 class Options(TypedDict, total=False):
@@ -22,6 +31,11 @@ def _learn(job: Job) -> Learned:
     return learn(job)
 
 
+def _need(reads: ReadSet) -> Need:
+    tables = _core.LongReads.table_size(reads.reads, reads.bases)
+    return Need(BASE_BYTES, BLOCK_BYTES, THREAD_BYTES, tables)
+
+
 def _check(options: Mapping[str, Any], faults: Faults) -> None:
     check_memory(options.get("memory"), faults)
 
@@ -31,6 +45,7 @@ METHOD: Method = Method(
     summary="the overlapping reads of a read's own haplotype; for HiFi and nanopore R10",
     learn=_learn,
     options=INDEX_OPTIONS,
+    need=_need,
     gives_posteriors=True,
     can_be_saved=True,
     check=_check,

@@ -9,7 +9,7 @@ from typing import Any
 from ngsfix import _core
 from ngsfix.correction.method import QualityMode
 from ngsfix.errors import InputError, NgsfixError
-from ngsfix.io.index import map_index, write_index
+from ngsfix.io.index import read_index, write_index
 
 # Of the tables and the counts, within the container that all indexes share.
 LAYOUT: int = 1
@@ -49,8 +49,8 @@ class Index:
         write_index(write, header, sections)
 
     @staticmethod
-    def load(path: str, *, verify: bool = True) -> Index:
-        header, sections = map_index(path, verify=verify)
+    def load(path: str) -> Index:
+        header, sections = read_index(path)
         if header.get("method") != "long":
             raise InputError(f"{path}: the index is of the graph method, not of the long method")
         if header.get("layout") != LAYOUT:

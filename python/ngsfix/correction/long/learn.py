@@ -10,11 +10,9 @@ from itertools import accumulate
 from typing import Any
 
 from ngsfix import _core
-from ngsfix.budget import MB, format_size, require
+from ngsfix.budget import format_size
 from ngsfix.correction.long.index import Index
 from ngsfix.correction.method import Job, Learned, QualityMode
-from ngsfix.io.outputs import Outputs
-from ngsfix.parallel import MOST_IN_FLIGHT
 from ngsfix.passes.executor import Saving
 from ngsfix.progress import NOTABLE_BYTES, announce
 
@@ -25,22 +23,13 @@ SAMPLE_BASES: tuple[int, ...] = (300_000, 1_000_000)
 MOST_ERRORS: float = 0.08
 # With less of the sample covered by other reads, the overlaps that were found may be repeats.
 LEAST_COVERED: float = 0.02
-# Beside the tables: the interpreter, a block on its way through, and one thread's pile of reads.
-BASE_BYTES: int = 40 * MB
-BLOCK_BYTES: int = 8 * MB
-THREAD_BYTES: int = 20 * MB
 
 
 def learn(job: Job) -> Learned:
     if (path := job.options.get("index")) is not None:
         index = Index.load(os.fspath(path))
-        _require(job, sum(index.sizes), f"for the index {os.fspath(path)}")
     else:
         index = _surveyed(_tables(job), job.pool)
-    if (path := job.options.get("save_index")) is not None:
-        # On its own, and now: it is what a run resumes from after a crash.
-        with Outputs(job.tmp_dir) as outputs:
-            index.save(outputs.create(path, compressed=False).write_raw)
     return Learned(
         index.corrector(job.qualities, job.indels),
         index.findings["parameters"],
@@ -53,21 +42,11 @@ def learn(job: Job) -> Learned:
 def _load_corrector(
     qualities: QualityMode, indels: bool, path: str, _pool: _core.Pool
 ) -> _core.Corrector:
-    return Index.load(path, verify=False).corrector(qualities, indels)
-
-
-def _require(job: Job, tables: int, task: str) -> int:
-    """The peak memory of a run with tables of so many bytes, unless the budget is less."""
-    threads = job.pool.threads
-    blocks = 1 if threads == 1 else min(threads, MOST_IN_FLIGHT) + 2
-    peak = tables + BASE_BYTES + BLOCK_BYTES * blocks + THREAD_BYTES * threads
-    require(peak, job.options.get("memory"), task)
-    return peak
+    return Index.load(path).corrector(qualities, indels)
 
 
 def _tables(job: Job) -> _core.LongTables:
-    size = _core.LongReads.table_size(job.reads.reads, job.reads.bases)
-    peak = _require(job, size, "to hold these long reads")
+    peak = job.budget.overhead + (job.budget.need.tables or 0)
     if job.reads.progress:
         line = f"indexing {job.reads.bases:,} bases of long reads in {format_size(peak)} of memory"
         announce(line, in_logs="memory" in job.options or peak >= NOTABLE_BYTES)
