@@ -10,8 +10,9 @@ from dataclasses import replace
 
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
-from ngsfix.budget import MB, Size, check_memory, format_size, require
+from ngsfix.budget import MB, Budget, Need, Size, bytes_of_tracks, check_memory, format_size
 from ngsfix.errors import NgsfixWarning, ResourceError
+from ngsfix.io.allowance import Allowance
 from ngsfix.io.destinations import check_folder, check_outputs
 from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import ReadSet, open_reads
@@ -81,13 +82,19 @@ def spectrum(
         targets = [] if output_dir is None else [os.path.join(output_dir, HISTOGRAM_FILE)]
         check_outputs([*targets, *report_paths(output_dir)], paths, force, faults)
 
-    with Outputs(tmp_dir) as outputs, thread_pool(threads) as pool:
-        budget = require(_budget_for(0, pool.threads), memory, "to count k-mers")
-        with open_reads(paths, threads=pool.threads, tmp_dir=tmp_dir, progress=progress) as reads:
+    with Outputs(tmp_dir, force=force) as outputs, thread_pool(threads) as pool:
+        least, tracks = _budget_for(0, pool.threads), bytes_of_tracks(len(paths))
+        budget = replace(Budget.of(memory), need=Need(least, 0, 0, tables=0, inputs=tracks))
+        budget.require(0, "to count k-mers")
+        allowance = Allowance(budget, least + tracks)
+        with open_reads(
+            paths, threads=pool.threads, tmp_dir=tmp_dir, progress=progress, allowance=allowance
+        ) as reads:
             k = int(k or default_k(reads))
             found = survey(reads, pool, ploidy and int(ploidy))
             executor = Threads(pool, tmp_dir)
-            histogram, passes, count = _count(reads, executor, k, budget, keep_counts)
+            room = budget.size - tracks - allowance.held(is_read_again=True)
+            histogram, passes, count = _count(reads, executor, k, room, keep_counts)
         result = _described(reads, found, k, histogram, passes, count, start)
         for target in targets:
             rows = (f"{count} {kmers}\n" for count, kmers in _without_gaps(histogram))

@@ -26,6 +26,8 @@ class Spectrum:
     kmers: int
     distinct_kmers: int
     genome_size: int | None
+    ploidy: int | None
+    organelle_size: int | None
     depth: float | None
     kmer_depth: float | None
     error_rate: float | None
@@ -39,8 +41,6 @@ class Spectrum:
     histogram: Mapping[int, int] = field(repr=False)
     curve: Mapping[str, tuple[float, ...]] | None = field(repr=False)
     _count: Callable[[bytes], int] = field(repr=False, compare=False)
-    ploidy: int | None = None
-    organelle_size: int | None = None
 
     __iter__ = None
 

@@ -9,10 +9,9 @@ from typing import Any, Literal, TypeAlias, get_args
 from ngsfix.arguments import Faults, PathLike
 from ngsfix.correction.kmer_options import DISTANCE, ERROR_RATE, GENOME_SIZE, PLOIDY, KmerOptions
 from ngsfix.correction.method import Job, Learned, Method, Option
+from ngsfix.correction.redeem.limits import K_RANGE
 
 MisreadModel: TypeAlias = Literal["position", "uniform"]
-
-K_RANGE: range = range(8, 33)
 
 
 class Options(KmerOptions, total=False):

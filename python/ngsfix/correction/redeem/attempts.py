@@ -78,7 +78,7 @@ def kmer_attempts(
     """
     paths = path_list(inputs)
     with Faults() as faults:
-        settings = Settings.checked("redeem", options, "keep", False, False, faults)
+        settings = Settings.checked("redeem", options, faults)
         faults.threads(threads)
         check_inputs(paths, tmp_dir, faults)
     with (
@@ -86,7 +86,14 @@ def kmer_attempts(
         open_reads(paths, threads=pool.threads, tmp_dir=tmp_dir, progress=progress) as reads,
     ):
         try:
-            job = Job(reads, pool, settings.options, executor=Threads(pool, tmp_dir))
+            job = Job(
+                reads=reads,
+                pool=pool,
+                executor=Threads(pool, tmp_dir),
+                budget=settings.budget(threads),
+                options=settings.options,
+                tmp_dir=tmp_dir,
+            )
             found = estimate(job, survey(reads, pool, settings.options.get("ploidy")))
         except NoFitError as cause:
             raise InputError(f"{', '.join(paths)}: no attempts can be estimated: {cause}") from None

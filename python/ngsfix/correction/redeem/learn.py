@@ -11,7 +11,7 @@ import numpy as np
 
 from ngsfix import _core
 from ngsfix.correction.method import Job, Learned
-from ngsfix.correction.redeem import K_RANGE
+from ngsfix.correction.redeem.limits import K_RANGE
 from ngsfix.correction.sequencing import Sequencing
 from ngsfix.correction.surveying import surveying
 from ngsfix.errors import InputError
