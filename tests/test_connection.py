@@ -90,9 +90,9 @@ def test_no_workers_and_then_no_scheduler(tmp_path, monkeypatch):
 
 def test_a_worker_on_another_version_is_named(dask_cluster, words):
     def claim(version):
-        import ngsfix
+        from ngsfix import _core
 
-        ngsfix.__version__ = version
+        _core.__version__ = version
 
     worker = max(dask_cluster.client.nthreads())
     dask_cluster.client.run(claim, "0.0.1", workers=[worker])

@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ngsfix._core import __version__
 from ngsfix.arguments import Faults
+from ngsfix.distributed.memory import Room, paused_while_idle, room_of
 from ngsfix.errors import InputError, ResourceError
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ ANSWER_SECONDS: float = 10
 WORKER_SECONDS: float = 30
 # A cluster that starts its own workers may have to queue for them.
 QUEUE_SECONDS: float = 3600
+# A worker that pauses for lack of memory goes on within moments, if it has any to free.
+PAUSED_SECONDS: float = 15
 POLL_SECONDS: float = 0.25
 TIDY_SECONDS: float = 2
 
@@ -88,8 +91,16 @@ class Workers:
         from distributed import KilledWorker
 
         results = _in_background(partial(self.client.gather, list(tasks)))
+        moving_at = time.monotonic()
         while not futures.wait([results], POLL_SECONDS).done:
             self._await_workers()
+            if not (paused := self._ask(self.client.run_on_scheduler, paused_while_idle)):
+                moving_at = time.monotonic()
+            elif time.monotonic() - moving_at > PAUSED_SECONDS:
+                cause = f"nothing has run for {PAUSED_SECONDS:g} s; give the workers more"
+                raise ResourceError(
+                    f"the worker at {paused} is paused for lack of memory, and {cause}"
+                )
         try:
             return list(results.result())
         except KilledWorker as error:
@@ -100,10 +111,9 @@ class Workers:
                 raise
             raise ResourceError(f"{self._label} dropped the work or has gone") from None
 
-    def memory_per_thread(self) -> int | None:
-        """On the worker that has least, of those that have a limit."""
-        limits = self._ask(self.client.run, _memory_per_thread).values()
-        return min(filter(None, limits), default=None)
+    def rooms(self) -> list[Room]:
+        """Of the workers that have a limit on their memory."""
+        return [room for room in self._ask(self.client.run, room_of).values() if room]
 
     def tell_all(self, task: Callable[..., object], *arguments: object) -> None:
         """For tidying up, so a worker that fails to answer soon is passed over."""
@@ -245,10 +255,6 @@ def _check_tls(address: str) -> None:
             raise ResourceError(f"{address}: TLS failed: {_first_line(cause)}") from None
 
 
-def _memory_per_thread(dask_worker: Any) -> int:  # noqa: ANN401
-    return int(dask_worker.memory_manager.memory_limit or 0) // int(dask_worker.state.nthreads)
-
-
 def _in_background(call: Callable[[], T]) -> futures.Future[T]:
     """Run on a thread that cannot keep the process alive, so that waiting can be given up."""
     outcome: futures.Future[T] = futures.Future()
@@ -274,10 +280,10 @@ def _probe() -> Callable[[Sequence[str]], tuple[str | None, list[int | None]]]:
             for path in paths
         ]
         try:
-            import ngsfix
+            from ngsfix import _core
         except ImportError:
             return None, sizes
-        return ngsfix.__version__, sizes
+        return _core.__version__, sizes
 
     return probe
 

@@ -6,6 +6,7 @@ little and any task can be run again anywhere.
 
 from __future__ import annotations
 
+import os
 import pickle
 import threading
 from collections import deque
@@ -17,8 +18,10 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ngsfix import _core
 from ngsfix.arguments import PathLike
-from ngsfix.budget import DEFAULT_SHARE
+from ngsfix.budget import MB, TASK_BYTES, format_size
 from ngsfix.distributed.connection import Workers, connect
+from ngsfix.distributed.memory import Room
+from ngsfix.errors import ResourceError
 from ngsfix.io.scratch import Extent, Folder, Held, Store, Stored, scratch_folder
 from ngsfix.parallel import thread_pool
 from ngsfix.passes.executor import Executor, Saving
@@ -33,6 +36,8 @@ TASKS_PER_THREAD: int = 4
 # Sixteen blocks are about a second's work, against a few milliseconds to schedule a task.
 MOST_ITEMS_PER_TASK: int = 16
 LARGEST_SENT_BYTES: int = 1 << 18
+# What a worker gains by its first task, for which it imports NumPy and the methods.
+IMPORTED_BYTES: int = 24 * MB
 
 # On a worker: the shared values that it has loaded, by their paths.
 _loaded: dict[str, Any] = {}
@@ -54,8 +59,10 @@ class _Shared:
 class Dask(Executor):
     def __init__(self, workers: Workers, scratch: Folder) -> None:
         self.threads: int = workers.threads
-        limit = workers.memory_per_thread()
-        self.memory: int | None = limit and int(DEFAULT_SHARE * limit)
+        self._rooms: list[Room] = workers.rooms()
+        self.require_room(0)
+        shares = ((room.free - IMPORTED_BYTES) // room.threads for room in self._rooms)
+        self.memory: int | None = min(shares, default=None)
         self._workers: Workers = workers
         self._scratch: Folder = scratch
 
@@ -82,10 +89,20 @@ class Dask(Executor):
                 stored.discard()
             yield from results
 
+    def require_room(self, tables: int) -> None:
+        for room in self._rooms:
+            if (lack := tables + IMPORTED_BYTES + TASK_BYTES * room.threads - room.free) > 0:
+                load = f"tables of {format_size(tables)}" if tables else "its tasks"
+                raise ResourceError(
+                    f"the worker at {room.address} has too little memory for {load}: it would pass "
+                    f"the point where Dask pauses it by {format_size(lack)}; raise --memory-limit"
+                )
+
     def share(self, value: T, saving: Saving[T] | None) -> T:
         assert saving is not None
         with self._scratch.new_file() as (path, write):
             saving.save(write)
+        self.require_room(os.path.getsize(path))
         return cast("T", _Shared(path, saving.load))
 
     @contextmanager
@@ -101,18 +118,20 @@ def on_dask(client: Client | str, paths: Sequence[str], parent: PathLike) -> Ite
         try:
             yield Dask(workers, scratch)
         finally:
-            # NFS keeps a file that is removed while it is mapped, and so its folder too.
             workers.tell_all(_forget, scratch.path)
 
 
 def _run(task: bytes, scratch: Folder) -> Stored:
     work, items, arguments = pickle.loads(task)
+    # Those of earlier passes go first, so that a worker holds one pass's tables at a time.
+    _forget(scratch.path, [each.path for each in arguments if isinstance(each, _Shared)])
     with thread_pool(1) as pool:
         values = [each.value(pool) if isinstance(each, _Shared) else each for each in arguments]
         results = pickle.dumps([work(pool, item, *values) for item in items])
     return Held(results) if len(results) <= LARGEST_SENT_BYTES else scratch.keep([results])[0]
 
 
-def _forget(folder: str) -> None:
-    for path in [path for path in list(_loaded) if path.startswith(folder)]:
-        del _loaded[path]
+def _forget(folder: str, but: Sequence[str] = ()) -> None:
+    with _loading:
+        for path in [path for path in _loaded if path.startswith(folder) and path not in but]:
+            del _loaded[path]
