@@ -13,7 +13,7 @@ SOURCE = ROOT / "python"
 # A room imports from its own layer and from those before it. "" is the package's public face.
 LAYERS = [
     {"_core", "errors"},
-    {"arguments", "budget", "parallel", "progress"},
+    {"addresses", "arguments", "budget", "parallel", "progress"},
     {"io", "stats"},
     {"passes", "report", "survey"},
     {"basecalling", "spectra"},
@@ -53,12 +53,12 @@ def test_no_room_imports_from_a_later_layer():
     layer = {room: number for number, rooms in enumerate(LAYERS) for room in rooms}
     backwards = {(a, b) for a, b in IMPORTS if layer[part(a, 1)] < layer[part(b, 1)]}
     assert ("ngsfix.cli.correct", "ngsfix") in IMPORTS
-    # That one import runs on a worker, to see whether ngsfix is installed there.
-    assert backwards <= {("ngsfix.distributed.connection", "ngsfix")}
+    assert backwards == set()
 
 
 def test_no_module_imports_itself_through_others():
-    graph = {name: imported(tree.body) for name, tree in TREES.items()}
+    """Imports inside functions count too, and so do those that only the type checker follows."""
+    graph = {name: imported(ast.walk(tree)) for name, tree in TREES.items()}
     assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
