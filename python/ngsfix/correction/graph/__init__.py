@@ -4,12 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from ngsfix.arguments import Faults, PathLike
-from ngsfix.budget import Need, Size, check_memory
+from ngsfix.budget import TASK_BYTES, Need, Size, check_memory
 from ngsfix.correction.kmer_options import PLOIDY
 from ngsfix.correction.method import INDEX_OPTIONS, Job, Learned, Method, Option
+
+if TYPE_CHECKING:
+    from ngsfix.io.reads import ReadSet
+
+# Trimming, and so its trial, looks at a read whole. On a chromosome it was measured to take 36.
+BYTES_PER_BASE_OF_A_READ: int = 40
 
 
 class Options(TypedDict, total=False):
@@ -24,6 +30,11 @@ def _learn(job: Job) -> Learned:
     from ngsfix.correction.graph.learn import learn
 
     return learn(job)
+
+
+def _need(reads: ReadSet) -> Need:
+    longest = max(max(file.lengths, default=0) for file in reads.files)
+    return Need(task=max(TASK_BYTES, BYTES_PER_BASE_OF_A_READ * longest))
 
 
 def _check(options: Mapping[str, Any], faults: Faults) -> None:
@@ -43,7 +54,7 @@ METHOD: Method = Method(
         *INDEX_OPTIONS,
         PLOIDY,
     ),
-    need=lambda _: Need(),
+    need=_need,
     gives_posteriors=True,
     can_trim=True,
     can_be_saved=True,
