@@ -86,7 +86,7 @@ def spectrum(
         least, tracks = _budget_for(0, pool.threads), bytes_of_tracks(len(paths))
         budget = replace(Budget.of(memory), need=Need(least, 0, 0, tables=0, inputs=tracks))
         budget.require(0, "to count k-mers")
-        allowance = Allowance(budget, least + tracks)
+        allowance = Allowance(budget)
         with open_reads(
             paths, threads=pool.threads, tmp_dir=tmp_dir, progress=progress, allowance=allowance
         ) as reads:
