@@ -1,4 +1,4 @@
-//! A finished array, whether it was built here or lies in a mapped file.
+//! A finished array, whether it was built here or was read from an index.
 
 use std::ops::Range;
 use std::sync::Arc;

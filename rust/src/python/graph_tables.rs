@@ -1,4 +1,4 @@
-//! The default method's tables: put together from bins, saved, and mapped again.
+//! The default method's tables: put together from bins, saved, and loaded again.
 
 use std::sync::Mutex;
 
@@ -22,7 +22,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<HashedTable>()
 }
 
-/// Memory that Python owns, such as a mapped file.
+/// Memory that Python owns, such as an index that it has read.
 pub struct Borrowed(pub PyBuffer<u8>);
 
 impl AsRef<[u8]> for Borrowed {
