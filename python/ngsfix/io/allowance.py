@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from ngsfix.budget import MB, Budget, format_size
 from ngsfix.errors import ResourceError
 
-# The interpreter and the blocks in flight, before any method has started.
-READER_BYTES: int = 48 * MB
 # So much fits in the margin of every budget, such as the windows of two files of `xz -6`.
 UNCOUNTED_BYTES: int = 16 * MB
 # And so much beside a method's tables, such as the usual headers of some hundred BAM files.
@@ -32,13 +30,9 @@ class Claim:
 
 
 class Allowance:
-    """Shared by all inputs of a run. It has all of a budget but the bytes `beside` it.
+    """What a budget leaves beside its overhead, for all inputs. Without one there is no limit."""
 
-    Without a budget, everything is allowed.
-    """
-
-    def __init__(self, budget: Budget | None = None, beside: int = READER_BYTES) -> None:
-        self._beside: int = beside
+    def __init__(self, budget: Budget | None = None) -> None:
         self._budget: Budget | None = budget
         self._claims: list[Claim] = []
         self._kept: int = 0
@@ -67,7 +61,7 @@ class Allowance:
         claimed = sum(claim.size for claim in claims)
         self._most_claimed = max(self._most_claimed, claimed)
         size, budget = self._kept + claimed, self._budget
-        if budget and size > UNCOUNTED_BYTES and self._beside + size > budget.size:
-            least = self._beside + self._kept + sum(claim.final for claim in claims)
+        if budget and size > UNCOUNTED_BYTES and budget.overhead + size > budget.size:
+            least = budget.overhead + self._kept + sum(claim.final for claim in claims)
             amount = f"{'at least' if is_final else 'over'} {format_size(least)}"
             raise ResourceError(f"{budget.name} is too little {task}; it takes {amount}")

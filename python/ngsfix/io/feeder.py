@@ -11,7 +11,7 @@ from ngsfix.io.allowance import Allowance
 # Up to this many bytes wait in a scanner as a matter of course: two blocks.
 USUAL_BYTES: int = 4 * MB
 # Bytes of memory for each byte of a record: its text and its unwrapped bases while it is scanned;
-# and the most that any later pass takes, which on a chromosome in FASTA is measured as 8.3.
+# and the most that the passes of every method take, measured as 8.3 on a chromosome in FASTA.
 SCANNING_COPIES: int = 2
 RECORD_COPIES: int = 10
 TASK: str = "for so long a record"

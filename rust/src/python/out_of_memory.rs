@@ -16,8 +16,7 @@ use crate::lock::locked;
 
 /// That of `ngsfix.ResourceError`.
 const EXIT_CODE: i32 = 5;
-const LINE: &[u8] = b"ngsfix: out of memory: the system refused more; raise its limit, or give \
-    a --memory below it\n";
+const LINE: &[u8] = b"ngsfix: out of memory: the system refused more; raise the job's limit\n";
 
 /// Partial files and the folders made for them, each after the folder that holds it.
 static UNFINISHED: Mutex<Vec<CString>> = Mutex::new(Vec::new());

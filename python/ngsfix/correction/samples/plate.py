@@ -112,6 +112,8 @@ def _well_named(samples: Sequence[Sample], output_dir: str, faults: Faults) -> l
     taken = {name: f"the output {name}" for name in (TABLE_NAME, *FILE_NAMES)}
     fit = []
     for sample in samples:
+        if any(map(spelling_fault, sample.paths)):
+            continue  # The sheet's reader has noted that such a file cannot be opened.
         cause = spelling_fault(sample.name) or name_fault(sample.name)
         if not cause and (other := taken.get(sample.name.casefold())):
             cause = f"is too like that of {other}"
