@@ -26,7 +26,7 @@ class Loopback:
 
         contact = self.folder / "scheduler.json"
         self.scheduler = self._dask("scheduler", "--port", "0", "--scheduler-file", contact)
-        self._wait(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        self.wait(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
         self.address = json.loads(contact.read_text())["address"]
         self.client = distributed.Client(self.address, set_as_default=False)
 
@@ -38,7 +38,7 @@ class Loopback:
         while len(self.workers) < count:
             options = ["--nthreads", "1", "--no-nanny", "--local-directory", self.folder]
             self.workers.append(self._dask("worker", self.address, *options))
-        self._wait(lambda: len(self.client.nthreads()) == count)
+        self.wait(lambda: len(self.client.nthreads()) == count)
 
     @contextmanager
     def losing_a_worker(self, at_task):
@@ -63,7 +63,7 @@ class Loopback:
             assert victim.poll() == -signal.SIGKILL, f"the worker got fewer than {at_task} tasks"
         finally:
             _end(victim)
-            self._wait(lambda: len(self.client.nthreads()) < len(self.workers))
+            self.wait(lambda: len(self.client.nthreads()) < len(self.workers))
 
     def close(self):
         if self.client:
@@ -76,7 +76,7 @@ class Loopback:
             command = [sys.executable, "-m", "dask", *map(str, words), *PRIVATE]
             return subprocess.Popen(command, cwd=self.folder, stdout=log, stderr=log)
 
-    def _wait(self, is_ready):
+    def wait(self, is_ready):
         deadline = time.monotonic() + START_SECONDS
         while not is_ready():
             is_hopeless = self.scheduler.poll() is not None or time.monotonic() > deadline

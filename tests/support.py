@@ -31,6 +31,17 @@ def run(*words, stdin=b"", **keywords):
     return done
 
 
+def run_measured(*words):
+    """Also the peak in MB. A process of its own starts it, as a child inherits its parent's."""
+    script = (
+        "import resource, subprocess, sys; code = subprocess.run(sys.argv[1:]).returncode\n"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10); sys.exit(code)"
+    )
+    command = [sys.executable, "-c", script, *COMMAND, *map(str, words)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    return done, int(done.stdout)
+
+
 def command_parsers():
     parsers = {}
     for command in COMMANDS:

@@ -1,18 +1,19 @@
 """Budgets, saved indexes and Dask workers all give the bytes of a plain run."""
 
 import gzip
+import os
 import re
 import struct
-import subprocess
 import sys
 from dataclasses import replace
 
 import pytest
 
 import ngsfix
+from ngsfix.correction import pipeline
 from ngsfix.io.scratch import Spool
 from ngsfix.passes.bins import Binning
-from support import COMMAND, SAMPLES, assert_refused, random_genome, run, sample_reads
+from support import SAMPLES, assert_refused, random_genome, run, run_measured, sample_reads
 
 
 def diploid_reads(length):
@@ -84,6 +85,29 @@ def test_a_bad_index_is_refused(plain, tmp_path, spoil, cause):
     assert not list(tmp_path.glob("out/*"))
 
 
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda path: os.truncate(path, 100),
+        lambda path: path.write_bytes(bytes(path.stat().st_size)),
+    ],
+    ids=["cut", "overwritten"],
+)
+def test_an_index_that_changes_during_the_run_is_refused(plain, tmp_path, monkeypatch, spoil):
+    index, last_pass = tmp_path / "index", pipeline.corrected_blocks
+    index.write_bytes((plain / "index").read_bytes())
+    os.utime(index, (1, 1))
+
+    def spoil_first(*arguments):
+        spoil(index)
+        return last_pass(*arguments)
+
+    monkeypatch.setattr(pipeline, "corrected_blocks", spoil_first)
+    with pytest.raises(ngsfix.InputError, match="index: the file changed during the run"):
+        ngsfix.correct(plain / "reads.fq", tmp_path / "out", index=index)
+    assert os.listdir(tmp_path) == ["index"]
+
+
 def test_an_index_of_another_k_is_refused(plain, tmp_path):
     done = run("correct", plain / "reads.fq", "-o", tmp_path, "--index", plain / "index", "-k", 31)
     assert_refused(done, "the index has k", "not 31")
@@ -104,14 +128,6 @@ def test_spills_tiny_tasks_and_a_small_disk_change_no_byte(plain, tmp_path, monk
     assert is_plain(plain, tmp_path / "reads.fq")
 
 
-# A process of its own starts the command, since a child inherits its parent's peak.
-PEAK = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10)
-"""
-
-
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems count the peak otherwise")
 def test_a_budget_is_really_kept_with_any_threads_and_a_flood_of_poly_a(tmp_path):
     ngsfix.simulate_genome(tmp_path / "genome.fa", length=1_000_000)
@@ -121,12 +137,8 @@ def test_a_budget_is_really_kept_with_any_threads_and_a_flood_of_poly_a(tmp_path
         file.write(b"@flood\n%s\n+\n%s\n" % (b"A" * 150, b"I" * 150) * 100_000)
     for threads in (1, 16):
         words = ["correct", reads, "-o", tmp_path / str(threads), "-t", threads, "--memory", "150M"]
-        done = subprocess.run(
-            [sys.executable, "-c", PEAK, *COMMAND, *map(str, words)],
-            capture_output=True,
-            check=True,
-        )
-        assert int(done.stdout) <= 150
+        done, peak = run_measured(*words)
+        assert (done.returncode, peak <= 150) == (0, True)
         outputs.append((tmp_path / str(threads) / reads.name).read_bytes())
     assert outputs[0] == outputs[1] != reads.read_bytes()
 

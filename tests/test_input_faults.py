@@ -6,6 +6,8 @@ import gzip
 import lzma
 import os
 import resource
+import subprocess
+import sys
 import zipfile
 
 import pytest
@@ -117,6 +119,45 @@ def test_faults_in_the_arguments_come_together(tmp_path):
     done = run("correct", "no.fq", tmp_path, "-o", "out", "-t", 0, "-k", 12, cwd=tmp_path)
     assert_refused(done, "no.fq: No such file", "is a folder", "threads must be", "k must be odd")
     assert (done.returncode, os.listdir(tmp_path)) == (2, [])
+
+
+def test_only_the_first_faults_are_listed(tmp_path):
+    done = run("correct", *(f"{number}.fq" for number in range(1000)), "-o", "out", cwd=tmp_path)
+    assert_refused(done, "9.fq: No such file or directory and 990 more")
+    assert done.stderr.count("No such file") == 10
+
+
+ASCII_LOCALE = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+
+
+def test_accents_work_under_an_ascii_locale(tmp_path):
+    (tmp_path / "é.fq").write_bytes(READS)
+    (tmp_path / "sheet.csv").write_bytes("sample,fastq_1\nrené,é.fq\n".encode())
+    done = run("correct", "--samples", "sheet.csv", "-o", "out", cwd=tmp_path, env=ASCII_LOCALE)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "out" / "rené" / "é.fq").stat().st_size == len(READS)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "'é.fq', 'out'",
+        "'a.fq', 'out', sample_name='é'",
+        "'a.fq', 'out', save_index='é'",
+        "samples='names.csv', output_dir='out'",
+        "samples='files.csv', output_dir='out'",
+    ],
+)
+def test_the_library_refuses_an_accent_that_the_locale_cannot_spell(tmp_path, arguments):
+    (tmp_path / "a.fq").write_bytes(READS)
+    (tmp_path / "names.csv").write_bytes("sample,fastq_1\né,a.fq\n".encode())
+    (tmp_path / "files.csv").write_bytes("sample,fastq_1\na,é.fq\n".encode())
+    call = f"ngsfix.correct({arguments})".encode("ascii", "backslashreplace").decode()
+    script = f"import ngsfix\ntry: {call}\nexcept ngsfix.NgsfixError as e: print(ascii(e))"
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=ASCII_LOCALE, capture_output=True
+    )
+    assert (done.stderr, b"ascii" in done.stdout) == (b"", True)
 
 
 def test_an_unreadable_file(tmp_path, monkeypatch):

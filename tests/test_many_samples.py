@@ -1,6 +1,7 @@
 """`--samples` and `--resume`, from a sheet to the folders and the comparison."""
 
 import csv
+import gzip
 import json
 import os
 import pickle
@@ -18,7 +19,7 @@ from amplicon_studies import Instrument, molecules_of, relatives
 from ngsfix.budget import MB
 from ngsfix.correction.samples import schedule
 from ngsfix.correction.samples.jobs import SampleJob
-from support import COMMAND, assert_refused, random_genome, run, sample_reads, table
+from support import COMMAND, SAMPLES, assert_refused, random_genome, run, sample_reads, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
 
@@ -190,6 +191,68 @@ def test_resume_redoes_a_sample_whose_input_output_or_settings_changed():
     assert redone()[0] == ["a", "c"]
     assert reads_in("out/c") == reads_in("whole/c")
     assert redone(k=15)[0] == ["a", "b", "c"]
+
+
+def resumed(**keywords):
+    return ngsfix.correct(samples="sheet.csv", output_dir="out", resume=True, **keywords)
+
+
+def test_resume_names_a_dropped_sample_and_sets_aside_the_reads_of_a_replaced_file():
+    some("a", "b")
+    resumed()
+    old = reads_in("out/a")
+    write_sheet([("a", [shutil.copy(path, path.replace("0_", "new_")) for path in FILES["a"]])])
+    done = run("correct", "--samples", "sheet.csv", "-o", "out", "--resume")
+    assert "out/b: left from before" in done.stderr
+    assert "out/a/0_R1.fq, out/a/0_R2.fq: no longer part of the sample" in done.stderr
+    assert sorted(reads_in("out/a")) == ["new_R1.fq", "new_R2.fq"]
+    assert {name: Path(f"out/a/{name}.superseded").read_bytes() for name in old} == old
+    assert reads_in("out/b") == reads_in("whole/b")
+    assert resumed().details["leftovers"] == ["out/b"]
+
+
+def test_an_earlier_output_that_was_changed_or_is_now_an_input_keeps_its_name():
+    some("a")
+    resumed()
+    Path("out/a/0_R2.fq").write_bytes(b"")
+    write_sheet([("a", FILES["c"]), ("again", ["out/a/0_R1.fq"])])
+    assert resumed().details["leftovers"] == ["out/a/0_R1.fq", "out/a/0_R2.fq"]
+
+
+def test_resume_redoes_a_sample_that_lacked_memory_once_there_is_more():
+    Path("deep.fq").write_bytes(sample_reads(random_genome(20_000), 30).fastq())
+    write_sheet([("deep", ["deep.fq"]), ("thin", FILES["thin"])])
+    assert "for lack of memory" in " ".join(resumed(memory="81M").samples["deep"].warnings)
+    before = stamps()
+    resumed(memory="81M")
+    assert stamps() == before
+    assert "for lack of memory" not in " ".join(resumed().warnings)
+    assert [name for name, _ in stamps().items() - before.items()] == ["deep"]
+    ngsfix.correct("deep.fq", "own")
+    assert reads_in("out/deep") == reads_in("own")
+
+
+def test_a_sample_that_its_share_of_the_budget_cannot_hold_gets_all_of_it():
+    Path("title.fa.gz").write_bytes(gzip.compress(b">" + b"x" * 20 * MB + b"\nACGT\n", 1))
+    write_sheet([("a", FILES["a"]), ("title", ["title.fa.gz"])])
+    assert resumed(memory="400M", threads=2).samples["title"].reads == 1
+
+
+def test_the_stored_receipt_is_still_met(monkeypatch):
+    """It was written for one sample, `a`, of one file, /data/a.fq, with the default options."""
+    text = (SAMPLES / "receipt-1.json").read_text().replace("/data/", f"{os.getcwd()}/")
+    stored = json.loads(text)
+    os.makedirs("out/a")
+    Path("out/a/.ngsfix-receipt.json").write_text(text)
+    outputs = [(f"out/a/{name}", stamp) for name, stamp in stored["outputs"].items()]
+    for path, (size, changed) in [*stored["inputs"], *outputs]:
+        content = (SAMPLES / "correct-report-1.json").read_text() if "report.j" in path else ""
+        Path(path).write_text(content.ljust(size))
+        os.utime(path, ns=(changed, changed))
+    monkeypatch.setattr("ngsfix.io.receipts.__version__", stored["version"])
+    write_sheet([("a", ["a.fq"])])
+    before = stamps()
+    assert (list(resumed().samples), stamps()) == (["a"], before)
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])

@@ -4,11 +4,14 @@ import os
 import resource
 import signal
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 import ngsfix
+from ngsfix.arguments import Faults
+from ngsfix.io.destinations import check_outputs
 from ngsfix.io.outputs import Outputs
 from support import COMMAND, assert_refused, run
 
@@ -192,6 +195,47 @@ def test_an_output_that_another_run_has_just_finished_is_not_emptied(monkeypatch
     with pytest.raises(ngsfix.OutputError, match="another run"), Outputs() as outputs:
         outputs.create("x")
     assert Path("x").read_bytes() == b"whole"
+
+
+@pytest.mark.parametrize("command", ["correct", "spectrum"])
+def test_a_run_that_waits_on_a_stream_replaces_nothing_that_appeared_meanwhile(command):
+    os.mkfifo("tmp/a.fq")
+    words = [*COMMAND, command, "tmp/a.fq", "-o", "out"]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as waiting:
+        # Opening returns once the run has passed its checks and opened the other end.
+        with open("tmp/a.fq", "wb") as stream:
+            assert run(command, "a.fq", "-o", "out").returncode == 0
+            finished = {path: path.read_bytes() for path in Path("out").iterdir()}
+            stream.write(READS[:300])
+        message = waiting.stderr.read()
+    assert (waiting.returncode, message.count("\n")) == (4, 1)
+    assert "has appeared since the run began" in message
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == finished
+
+
+@pytest.mark.parametrize(("force", "content"), [(False, b"theirs"), (True, b"ours")])
+def test_a_file_that_another_program_wrote_meanwhile_yields_only_to_force(force, content):
+    with suppress(ngsfix.OutputError), Outputs(force=force) as outputs:
+        for name in ("x", "y"):
+            outputs.create(name).write(b"ours")
+        Path("y").write_bytes(b"theirs")
+    assert (Path("y").read_bytes(), made()) == (content, ["x", "y"] if force else ["y"])
+
+
+def test_refusing_outputs_that_exist_looks_at_each_only_a_few_times(monkeypatch):
+    names, looks = [f"tmp/{number}" for number in range(300)], []
+    for name in names:
+        Path(name).touch()
+    stat = os.stat
+    monkeypatch.setattr(os, "stat", lambda *a, **k: looks.append(a) or stat(*a, **k))
+    with pytest.raises(ngsfix.ArgumentError, match="0 and 299 more: exists"), Faults() as faults:
+        check_outputs(names, [], False, faults)
+    assert len(looks) < 20 * len(names)
+
+
+def test_the_reads_of_an_earlier_run_beside_the_new_ones_are_named():
+    ngsfix.correct("b.fq", "out")
+    assert "out/b.fq: left from before" in run("correct", "a.fq", "-o", "out", "--force").stderr
 
 
 def test_an_input_that_is_still_growing_is_refused(monkeypatch):
