@@ -66,9 +66,9 @@ def test_heterozygous_sites_need_somewhere_to_go(reads):
 
 def test_files_of_an_earlier_run_stay_and_are_named(reads, tmp_path):
     ngsfix.cluster(reads, "out", thresholds=0.9)
-    with pytest.warns(ngsfix.NgsfixWarning, match=r"clusters-0\.9\.uc and 3 more: left"):
+    with pytest.warns(ngsfix.NgsfixWarning, match=r"clusters-0\.9\.uc(, \S+){3}: left"):
         ngsfix.cluster(reads, "out", thresholds=0.8, force=True)
-    with pytest.warns(ngsfix.NgsfixWarning, match=r"reads_2\.fq and 1 more: left"):
+    with pytest.warns(ngsfix.NgsfixWarning, match=r"reads_2\.fq, raw/truth_2\.fa: left"):
         ngsfix.simulate_reads("g.fa", "raw", depth=1, force=True)
     with pytest.warns(ngsfix.NgsfixWarning, match=r"g\.vcf: left"):
         ngsfix.simulate_genome("g.fa", length=2000, force=True)
