@@ -6,6 +6,8 @@ import gzip
 import lzma
 import os
 import resource
+import subprocess
+import sys
 import zipfile
 
 import pytest
@@ -119,6 +121,45 @@ def test_faults_in_the_arguments_come_together(tmp_path):
     assert (done.returncode, os.listdir(tmp_path)) == (2, [])
 
 
+def test_only_the_first_faults_are_listed(tmp_path):
+    done = run("correct", *(f"{number}.fq" for number in range(1000)), "-o", "out", cwd=tmp_path)
+    assert_refused(done, "9.fq: No such file or directory and 990 more")
+    assert done.stderr.count("No such file") == 10
+
+
+ASCII_LOCALE = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+
+
+def test_accents_work_under_an_ascii_locale(tmp_path):
+    (tmp_path / "é.fq").write_bytes(READS)
+    (tmp_path / "sheet.csv").write_bytes("sample,fastq_1\nrené,é.fq\n".encode())
+    done = run("correct", "--samples", "sheet.csv", "-o", "out", cwd=tmp_path, env=ASCII_LOCALE)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "out" / "rené" / "é.fq").stat().st_size == len(READS)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "'é.fq', 'out'",
+        "'a.fq', 'out', sample_name='é'",
+        "'a.fq', 'out', save_index='é'",
+        "samples='names.csv', output_dir='out'",
+        "samples='files.csv', output_dir='out'",
+    ],
+)
+def test_the_library_refuses_an_accent_that_the_locale_cannot_spell(tmp_path, arguments):
+    (tmp_path / "a.fq").write_bytes(READS)
+    (tmp_path / "names.csv").write_bytes("sample,fastq_1\né,a.fq\n".encode())
+    (tmp_path / "files.csv").write_bytes("sample,fastq_1\na,é.fq\n".encode())
+    call = f"ngsfix.correct({arguments})".encode("ascii", "backslashreplace").decode()
+    script = f"import ngsfix\ntry: {call}\nexcept ngsfix.NgsfixError as e: print(ascii(e))"
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=ASCII_LOCALE, capture_output=True
+    )
+    assert (done.stderr, b"ascii" in done.stdout) == (b"", True)
+
+
 def test_an_unreadable_file(tmp_path, monkeypatch):
     (tmp_path / "in.fq").write_bytes(GOOD)
     monkeypatch.setattr(os, "access", lambda path, _: not path.endswith("in.fq"))  # Root reads all.
@@ -154,12 +195,12 @@ def test_bad_reads_in_memory(sequences, qualities, message):
         ngsfix.correct_reads(sequences, qualities)
 
 
-def run_capped(folder, megabytes, content):
+def run_capped(folder, megabytes, content, *words):
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (megabytes << 20, megabytes << 20))
 
     (folder / "in.gz").write_bytes(content)
-    done = run("correct", "in.gz", "-o", "out", "-t", 1, cwd=folder, preexec_fn=cap)
+    done = run("correct", "in.gz", "-o", "out", "-t", 1, *words, cwd=folder, preexec_fn=cap)
     assert os.listdir(folder) == ["in.gz"]
     return done
 
@@ -172,6 +213,6 @@ def test_an_endless_line_is_refused_within_a_gigabyte(tmp_path, start, pack):
 
 def test_running_out_of_memory_says_how_much_was_needed(tmp_path):
     record = bz2.compress(b">r\n") + bz2.compress(b"A" * (1 << 20)) * 250
-    done = run_capped(tmp_path, 250, record)
+    done = run_capped(tmp_path, 250, record, "--memory", "10G")
     assert_refused(done, "in.gz, record 1: out of memory: a record needed", " MB")
     assert done.returncode == 5

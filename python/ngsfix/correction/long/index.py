@@ -9,7 +9,7 @@ from typing import Any
 from ngsfix import _core
 from ngsfix.correction.method import QualityMode
 from ngsfix.errors import InputError, NgsfixError
-from ngsfix.io.index import map_index, write_index
+from ngsfix.io.index import read_index, write_index
 
 # Of the tables, within the container that all indexes share. Layout 1 has the packed reads, but
 # none of their edits.
@@ -47,9 +47,9 @@ class Index:
         write_index(write, header, sections)
 
     @staticmethod
-    def load(path: str, reads: _core.LongReads, *, verify: bool = True) -> Index | None:
-        """An index of layout 1 gives none: its reads join `reads`, to be corrected with them."""
-        header, sections = map_index(path, verify=verify)
+    def load(path: str, reads: _core.LongReads) -> Index:
+        """Layout 1 gives no tables: its reads join `reads`, to be corrected with them."""
+        header, sections = read_index(path)
         if header.get("method") != "long":
             raise InputError(f"{path}: the index is of the graph method, not of the long method")
         if header.get("layout") not in (1, LAYOUT):
@@ -57,7 +57,7 @@ class Index:
         try:
             if header["layout"] == 1 and sections:
                 reads.add_others(bytes(sections[0]), sections[1].cast("Q").tolist())
-                return None
+                sections = []
             return Index(_core.LongTables(sections) if sections else None, header["findings"])
         except (NgsfixError, LookupError, TypeError, ValueError):
             raise InputError(
