@@ -108,6 +108,16 @@ impl LongTables {
         Ok(Self(Arc::new(Tables::from_sections(sections.map(section))?)))
     }
 
+    #[getter]
+    fn reads(&self) -> usize {
+        self.0.store().len()
+    }
+
+    #[getter]
+    fn bases(&self) -> u64 {
+        self.0.store().bases()
+    }
+
     /// The bytes of each section.
     #[getter]
     fn sizes(&self) -> Vec<usize> {

@@ -28,6 +28,7 @@ def learn(job: Job) -> Learned:
     path = job.options.get("index")
     index = Index(None, {}) if path is None else Index.load(os.fspath(path), reads)
     if index.tables is None or not reads.are_all_in(index.tables):
+        _require_room_beside(index, job)
         index = _judged(*reads.correct(job.pool, index.tables))
     return Learned(
         index.corrector(job.qualities, job.indels),
@@ -43,6 +44,14 @@ def _load_corrector(
     qualities: QualityMode, indels: bool, path: str, _pool: _core.Pool
 ) -> _core.Corrector:
     return Index.load(path, _core.LongReads()).corrector(qualities, indels)
+
+
+def _require_room_beside(index: Index, job: Job) -> None:
+    """Reads that an index does not know are corrected together with all of its own."""
+    if index.tables:
+        reads, bases = job.reads.reads + index.tables.reads, job.reads.bases + index.tables.bases
+        size = sum(index.sizes) + _core.LongReads.table_size(reads, bases)
+        job.budget.require(size, "for reads that are not in the index")
 
 
 def _packed(job: Job) -> _core.LongReads:

@@ -5,7 +5,7 @@ use super::gaps::Difference;
 use crate::reads::bases::UNKNOWN;
 
 /// The reads of a window that vote: enough for nearly every base, at any error rate that is taken.
-const MOST_VOTERS: usize = 15;
+pub const MOST_VOTERS: usize = 15;
 const MOST_ROUNDS: usize = 3;
 /// Beside the four bases, a read may vote to have none, or not vote.
 const NO_BASE: usize = 5;
@@ -69,12 +69,14 @@ impl<'a> Ballot<'a> {
 
 /// The consensus of a window that is too long or too hard for many reads to have it right.
 pub fn consensus<'a>(
+    frame: &[u8],
     reads: impl Iterator<Item = &'a [u8]>,
     comparer: &mut Comparer,
 ) -> Option<Vec<u8>> {
     let mut reads: Vec<&[u8]> = reads.take(MOST_VOTERS).collect();
     reads.sort_by_key(|read| read.len());
-    let mut draft = reads.get(reads.len() / 2)?.to_vec();
+    // Two reads cannot outvote each other, so they only change what both find wrong in the frame.
+    let mut draft = if reads.len() == 2 { frame } else { reads.get(reads.len() / 2)? }.to_vec();
     for _ in 0..MOST_ROUNDS {
         let mut ballot = Ballot::new(&draft);
         reads.iter().for_each(|read| ballot.add(comparer.differences(&draft, read), read));
@@ -94,7 +96,7 @@ mod tests {
 
     fn of(reads: &[&str]) -> Vec<u8> {
         let reads: Vec<_> = reads.iter().map(|read| codes(read)).collect();
-        consensus(reads.iter().map(Vec::as_slice), &mut Comparer::default()).unwrap()
+        consensus(&reads[0], reads.iter().map(Vec::as_slice), &mut Comparer::default()).unwrap()
     }
 
     #[test]

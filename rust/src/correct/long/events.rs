@@ -115,7 +115,9 @@ impl Comparer {
     /// Few differences that turn `old` into `new`.
     pub fn differences(&mut self, old: &[u8], new: &[u8]) -> &[Difference] {
         let start = common_prefix(old, new);
-        let end = common_suffix(&old[start..], &new[start..]);
+        // A lone gap needs no alignment. Any other keeps the end, so that all gaps lean right.
+        let rest = old.len().min(new.len()) - start;
+        let end = if common_suffix(&old[start..], &new[start..]) == rest { rest } else { 0 };
         let (ours, theirs) = (&old[start..old.len() - end], &new[start..new.len() - end]);
         self.steps.clear();
         self.aligner.align(ours, theirs, (start as u32, start as u32), &mut self.steps);

@@ -252,7 +252,10 @@ impl Explainer<'_> {
 
     /// The log-chance beforehand that a place has just these alleles.
     fn prior(&self, shares: &Shares) -> f32 {
-        let alleles = present(shares).map(|(allele, _)| allele);
+        // Versions of their own are told from the frame's, so that must be paid for too.
+        let is_had =
+            |&allele: &usize| shares[allele] > 0.0 || allele == 0 && shares[self.table.own] > 0.0;
+        let alleles = (0..=self.table.own).filter(is_had);
         let beside_the_earlier = |allele: usize| {
             if allele == self.table.own {
                 return OWN_VERSIONS.ln();
@@ -308,4 +311,75 @@ fn joined(first: &Shares, second: &Shares) -> Shares {
 
 fn has_same_alleles(first: &Shares, second: &Shares) -> bool {
     first.iter().zip(second).all(|(a, b)| (*a > 0.0) == (*b > 0.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::phase::mutant;
+    use super::super::testing::*;
+    use super::*;
+
+    /// Each reader's chance of being as it was read. `homes` are the readers' sure groups.
+    fn as_read(
+        records: &[Record],
+        is_reverse: impl Fn(usize) -> bool,
+        homes: &[usize],
+    ) -> Vec<f32> {
+        let reads = on_strands(records, &is_reverse);
+        let site = site_of(std::str::from_utf8(&records[0].0).unwrap(), &reads, is_reverse);
+        let group =
+            |group| homes.iter().map(|&home| if home == group { 0.998 } else { 0.002 }).collect();
+        let groups = (0..homes.iter().max().map_or(0, |last| last + 1)).map(group).collect();
+        let kinship = Kinship { groups, alone: vec![mutant(records.len()).ln(); records.len()] };
+        let explained = explain(&site, &kinship, &guessed_model());
+        explained.posteriors.iter().map(|posterior| posterior.as_read).collect()
+    }
+
+    fn last_as_read(counts: &[(&str, usize, u8)]) -> f32 {
+        *as_read(&versions(counts), is_odd, &[]).last().unwrap()
+    }
+
+    #[test]
+    fn an_unlinked_allele_stays_if_it_is_far_commoner_than_errors() {
+        assert!(last_as_read(&[("GCATG", 400, GOOD), ("GCGTG", 12, GOOD)]) > 0.99);
+        assert!(last_as_read(&[("GCATG", 400, GOOD), ("GCGTG", 1, GOOD)]) < 0.01);
+        assert!(last_as_read(&[("GCATG", 400, POOR), ("GCGTG", 12, POOR)]) < 0.01);
+    }
+
+    #[test]
+    fn what_one_strand_alone_shows_is_its_error() {
+        let records = versions(&[("GCATG", 34, GOOD), ("GCGTG", 14, GOOD)]);
+        assert!(as_read(&records, |at| at >= 28, &[])[47] < 0.05);
+        assert!(as_read(&records, is_odd, &[])[47] > 0.99);
+    }
+
+    #[test]
+    fn no_hard_place_explains_an_exon() {
+        let records = versions(&[("GCATG", 40, GOOD), ("GCTAGCCATGTACGATCATG", 4, POOR)]);
+        assert!(as_read(&records, |at| at >= 40, &[])[43] > 0.99);
+    }
+
+    #[test]
+    fn a_read_takes_the_allele_of_its_kin() {
+        let records = versions(&[("GCATG", 12, GOOD), ("GCGTG", 12, GOOD), ("GCGTG", 1, POOR)]);
+        let homes = |last| [vec![0; 12], vec![1; 12], vec![last]].concat();
+        assert!(as_read(&records, is_odd, &homes(0))[24] < 0.2);
+        assert!(as_read(&records, is_odd, &homes(1))[24] > 0.99);
+    }
+
+    #[test]
+    fn every_molecule_keeps_its_own_umi() {
+        let mut random = Random(1);
+        let umi = |_| well_read(&[b"GC", &random.dna(10)[..], b"TG"].concat());
+        let records: Vec<_> = (0..60).map(umi).collect();
+        assert!(as_read(&records, is_odd, &[]).iter().all(|&chance| chance > 0.9));
+    }
+
+    #[test]
+    fn every_molecule_keeps_its_own_length_of_an_unstable_repeat() {
+        let with_units =
+            |units: usize| well_read(format!("CT{}TC", "GAA".repeat(units)).as_bytes());
+        let records: Vec<_> = [10; 20].into_iter().chain(40..55).map(with_units).collect();
+        assert!(as_read(&records, is_odd, &[]).iter().all(|&chance| chance > 0.9));
+    }
 }

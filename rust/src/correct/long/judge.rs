@@ -27,6 +27,8 @@ const BURST_REACH: u32 = 15;
 const CLUSTER_REACH: u32 = 4;
 /// No alignment runs further than this into unrelated bases.
 const LONGEST_CHANCE_MATCH: usize = 40;
+/// A tag that is short enough to align by chance has about this many bases.
+const TAG_BASES: f32 = 5.0;
 /// An unknown base is filled in where this many other reads know it.
 const FEWEST_KNOWING: u32 = 2;
 /// A smaller chance of being wrong is not worth recording.
@@ -56,6 +58,8 @@ pub struct Ground<'a> {
     /// For each base of the frame, the reads that know it.
     pub depths: Vec<u32>,
     pub windows: Vec<Range<usize>>,
+    /// The log-odds that other DNA starts at a given base near the end of a read that aligns whole.
+    hidden_joint: f32,
 }
 
 pub struct Judgement<'a> {
@@ -75,7 +79,10 @@ impl<'a> Ground<'a> {
                 .for_each(|(one, _)| depths[one.at as usize] -= 1);
         }
         let windows = windows(frame, contested(frame, members, &depths), Vec::new());
-        Self { frame, members, depths, windows }
+        let ends = members.iter().flat_map(|member| member.neighbour.overhangs);
+        let tagged = ends.filter(|bases| (1..=LONGEST_CHANCE_MATCH).contains(bases)).count() as f32;
+        let hidden_joint = (tagged / (2 * members.len()).max(1) as f32 / TAG_BASES).ln();
+        Self { frame, members, depths, windows, hidden_joint }
     }
 
     /// The differences of a member that lie outside the windows.
@@ -215,26 +222,25 @@ fn private_findings(
     let judged = found.len() - known.len();
     let each = found[judged..].iter_mut().zip(known.iter().map(|(_, odds)| odds.misread));
     let mut each: Vec<_> = each.collect();
-    if after > 0 {
-        allow_for_other_dna(&mut each, |bases| length - bases.start);
-    }
-    if before > 0 {
-        each.reverse();
-        allow_for_other_dna(&mut each, |bases| bases.end);
-    }
+    let joint = |overhang: usize| if overhang > 0 { 0.0 } else { ground.hidden_joint };
+    allow_for_other_dna(&mut each, joint(after), |bases| length - bases.start);
+    each.reverse();
+    allow_for_other_dna(&mut each, joint(before), |bases| bases.end);
     found
 }
 
 /// Where a read goes on into an adapter, its alignment may have followed by chance. `findings` lead
 /// up to that end, each with its log-odds as an error, and `rest` gives the bases from one onwards.
+/// `joint` is the log-odds beforehand that other DNA starts at one given base.
 fn allow_for_other_dna(
     findings: &mut [(&mut Finding, f32)],
+    joint: f32,
     rest: impl Fn(&Range<usize>) -> usize,
 ) {
     let first = findings.partition_point(|(one, _)| rest(&one.bases) > LONGEST_CHANCE_MATCH);
     let (mut errors, mut joints) = (0.0, Vec::new());
     for (finding, misread) in &findings[first..] {
-        joints.push(errors - LN_4 * rest(&finding.bases) as f32);
+        joints.push(joint + errors - LN_4 * rest(&finding.bases) as f32);
         errors += misread;
     }
     let (all, mut is_other) = (joints.iter().copied().fold(errors, either), 0.0);
@@ -242,5 +248,57 @@ fn allow_for_other_dna(
         is_other += (joint - all).exp();
         finding.chance *= (1.0 - is_other).max(0.0);
         finding.as_read = 1.0 - finding.chance;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::testing::*;
+    use super::*;
+
+    /// Where a read that lies beside twenty true ones is likelier wrong than right.
+    fn doubted(genome: &[u8], read: Record) -> Vec<usize> {
+        let mut records = vec![well_read(genome); 20];
+        records.push(read);
+        let (reads, model) = (Indexed::new(&records), guessed_model());
+        let pile = reads.pile();
+        let members: Vec<_> =
+            pile.neighbours.iter().map(|one| Member::new(one, &pile.frame, &model)).collect();
+        let findings = judge(&pile.frame, &members, &[true; 21], &model).findings;
+        assert!(findings[..20].iter().flatten().all(|finding| finding.as_read > 0.99));
+        findings[20].iter().filter(|one| one.as_read < 0.5).map(|one| one.bases.start).collect()
+    }
+
+    #[test]
+    fn a_few_substitutions_are_errors_and_many_are_another_strain() {
+        let genome = Random(1).dna(3000);
+        assert_eq!(doubted(&genome, well_read(&substituted(&genome, &[900]))), [900]);
+        let places: Vec<usize> = (100..2900).step_by(100).collect();
+        assert_eq!(doubted(&genome, well_read(&substituted(&genome, &places))), []);
+    }
+
+    #[test]
+    fn a_long_insertion_stays_unless_it_is_poorly_read() {
+        let mut random = Random(2);
+        let genome = random.dna(3000);
+        let mut read = well_read(&[&genome[..1500], &random.dna(30), &genome[1500..]].concat());
+        assert_eq!(doubted(&genome, read.clone()), []);
+        read.1[1495..1535].fill(POOR);
+        assert_eq!(doubted(&genome, read).len(), 1);
+    }
+
+    #[test]
+    fn an_adapter_that_matches_by_chance_is_not_made_genome() {
+        let genome = Random(3).dna(3000);
+        let beyond =
+            substituted(&genome, &[2000].into_iter().chain(2005..2050).collect::<Vec<_>>());
+        assert_eq!(doubted(&genome, well_read(&beyond[..2050])), []);
+    }
+
+    #[test]
+    fn unknown_bases_are_filled_in() {
+        let genome = Random(4).dna(3000);
+        let read = [&genome[..1000], b"NNN", &genome[1003..]].concat();
+        assert_eq!(doubted(&genome, well_read(&read)), [1000, 1001, 1002]);
     }
 }

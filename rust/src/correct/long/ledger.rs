@@ -14,10 +14,6 @@ use super::overlaps::{Library, usual_count};
 use super::pile::Backbone;
 use super::store::Store;
 
-/// The bases of a longer read are taken this many at a time.
-const LONGEST_BACKBONE: usize = 50_000;
-/// The most bases in the piles of one batch, and so in any one pile, which bounds the memory.
-pub const BATCH_BASES: usize = 32_000_000;
 /// First the reads that have this many quarters open start piles, since those correct most.
 const OPEN_QUARTERS: [usize; 3] = [3, 1, 0];
 /// Two backbones are of one place if they share one in this many of their minimizers.
@@ -26,6 +22,22 @@ const SHARED_ONE_IN: usize = 20;
 const MOST_CLASHES: usize = 8;
 /// A read that this many piles could not correct no longer draws a deep one in; it gets its own.
 const MOST_TRIES: u8 = 8;
+
+/// What bounds a batch of piles.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    /// The bases of a longer read are taken this many at a time.
+    pub backbone: usize,
+    /// The bases of all the piles, and so of any one.
+    pub bases: usize,
+    pub depth: usize,
+}
+
+impl Limits {
+    pub fn depth_of(&self, backbone: &Backbone) -> usize {
+        self.depth.min(self.bases / backbone.bases.len())
+    }
+}
 
 pub struct Ledger {
     /// For each read: its open stretches, the piles that it did not fit, and what was found in it.
@@ -99,11 +111,17 @@ impl Ledger {
     }
 
     /// The read around its first open stretch, if more than so many quarters of that are open.
-    fn backbone(&self, number: usize, quarters: usize, store: Store<'_>) -> Option<Backbone> {
+    fn backbone(
+        &self,
+        number: usize,
+        quarters: usize,
+        most: usize,
+        store: Store<'_>,
+    ) -> Option<Backbone> {
         let (open, length) = (&self.open[number], store.read(number).len());
         let start = open.first()?.start.saturating_sub(2 * MARGIN);
-        let end = length.min(start + LONGEST_BACKBONE);
-        let bases = end.saturating_sub(LONGEST_BACKBONE).min(start)..end;
+        let end = length.min(start + most);
+        let bases = end.saturating_sub(most).min(start)..end;
         let open: usize = open.iter().map(|open| (open.start..open.end.min(end)).len()).sum();
         (4 * open > quarters * bases.len()).then_some(Backbone { number, bases })
     }
@@ -124,20 +142,17 @@ impl<'a> Queue<'a> {
         Self { library, waiting: OPEN_QUARTERS.into_iter().flat_map(pass).collect() }
     }
 
-    /// Backbones of different places, whose piles hold about `most_bases` up to a depth.
-    pub fn batch(
-        &mut self,
-        ledger: &Ledger,
-        most_bases: usize,
-        most_depth: usize,
-    ) -> Vec<Backbone> {
+    /// Backbones of different places.
+    pub fn batch(&mut self, ledger: &Ledger, limits: Limits) -> Vec<Backbone> {
         let (mut batch, mut again, mut taken) = (Vec::new(), Vec::new(), FxHashSet::default());
         let (mut bases, mut clashes) = (0, 0);
         while clashes < batch.len() + MOST_CLASHES
             && let Some(next) = self.waiting.pop_front()
         {
             let store = self.library.store;
-            let Some(backbone) = ledger.backbone(next.0 as usize, next.1.into(), store) else {
+            let Some(backbone) =
+                ledger.backbone(next.0 as usize, next.1.into(), limits.backbone, store)
+            else {
                 continue;
             };
             // A long read may have more to be done after this stretch.
@@ -149,8 +164,8 @@ impl<'a> Queue<'a> {
                 clashes += 1;
                 continue;
             }
-            bases += codes.len() * usual_count(&seeds).clamp(1, most_depth);
-            if bases > most_bases && !batch.is_empty() {
+            bases += codes.len() * usual_count(&seeds).clamp(1, limits.depth);
+            if bases > limits.bases && !batch.is_empty() {
                 break;
             }
             taken.extend(seeds.iter().map(|(seed, _)| seed.hash));

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::events::Comparer;
 use super::judge::judge;
-use super::ledger::{BATCH_BASES, Ledger, Outcome, Queue};
+use super::ledger::{Ledger, Limits, Outcome, Queue};
 use super::marks::{marks, support};
 use super::members::Member;
 use super::model::Model;
@@ -14,6 +14,8 @@ use super::pile::{Backbone, Pile};
 use crate::error::Result;
 use crate::stop::Stop;
 
+/// These bound the memory, at about a byte for each base of a batch.
+pub const LIMITS: Limits = Limits { backbone: 50_000, bases: 32_000_000, depth: usize::MAX };
 /// A pile corrects the reads that are this near its frame, in true substitutions a base...
 const NEAR: f32 = 0.007;
 /// ...and holds those that are this near, so that it has all their kin.
@@ -22,7 +24,7 @@ const HELD: f32 = 0.02;
 pub fn mend(library: Library<'_>, model: &Model, ledger: &mut Ledger, stop: &Stop) -> Result<()> {
     let mut queue = Queue::new(library);
     loop {
-        let batch = queue.batch(ledger, BATCH_BASES, usize::MAX);
+        let batch = queue.batch(ledger, LIMITS);
         if batch.is_empty() {
             return Ok(());
         }
@@ -66,7 +68,7 @@ fn outcomes(
     ledger: &Ledger,
 ) -> Vec<Outcome> {
     let is_wanted = &|number, bases| ledger.is_wanted(number, bases);
-    let most_depth = BATCH_BASES / backbone.bases.len();
+    let most_depth = LIMITS.depth_of(backbone);
     let pile =
         Pile::new(library, backbone, Search { around: backbone.number, most_depth, is_wanted });
     let whole = |neighbour: &Neighbour<'_>| {

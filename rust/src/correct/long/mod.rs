@@ -42,6 +42,8 @@ pub mod survey;
 pub mod tables;
 #[cfg(test)]
 mod testing;
+#[cfg(test)]
+mod tests;
 mod windows;
 
 use std::sync::Arc;

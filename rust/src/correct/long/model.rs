@@ -31,13 +31,14 @@ const FARTHEST_SLIP: usize = 3;
 /// Where this share of a run's readings slip, only their middle tells its length. A lean to one
 /// side could not be seen, and would only confirm itself, so losses and gains are taken to be even.
 const SCATTERED: f32 = 0.3;
-/// The chance that a stretch is garbled beyond any likeness, by its quality: from the lowest there
-/// is to that of the whole read, in even steps.
+/// The chance that a stretch is garbled beyond any likeness, by its quality, in even steps
+/// between these shares of its read's. Any stretch may be a fifth below its read by chance.
+const GARBLED_QUALITIES: (f32, f32) = (0.15, 0.8);
 const GARBLED: [f32; QUALITY_CLASSES] = [1e-3, 1e-5, 1e-6, 1e-7];
 /// It is this much rarer for each base that its length is off, and for each beyond that of a burst.
 /// Only very poor bases say nothing of how many there were.
 const LONGEST_BURST: usize = 12;
-const GARBLED_TAIL: [f32; QUALITY_CLASSES] = [0.95, 0.9, 0.7, 0.5];
+const GARBLED_TAIL: [f32; QUALITY_CLASSES] = [0.95, 0.9, 0.7, 0.4];
 
 fn row(context: Context) -> usize {
     match context {
@@ -254,7 +255,9 @@ fn evened([first, second]: [f32; 2], part: f32) -> [f32; 2] {
 /// The log-odds that `true_length` bases came out as unrelated `codes`, whose mean quality
 /// class is this share of their read's.
 pub fn garbled(true_length: usize, codes: &[u8], quality: f32) -> f32 {
-    let quality = quality.min(1.0) * (QUALITY_CLASSES - 1) as f32;
+    let (lowest, usual) = GARBLED_QUALITIES;
+    let quality =
+        ((quality - lowest) / (usual - lowest)).clamp(0.0, 1.0) * (QUALITY_CLASSES - 1) as f32;
     let off = true_length.abs_diff(codes.len()) as f32;
     let steps = off + true_length.min(codes.len()).saturating_sub(LONGEST_BURST) as f32;
     let of_class =

@@ -180,3 +180,56 @@ fn claim(
         .map_or(Some(length), |margin| places.rfind(|&at| at + margin <= aligned.end));
     start.zip(end).filter(|(start, end)| start < end).map_or(0..0, |(start, end)| start..end)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::testing::*;
+    use super::*;
+
+    /// Of a read beside three true reads of a genome: its span, claim, overhangs and gaps' sizes.
+    fn placed(
+        genome: &[u8],
+        read: &[u8],
+    ) -> Vec<(Range<usize>, Range<usize>, [usize; 2], Vec<u32>)> {
+        let reads = Indexed::new(&[genome, genome, genome, read].map(well_read));
+        let own = reads.pile().neighbours.into_iter().filter(|one| one.number == 3);
+        let sizes = |one: &Neighbour<'_>| one.differences.iter().map(|it| it.size()).collect();
+        own.map(|one| (one.span.clone(), one.claim.clone(), one.overhangs, sizes(&one))).collect()
+    }
+
+    #[test]
+    fn a_read_of_either_strand_is_aligned_to_its_ends() {
+        let genome = Random(1).dna(3000);
+        let read = [&substituted(&genome, &[700])[500..1500], &genome[1540..2500]].concat();
+        for read in [flipped(&read), read] {
+            assert_eq!(placed(&genome, &read), [(500..2500, 0..1960, [0, 0], vec![1, 40])]);
+        }
+    }
+
+    #[test]
+    fn a_read_that_goes_on_past_the_target_claims_nothing_near_that_end() {
+        let genome = Random(2).dna(6000);
+        let [(span, claim, overhangs, _)] = &placed(&genome[..4000], &genome[1000..])[..] else {
+            panic!("one alignment is expected");
+        };
+        assert_eq!((span, claim.start, overhangs), (&(1000..4000), 0, &[0, 0]));
+        assert!((1700..=2000).contains(&claim.end), "{claim:?}");
+    }
+
+    #[test]
+    fn a_chimera_is_broken_off_and_an_adapter_is_not() {
+        let mut random = Random(3);
+        let genome = random.dna(4000);
+        for (foreign, is_broken) in [(60, false), (600, true)] {
+            let found = placed(&genome, &[&genome[500..2500], &random.dna(foreign)].concat());
+            assert!(found[0].2[1].abs_diff(foreign) < 10);
+            assert_eq!(found[0].2[1] >= LONGEST_OVERHANG, is_broken);
+        }
+    }
+
+    #[test]
+    fn an_anchor_in_another_unit_of_a_repeat_is_passed_over() {
+        assert!(is_detour((0, 0), (50, 62), [(120, 121)].into_iter()));
+        assert!(!is_detour((0, 0), (50, 62), [(120, 132)].into_iter()));
+    }
+}

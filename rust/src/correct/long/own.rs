@@ -48,10 +48,15 @@ fn own_bases(frame: &[u8], codes: &[u8], differences: usize) -> f32 {
     let end = codes.len() - common_suffix(frame, &codes[start..]).min(FLANK);
     let all = random_bases(&codes[start..end]).min(-LN_4 * FEWEST_RANDOM as f32);
     let unflanked = ANY_LENGTH.ln() * (2 * FLANK - start - (codes.len() - end)) as f32;
-    match differences {
-        FEWEST_UNRELATED.. => all.max(ANY_LENGTH.ln() + random_bases(&codes[core(frame, codes).1])),
-        _ => all + unflanked,
-    }
+    // A tag keeps about its length.
+    let length = -2.0 * (frame.len().abs_diff(codes.len()) as f32).ln_1p();
+    length
+        + match differences {
+            FEWEST_UNRELATED.. => {
+                all.max(ANY_LENGTH.ln() + random_bases(&codes[core(frame, codes).1]))
+            }
+            _ => all + unflanked,
+        }
 }
 
 /// By how many units a version's tandem repeats are longer.

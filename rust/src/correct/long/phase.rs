@@ -283,3 +283,53 @@ impl Clue {
 fn bins(span: &Range<usize>) -> Range<usize> {
     span.start / BIN..span.end.div_ceil(BIN)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::explain::explain;
+    use super::super::testing::*;
+    use super::*;
+
+    /// Each read has `A` or `G` at each site. Gives the homes, and the kinship at the first site.
+    fn phased(reads: &[&str]) -> (Vec<Option<usize>>, Kinship) {
+        let version =
+            |read: &&str, site: usize| well_read(&[b'G', b'C', read.as_bytes()[site], b'T', b'G']);
+        let column = |site| reads.iter().map(|read| version(read, site)).collect::<Vec<_>>();
+        let stores: Vec<_> =
+            (0..reads[0].len()).map(|site| on_strands(&column(site), is_odd)).collect();
+        let unphased =
+            Kinship { groups: Vec::new(), alone: vec![mutant(reads.len()).ln(); reads.len()] };
+        let sites: Vec<_> = stores
+            .iter()
+            .map(|store| site_of("GCATG", store, is_odd))
+            .map(|site| (explain(&site, &unphased, &guessed_model()), site))
+            .map(|(explained, site)| (site, explained))
+            .collect();
+        let stranger = |_| Stranger { span: 0..100, lone_odds: 0.0, lone_distance: 1.0 };
+        let members: Vec<_> = reads.iter().map(stranger).collect();
+        let phase = Phase::new(&sites, &members);
+        (phase.homes.clone(), phase.kinship(0, &sites[0].0))
+    }
+
+    #[test]
+    fn each_haplotype_is_a_group_however_rare() {
+        let (homes, _) = phased(&[&["AAAAAA"; 200][..], &["GGGAAA"; 30], &["AAAGGG"; 4]].concat());
+        let sizes: Vec<usize> = homes.chunk_by(|a, b| a == b).map(<[_]>::len).collect();
+        assert_eq!(sizes, [200, 30, 4]);
+        assert_ne!(homes[0], homes[233]);
+    }
+
+    #[test]
+    fn one_misread_site_does_not_move_a_read() {
+        let (homes, kinship) = phased(&[&["AAAA"; 10][..], &["GGGG"; 10], &["GAAA"]].concat());
+        assert_eq!(homes[20], homes[0]);
+        assert!(kinship.groups.iter().any(|group| group[0] > 0.99 && group[20] > 0.99));
+    }
+
+    #[test]
+    fn a_site_says_nothing_of_who_is_kin_at_itself() {
+        let (_, kinship) = phased(&[["A"; 10], ["G"; 10]].concat());
+        assert_eq!(kinship.groups.len(), 2);
+        assert!(kinship.groups.iter().flatten().all(|chance| (0.45..0.55).contains(chance)));
+    }
+}

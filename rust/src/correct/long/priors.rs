@@ -3,6 +3,7 @@
 //!
 //! All chances here are natural logarithms.
 
+use std::array::from_fn;
 use std::f32::consts::LN_2;
 
 use super::events::{Context, Event, each_repeat, runs};
@@ -56,10 +57,16 @@ pub struct Census {
 }
 
 impl Census {
-    pub fn add(&mut self, other: &Self) {
-        for cause in 0..CAUSES {
-            self.found[cause] += other.found[cause];
-            self.expected[cause] += other.expected[cause];
+    /// The sum without the third that vary most, where the copies of a repeat lie on each other.
+    pub fn of_usual_places(mut places: Vec<Self>) -> Self {
+        let cause = Cause::Substitution as usize;
+        let variety =
+            |place: &Self| place.found[cause] / place.expected[cause].max(f32::MIN_POSITIVE);
+        places.sort_by(|a, b| variety(a).total_cmp(&variety(b)));
+        let usual = &places[..places.len() - places.len() / 3];
+        Self {
+            found: from_fn(|cause| usual.iter().map(|place| place.found[cause]).sum()),
+            expected: from_fn(|cause| usual.iter().map(|place| place.expected[cause]).sum()),
         }
     }
 
@@ -110,7 +117,7 @@ pub struct Priors([f32; CAUSES]);
 
 impl Priors {
     pub fn fit(census: &Census) -> Self {
-        Self(std::array::from_fn(|cause| {
+        Self(from_fn(|cause| {
             (census.found[cause] + GUESS_WEIGHT) / (census.expected[cause] + GUESS_WEIGHT)
         }))
     }

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::consensus::consensus;
+use super::consensus::{MOST_VOTERS, consensus};
 use super::events::{Comparer, Event};
 use super::members::Member;
 use super::model::{Model, garbled};
@@ -24,6 +24,11 @@ pub const MOST_ALLELES: usize = 12;
 const COMMONEST_ALLELES: usize = 3;
 /// Another version is an allele if that makes its reads this much likelier.
 const LEAST_GAIN: f32 = 4.0;
+/// No allele explains a read at odds below these. Such reads may share one if their lengths are this
+/// near, and give up to so many.
+const UNEXPLAINED: f32 = -14.0;
+const LIKE_LENGTH: usize = 2;
+const MOST_ODD_ALLELES: usize = 2;
 /// With fewer reads than this, a version that only one of them has is considered too.
 const FEW_READS: usize = 7;
 /// With fewer errors than this, a version is no garbled stretch and no other DNA.
@@ -112,6 +117,7 @@ impl<'a> Site<'a> {
         site.add_allele(frame_version.to_vec(), model, comparer);
         site.add_seen_alleles(model, comparer);
         site.add_consensus(&vec![1.0; site.readers.len()], model, comparer);
+        site.add_unexplained(model, comparer);
         site
     }
 
@@ -136,14 +142,34 @@ impl<'a> Site<'a> {
         }
     }
 
+    /// In a long window a minority's reads may all have errors of their own. Those that no allele
+    /// explains give the consensus of each length that several of them nearly have.
+    fn add_unexplained(&mut self, model: &Model, comparer: &mut Comparer) {
+        let odd = (0..self.readers.len()).filter(|&reader| self.best_odds(reader) < UNEXPLAINED);
+        let mut odd: Vec<_> =
+            odd.map(|at| &self.versions[self.readers[at].version].codes[..]).collect();
+        odd.sort_by_key(|codes| codes.len());
+        let mut kinds: Vec<_> = odd.chunk_by(|a, b| b.len() - a.len() <= LIKE_LENGTH).collect();
+        kinds.sort_by_key(|kind| Reverse(kind.len()));
+        let of_kind = |kind: &&[&[u8]]| {
+            let evenly = kind.iter().copied().step_by(kind.len().div_ceil(MOST_VOTERS));
+            consensus(&self.alleles[0].codes, evenly, comparer)
+        };
+        let several = kinds.iter().filter(|kind| kind.len() > 1).take(MOST_ODD_ALLELES);
+        for codes in several.filter_map(of_kind).collect::<Vec<_>>() {
+            self.add_allele(codes, model, comparer);
+        }
+    }
+
+    fn best_odds(&self, reader: usize) -> f32 {
+        self.alleles.iter().map(|allele| allele.misread[reader]).fold(f32::MIN, f32::max)
+    }
+
     /// About how much likelier a version's holders are if it is an allele.
     fn gain_of(&self, version: usize) -> f32 {
         let holders = &self.versions[version].holders;
         let share = (holders.len() as f32 / self.readers.len() as f32).ln();
-        let best = |reader: usize| {
-            self.alleles.iter().map(|allele| allele.misread[reader]).fold(f32::MIN, f32::max)
-        };
-        holders.iter().map(|&reader| (share - best(reader)).max(0.0)).sum()
+        holders.iter().map(|&reader| (share - self.best_odds(reader)).max(0.0)).sum()
     }
 
     /// If few of a group's readers have an allele that another read has too, the true one may be
@@ -155,15 +181,21 @@ impl<'a> Site<'a> {
             version.holders.len() > 1 && self.alleles.iter().any(|one| one.codes == version.codes)
         };
         if 2 * versions.clone().filter(is_shared_allele).count() < versions.clone().count()
-            && let Some(codes) = consensus(versions.map(|version| &version.codes[..]), comparer)
-            && !codes.contains(&UNKNOWN)
+            && let Some(codes) = consensus(
+                &self.alleles[0].codes,
+                versions.map(|version| &version.codes[..]),
+                comparer,
+            )
         {
             self.add_allele(codes, model, comparer);
         }
     }
 
     fn add_allele(&mut self, codes: Vec<u8>, model: &Model, comparer: &mut Comparer) {
-        if self.alleles.len() == MOST_ALLELES || self.alleles.iter().any(|one| one.codes == codes) {
+        if self.alleles.len() == MOST_ALLELES
+            || codes.contains(&UNKNOWN)
+            || self.alleles.iter().any(|one| one.codes == codes)
+        {
             return;
         }
         let (mut misread, mut mutated) = (vec![0.0; self.readers.len()], Vec::new());
@@ -204,4 +236,58 @@ pub fn core(allele: &[u8], version: &[u8]) -> (usize, Range<usize>) {
     let start = common_prefix(allele, version);
     let end = common_suffix(&allele[start..], &version[start..]);
     (allele.len() - start - end, start..version.len() - end)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::testing::{GOOD, POOR, codes, packed, site_of, versions};
+
+    fn alleles(frame: &str, counts: &[(&str, usize, u8)]) -> Vec<Vec<u8>> {
+        let reads = packed(&versions(counts));
+        site_of(frame, &reads, |_| false).alleles.into_iter().map(|one| one.codes).collect()
+    }
+
+    #[test]
+    fn a_well_read_minority_is_an_allele_beside_commoner_slips() {
+        let slips = [("GCAAAATG", 20, POOR), ("GCAAAAAATG", 15, POOR), ("GCAAATG", 9, POOR)];
+        let found = alleles(
+            "GCAAAAATG",
+            &[&[("GCAAAAATG", 200, GOOD), ("GCAACAATG", 4, GOOD)], &slips[..]].concat(),
+        );
+        assert!(found.contains(&codes("GCAACAATG")));
+    }
+
+    #[test]
+    fn a_version_with_unknown_bases_is_no_allele_and_favours_none() {
+        let reads = packed(&versions(&[("GCNTG", 9, GOOD), ("GCTTG", 2, GOOD)]));
+        let site = site_of("GCATG", &reads, |_| false);
+        let found: Vec<_> =
+            site.alleles.iter().map(|one| (one.codes.clone(), one.misread[0])).collect();
+        assert_eq!(found, [(codes("GCATG"), 0.0), (codes("GCTTG"), 0.0)]);
+    }
+
+    #[test]
+    fn an_allele_that_no_read_has_is_found_by_consensus() {
+        let seen = [
+            "GATTACAGGCTTAACGCT",
+            "GATACAGGCATTAACGCT",
+            "GATTACTGGCATTAACGCT",
+            "GATTACAGGCATTACGCT",
+        ];
+        let found = alleles(seen[0], &seen.map(|version| (version, 1, POOR)));
+        assert!(found.contains(&codes("GATTACAGGCATTAACGCT")));
+    }
+
+    #[test]
+    fn a_gap_costs_more_the_longer_it_is() {
+        let frame = "GCATCGATCAGTGCATGACTG";
+        let gapped = [1, 3, 9].map(|size| [&frame[..5], &frame[5 + size..]].concat());
+        let reads = packed(&versions(&[
+            (&gapped[0], 1, GOOD),
+            (&gapped[1], 1, GOOD),
+            (&gapped[2], 1, GOOD),
+        ]));
+        let odds = &site_of(frame, &reads, |_| false).alleles[0].misread;
+        assert!(odds[0] > odds[1] + 2.0 && odds[1] > odds[2] + 6.0, "{odds:?}");
+    }
 }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::events::{Comparer, Event};
 use super::judge::{Ground, Judgement, Truth, judge};
-use super::ledger::{Ledger, Queue};
+use super::ledger::{Ledger, Limits, Queue};
 use super::likelihoods::present;
 use super::members::Member;
 use super::mend::{fits, members};
@@ -20,9 +20,8 @@ use super::priors::{Cause, Census, Priors};
 use crate::error::Result;
 use crate::stop::Stop;
 
-/// The bases of the sample's piles, and their greatest depth.
-const SAMPLE_BASES: usize = 4_000_000;
-const SAMPLE_PILE_DEPTH: usize = 4 * SAMPLE_DEPTH;
+/// Short piles, so that the sample has many places, yet with enough variants to be phased.
+const SAMPLE: Limits = Limits { backbone: 8000, bases: 5_000_000, depth: 4 * SAMPLE_DEPTH };
 /// Errors are counted in about this many of those bases, which hold some hundreds of the long runs
 /// whose errors matter most.
 const COUNTED_BASES: usize = 1_500_000;
@@ -53,9 +52,9 @@ impl Default for Survey {
 impl Survey {
     pub fn of(library: Library<'_>, stop: &Stop) -> Result<Self> {
         let all_open = Ledger::new(library.store, vec![None; library.store.len()]);
-        let backbones = Queue::new(library).batch(&all_open, SAMPLE_BASES, SAMPLE_PILE_DEPTH);
+        let backbones = Queue::new(library).batch(&all_open, SAMPLE);
         let pile = |backbone: &Backbone| {
-            let (around, most_depth) = (backbone.number, SAMPLE_PILE_DEPTH);
+            let (around, most_depth) = (backbone.number, SAMPLE.depth_of(backbone));
             Pile::new(library, backbone, Search { around, most_depth, is_wanted: &|_, _| true })
         };
         let piles: Vec<_> = backbones.par_iter().map(pile).collect();
@@ -72,6 +71,7 @@ impl Survey {
             // Joined in order, so that the sums do not depend on the threads.
             let parts: Vec<_> = piles.par_iter().zip(&backbones).map(of_pile).collect();
             survey = parts.iter().fold(Self::default(), Self::joined);
+            survey.census = Census::of_usual_places(parts.iter().map(|part| part.census).collect());
         }
         Ok(survey)
     }
@@ -182,7 +182,6 @@ impl Survey {
 
     fn joined(mut self, other: &Self) -> Self {
         self.counts.add(&other.counts);
-        self.census.add(&other.census);
         self.depths.iter_mut().zip(other.depths).for_each(|(sum, bases)| *sum += bases);
         Self {
             sure_bases: self.sure_bases + other.sure_bases,

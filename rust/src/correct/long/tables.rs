@@ -11,9 +11,9 @@ use bytemuck::Pod;
 use rustc_hash::FxHashMap;
 
 use super::index::{self, Index};
-use super::ledger::{BATCH_BASES, Ledger};
+use super::ledger::Ledger;
 use super::marks::{Mark, are_sound};
-use super::mend::mend;
+use super::mend::{LIMITS, mend};
 use super::overlaps::Library;
 use super::store::{Packed, Store};
 use super::survey::Survey;
@@ -56,7 +56,7 @@ impl Tables {
         const BASES_OF_A_MARK: u64 = 80;
         const BYTES_OF_A_READ: u64 = 150;
         let (store, marks) = (Packed::size_for(reads, bases), bases / BASES_OF_A_MARK * 8);
-        let piles = bases.min(BATCH_BASES as u64);
+        let piles = bases.min(LIMITS.bases as u64);
         store + store.max(Index::size_for(bases) + marks + piles) + BYTES_OF_A_READ * reads
     }
 

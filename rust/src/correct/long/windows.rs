@@ -25,9 +25,9 @@ const SHARE_ROUNDS: usize = 3;
 const OVERHANG_REACH: usize = 20;
 /// Bases that a window takes in on either side of those in doubt.
 pub const FLANK: usize = 2;
-/// After a long gap a window takes in up to this many more, among which an error scatters the gap.
-const SCATTER_REACH: usize = 12;
-const SHORTEST_SCATTERED: usize = 5;
+/// Around a gap of some length a window takes in as many more, up to this.
+const SCATTER_REACH: usize = 20;
+const SHORTEST_SCATTERED: usize = 4;
 /// A longer window is left as it was read, which bounds the time.
 const LONGEST_WINDOW: usize = 1000;
 
@@ -77,19 +77,43 @@ pub fn shared(frame: &[u8], members: &[Member<'_>], depths: &[u32]) -> Vec<Range
     let mut found = Vec::new();
     for same in all.chunk_by(|a, b| a.0 == b.0).filter(|same| same.len() > 1) {
         let (_, difference, odds) = same[0];
-        let mut place = touched(difference);
+        let place = touched(difference);
         let misread = same.iter().map(|(.., odds)| odds.misread);
         let least = NOTABLE_EVIDENCE.max(NOTABLE_ODDS - odds.variant);
         if sharing_odds(misread, depths[place.start]) > least {
-            if difference.size() as usize >= SHORTEST_SCATTERED {
-                let reach = SCATTER_REACH.min(difference.size() as usize);
-                found.push(doubted(frame, place.clone(), true));
-                place.end = frame.len().min(place.end + reach);
+            let size = difference.size() as usize;
+            if size >= SHORTEST_SCATTERED {
+                found.push(sliding_room(frame, &place, size));
             }
             found.push(doubted(frame, place, !difference.is_substitution()));
         }
     }
     found
+}
+
+/// The bases among which one error can put a long gap, or its pieces: those that nearly repeat at
+/// its distance, and a few on either side.
+fn sliding_room(frame: &[u8], gap: &Range<usize>, size: usize) -> Range<usize> {
+    /// A base that does not repeat outweighs this many that do, and the room ends this far down.
+    const MISMATCH: i32 = 3;
+    const DROP: i32 = 9;
+    let reach = |pairs: &mut dyn Iterator<Item = (&u8, &u8)>| {
+        let (mut score, mut best) = (0, (0, 0));
+        for (bases, (a, b)) in (1..=LONGEST_WINDOW / 2).zip(pairs) {
+            score += if a == b { 1 } else { -MISMATCH };
+            best = best.max((score, bases));
+            if score <= best.0 - DROP {
+                break;
+            }
+        }
+        if best.0 >= DROP { best.1 + size } else { 0 }
+    };
+    let (before, after) = (&frame[..gap.end], &frame[gap.start..]);
+    let left = reach(&mut before.iter().rev().zip(before.iter().rev().skip(size)));
+    let right = reach(&mut after.iter().zip(after.iter().skip(size)));
+    let near = size.min(SCATTER_REACH);
+    let end = (gap.start + right).max(gap.end + near);
+    gap.start.saturating_sub(near).min(gap.end - left)..end.min(frame.len())
 }
 
 /// The log-odds that a share of all molecules has what some reads show, against errors alone.
