@@ -252,7 +252,7 @@ impl Explainer<'_> {
 
     /// The log-chance beforehand that a place has just these alleles.
     fn prior(&self, shares: &Shares) -> f32 {
-        // Versions of their own are told from the frame's, so that must be paid for too.
+        // Versions of their own are told from the usual one, so that must be paid for too.
         let is_had =
             |&allele: &usize| shares[allele] > 0.0 || allele == 0 && shares[self.table.own] > 0.0;
         let alleles = (0..=self.table.own).filter(is_had);
@@ -344,6 +344,11 @@ mod tests {
         assert!(last_as_read(&[("GCATG", 400, GOOD), ("GCGTG", 12, GOOD)]) > 0.99);
         assert!(last_as_read(&[("GCATG", 400, GOOD), ("GCGTG", 1, GOOD)]) < 0.01);
         assert!(last_as_read(&[("GCATG", 400, POOR), ("GCGTG", 12, POOR)]) < 0.01);
+    }
+
+    #[test]
+    fn an_allele_that_is_read_worse_than_its_rival_stays() {
+        assert!(last_as_read(&[("GCAACAGC", 400, GOOD), ("GCAAAAGC", 170, b'7')]) > 0.99);
     }
 
     #[test]

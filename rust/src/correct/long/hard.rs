@@ -22,6 +22,10 @@ const HIGHEST_ODDS: [f32; 2] = [3.0, 0.7];
 /// Fewer misreadings than this, or a smaller factor, are nothing unusual.
 const FEWEST_MISREADINGS: f32 = 1.5;
 const LEAST_FACTOR: f32 = 1.2;
+/// A true allele may be read worse than its rival, as when it lengthens a run. So that the poor
+/// readings are the ones to show it gives a hard place at most these log-odds.
+const MOST_FROM_QUALITIES: f32 = 3.0;
+const HIGHEST_SHARE: f32 = 0.9;
 const FITTING_ROUNDS: usize = 4;
 
 /// All readers as misreadings of one allele.
@@ -119,13 +123,27 @@ impl Misreading<'_> {
                 return Hardness { factor: 1.0, odds: f32::NEG_INFINITY };
             }
         }
+        let by_count = self.as_mixture(readers.clone(), seen);
         let gains = readers.map(|at| {
             let (usual, odds) = (self.usual[at], raised(self.usual[at], factor, highest));
             (1.0 + (odds - usual) * self.wrong[at] / self.right[at]) * (1.0 + usual) / (1.0 + odds)
         });
         // So many misreadings tell the factor's logarithm to within this width.
         let width = (std::f32::consts::TAU / seen).sqrt();
-        Hardness { factor, odds: log_product(gains) as f32 + width.ln() }
+        let odds = (log_product(gains) as f32).min(by_count + MOST_FROM_QUALITIES);
+        Hardness { factor, odds: odds + width.ln() }
+    }
+
+    /// The log-odds that about so many of the readers have the rival, whatever their qualities.
+    fn as_mixture(&self, readers: impl Iterator<Item = usize> + Clone, seen: f32) -> f32 {
+        let count = readers.clone().count() as f32;
+        let mixed = |at: usize, share: f32| (1.0 - share) * self.right[at] + share * self.wrong[at];
+        let mut share = (seen / count).min(HIGHEST_SHARE);
+        for _ in 0..FITTING_ROUNDS {
+            let carriers = readers.clone().map(|at| share * self.wrong[at] / mixed(at, share));
+            share = (carriers.sum::<f32>() / count).min(HIGHEST_SHARE);
+        }
+        log_product(readers.map(|at| mixed(at, share) / self.right[at])) as f32
     }
 }
 

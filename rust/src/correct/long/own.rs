@@ -23,37 +23,37 @@ const WIDEST_HOLE: isize = 6;
 
 /// For each reader, as a natural logarithm.
 pub fn own_odds(
-    frame: &[u8],
+    usual: &[u8],
     versions: &[Version],
     readers: &[Reader<'_>],
     model: &Model,
     comparer: &mut Comparer,
 ) -> Vec<f32> {
     let events: Vec<Vec<Event>> =
-        versions.iter().map(|version| comparer.events(frame, &version.codes).to_vec()).collect();
+        versions.iter().map(|version| comparer.events(usual, &version.codes).to_vec()).collect();
     let units: Vec<isize> = events.iter().map(|events| tandem_units(events)).collect();
     let lengths = length_chances(&units);
     let of_reader = |reader: &Reader<'_>| {
         let (codes, events) = (&versions[reader.version].codes, &events[reader.version]);
         let misread = events.iter().filter(|event| event.repeat_length() < SHORTEST_UNSTABLE);
         let misread: f32 = misread.map(|event| model.log_odds_of(event, reader.read)).sum();
-        (lengths[reader.version].ln() + misread).max(own_bases(frame, codes, events.len()))
+        (lengths[reader.version].ln() + misread).max(own_bases(usual, codes, events.len()))
     };
     readers.iter().map(of_reader).collect()
 }
 
 /// That all between the flanks is random; or, for a version with many differences, all between those.
-fn own_bases(frame: &[u8], codes: &[u8], differences: usize) -> f32 {
-    let start = common_prefix(frame, codes).min(FLANK);
-    let end = codes.len() - common_suffix(frame, &codes[start..]).min(FLANK);
+fn own_bases(usual: &[u8], codes: &[u8], differences: usize) -> f32 {
+    let start = common_prefix(usual, codes).min(FLANK);
+    let end = codes.len() - common_suffix(usual, &codes[start..]).min(FLANK);
     let all = random_bases(&codes[start..end]).min(-LN_4 * FEWEST_RANDOM as f32);
     let unflanked = ANY_LENGTH.ln() * (2 * FLANK - start - (codes.len() - end)) as f32;
     // A tag keeps about its length.
-    let length = -2.0 * (frame.len().abs_diff(codes.len()) as f32).ln_1p();
+    let length = -2.0 * (usual.len().abs_diff(codes.len()) as f32).ln_1p();
     length
         + match differences {
             FEWEST_UNRELATED.. => {
-                all.max(ANY_LENGTH.ln() + random_bases(&codes[core(frame, codes).1]))
+                all.max(ANY_LENGTH.ln() + random_bases(&codes[core(usual, codes).1]))
             }
             _ => all + unflanked,
         }

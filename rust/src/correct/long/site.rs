@@ -59,7 +59,7 @@ pub struct Allele {
     pub mutated: Vec<f32>,
     /// For each allele, the errors that turn this one into it.
     pub events_to: Vec<Vec<Event>>,
-    /// The odds beforehand of these bases, against the frame's.
+    /// The odds beforehand of these bases, against the usual version's.
     pub prior: f32,
 }
 
@@ -67,7 +67,7 @@ pub struct Site<'a> {
     pub window: Range<usize>,
     pub readers: Vec<Reader<'a>>,
     pub versions: Vec<Version>,
-    /// The first is the frame's.
+    /// The first is the usual version: the commonest, or else the frame's.
     pub alleles: Vec<Allele>,
     /// For each reader, the odds of its version if every molecule has its own.
     pub own: Vec<f32>,
@@ -112,8 +112,14 @@ impl<'a> Site<'a> {
             versions[version].holders.push(readers.len());
             readers.push(Reader { version, ..reader });
         }
-        let own = own_odds(frame_version, &versions, &readers, model, comparer);
+        // The vote on the frame may have mixed two alleles of a repeat into one that no read has.
+        let shared =
+            versions.iter().filter(|one| one.holders.len() > 1 && !one.codes.contains(&UNKNOWN));
+        let commonest = shared.max_by_key(|one| (one.holders.len(), &one.codes));
+        let usual = commonest.map_or(frame_version, |one| &one.codes).to_vec();
+        let own = own_odds(&usual, &versions, &readers, model, comparer);
         let mut site = Self { window, readers, versions, alleles: Vec::new(), own };
+        site.add_allele(usual, model, comparer);
         site.add_allele(frame_version.to_vec(), model, comparer);
         site.add_seen_alleles(model, comparer);
         site.add_consensus(&vec![1.0; site.readers.len()], model, comparer);
@@ -221,8 +227,8 @@ impl<'a> Site<'a> {
             events_to.push(comparer.events(&codes, &known.codes).to_vec());
         }
         events_to.push(Vec::new());
-        let from_frame = self.alleles.first().and_then(|frame| frame.events_to.last());
-        let prior = from_frame.map_or(0.0, |events| sequence_odds(events));
+        let from_usual = self.alleles.first().and_then(|usual| usual.events_to.last());
+        let prior = from_usual.map_or(0.0, |events| sequence_odds(events));
         self.alleles.push(Allele { codes, misread, mutated, events_to, prior });
     }
 
