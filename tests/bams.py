@@ -53,10 +53,10 @@ def header_of(path):
     return pysam.samtools.head(str(path))
 
 
-def as_text(kind, path):
+def as_text(kind, path, *options):
     """What `samtools fastq` or `samtools fasta` makes of a file."""
     with tempfile.NamedTemporaryFile("r") as text:
-        words = ["-N", "-o", text.name, "-0", text.name, str(path)]
+        words = ["-N", *options, "-o", text.name, "-0", text.name, str(path)]
         getattr(pysam.samtools, kind)(*words, catch_stdout=False)
         return text.read()
 

@@ -269,3 +269,16 @@ def test_real_files(name, monkeypatch):
     before, after = read_bam(source), read_bam("out.bam")
     assert list(map(all_but_bases, after)) == list(map(all_but_bases, before))
     assert header_of("out.bam").splitlines()[:-1] == header_of(source).splitlines()
+
+
+@pytest.mark.parametrize("kind", ["fastq", "fasta"])
+def test_converting_skips_secondary_and_supplementary_records_and_counts_them(kind):
+    records = records_of(READS)
+    records[3].flag |= 0x100
+    records[3].query_qualities = None
+    records[5].flag |= 0x800
+    write_bam("in.bam", records)
+    converted("in.bam", "out.bam")
+    assert len(read_bam("out.bam")) == len(records)
+    with pytest.warns(ngsfix.NgsfixWarning, match="^2 secondary and supplementary records"):
+        assert converted("in.bam", f"out.{kind}").decode() == as_text(kind, "out.bam")

@@ -6,7 +6,7 @@ from array import array
 import pytest
 
 import ngsfix
-from bams import REVERSED, UNMAPPED, read_bam, record, write_bam
+from bams import REVERSED, UNMAPPED, as_text, read_bam, record, write_bam
 from support import edits_in, random_genome, sample_reads
 
 GROUPS = [("C+mh?", "C", 2), ("A+a.", "A", 1), ("G-76792", "G", 1)]
@@ -30,15 +30,26 @@ def tagged(number, bases, rng):
     for name, kind in {**KINETICS, "xy": "f"}.items():
         tags.append((name, array(kind, rng.choices(range(1, 256), k=length))))
     tags += [("mv", array("b", [5] + [1, 0] * length)), ("iq", "5" * length), ("zm", number)]
+    tags += [("qs", 7), ("qe", 7 + length), ("px", array("I", [3, 90])), ("sn", array("f", [2, 9]))]
+    for starts, lengths in (("ns", "nl"), ("as", "al")):
+        edges = sorted(rng.sample(range(length + 1), 8))
+        spans = [end - start for start, end in zip(edges[::2], edges[1::2], strict=True)]
+        tags += [(starts, array("I", edges[::2])), (lengths, array("I", spans))]
+    tags.append(("aq", array("B", range(4))))
     return record(f"r{number}", bases, "7" * length, UNMAPPED | REVERSED * (number % 3 == 0), tags)
 
 
 @pytest.fixture(scope="module")
-def corrected(tmp_path_factory):
-    """The report, and for each read: its record before, its record after, and its edits."""
+def folder(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("tags"), random.Random(0)
     reads = sample_reads(random_genome(4000), depth=40, length=200, phreds=(24,))
     write_bam(folder / "in.bam", [tagged(n, bases, rng) for n, bases in enumerate(reads.bases)])
+    return folder
+
+
+@pytest.fixture(scope="module")
+def corrected(folder):
+    """The report, and for each read: its record before, its record after, and its edits."""
     with pytest.warns(ngsfix.NgsfixWarning, match="BAM tags"):
         report = ngsfix.correct(folder / "in.bam", folder / "out", edits=folder / "edits.tsv")
     assert min(report.edits_by_kind[kind] for kind in ("insertion", "deletion")) > 100
@@ -89,13 +100,47 @@ def test_what_cannot_be_moved_is_dropped_and_counted(corrected):
     for old, new, edits in reads:
         lost = set()
         if any("-" in edit for edit in edits):
-            lost, shifted = {"mv", "iq", "xy"}, shifted + 1
+            lost, shifted = {"mv", "iq", "px", "xy"}, shifted + 1
         if edits and is_stale(old):
             lost, stale = lost | {"MM", "ML", "MN"}, stale + 1
         assert [name for name, _ in new.tags] == [name for name, _ in old.tags if name not in lost]
-        for name in {"mv", "iq", "xy", "zm", "RG"} - lost:
+        for name in {"mv", "iq", "px", "xy", "zm", "RG", "sn"} - lost:
             assert new.get_tag(name) == old.get_tag(name)
     assert report.warnings[-1].endswith(
         f"dropped: ML from {stale}, MM from {stale}, MN from {stale}, "
-        f"iq from {shifted}, mv from {shifted}, xy from {shifted} of the reads"
+        f"iq from {shifted}, mv from {shifted}, px from {shifted}, "
+        f"xy from {shifted} of the reads"
     )
+
+
+def test_the_ends_of_the_query_stay_its_length_apart(corrected):
+    for _, new, _ in corrected[1]:
+        assert new.get_tag("qe") - new.get_tag("qs") == new.query_length
+
+
+def test_nucleosomes_and_open_patches_keep_their_bases(corrected):
+    for old, new, edits in corrected[1]:
+        origins = edited(range(old.query_length), edits, None)
+        for starts, lengths in (("ns", "nl"), ("as", "al")):
+            spans = zip(old.get_tag(starts), old.get_tag(lengths), strict=True)
+            places = [
+                [n for n, at in enumerate(origins) if at in range(a, a + b)] for a, b in spans
+            ]
+            assert list(new.get_tag(starts)) == [some[0] for some in places if some]
+            assert list(new.get_tag(lengths)) == [some[-1] + 1 - some[0] for some in places if some]
+        assert list(new.get_tag("aq")) == [score for score, some in enumerate(places) if some]
+
+
+def with_tags_in_titles(path):
+    return as_text("fastq", path, "-T", "*")
+
+
+@pytest.mark.filterwarnings("ignore::ngsfix.NgsfixWarning")
+def test_tags_in_titles_fare_as_those_of_bam_and_become_real_tags(folder, corrected):
+    (folder / "in.fq").write_text(with_tags_in_titles(folder / "in.bam"))
+    expected = with_tags_in_titles(folder / "out" / "in.bam")
+    report = ngsfix.correct(folder / "in.fq", output_files=folder / "out.fq")
+    assert (folder / "out.fq").read_text().splitlines() == expected.splitlines()
+    assert report.warnings[-1] == corrected[0].warnings[-1]
+    ngsfix.correct(folder / "in.fq", output_files=folder / "converted.bam")
+    assert with_tags_in_titles(folder / "converted.bam").splitlines() == expected.splitlines()

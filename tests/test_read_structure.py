@@ -71,3 +71,8 @@ def test_faults_in_structures_are_told_together(tmp_path):
     (tmp_path / "a.fq").write_bytes(b"")
     done = run("correct", "a.fq", "-o", "out", "--read-structure", "12X+T", "+M+T", cwd=tmp_path)
     assert_refused(done, "'12X+T' is no read structure", "only one length", "2 were given for 1")
+
+
+def test_a_structure_past_the_limit_is_refused():
+    with pytest.raises(ngsfix.ArgumentError, match=r"^'(1T){19}1 is no .* over 64 segments$"):
+        ngsfix.correct_reads(["ACGT"], read_structure="1T" * 1_000_000)

@@ -120,7 +120,12 @@ fn render(
     let (mut copied, end) = (chunk.border(batch.start), chunk.border(batch.end));
     let (mut applied, mut revised) = (Applied::default(), Revised::default());
     reserve(&mut applied.text, (end - copied) * 33 / 32, "corrected reads")?;
+    let leaves_bam = chunk.format == Format::Bam && output.format_of(chunk) != Format::Bam;
     for number in batch {
+        if leaves_bam && chunk.is_repeat(number) {
+            applied.tally.repeats_skipped += 1;
+            continue;
+        }
         let (read, record) = (&chunk.whole_record(number), &chunk.records[number]);
         let correction = &mut correction_of(number);
         correction.edits.retain(|edit| is_allowed(read, edit.position as usize, edit.change));
@@ -129,13 +134,13 @@ fn render(
         correction.trims.retain(|trim| trim.is_made);
         write_rows(read, correction, output, &mut applied);
         delete_trimmed_bases(correction);
+        let dropped = &mut applied.tally.dropped_tags;
         if let Some(transcriber) = &mut transcriber {
-            let dropped = &mut applied.tally.dropped_tags;
             transcriber.write(number, correction, dropped, &mut applied.text)?;
         } else if !correction.changes_nothing() {
             revised.set(read, correction, output.qualities);
             applied.text.extend_from_slice(&chunk.text[copied..record.title.start as usize]);
-            copied = revised.write(&chunk.text, record, chunk.format, &mut applied.text);
+            copied = revised.write(chunk, number, &correction.edits, dropped, &mut applied.text);
         }
     }
     if transcriber.is_none() {

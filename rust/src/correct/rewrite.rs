@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::templates::AS_READ;
-use super::{Change, Correction, Qualities};
-use crate::reads::{Format, Read, Record, Span};
+use super::{Change, Correction, Edit, Qualities};
+use crate::reads::bam::{Dropped, Revision, title};
+use crate::reads::{Chunk, Format, Read, Span};
 
 /// A read after its edits. The buffers serve one read after another.
 #[derive(Default)]
@@ -12,6 +13,8 @@ pub struct Revised {
     bases: Vec<u8>,
     qualities: Vec<u8>,
     cuts: Vec<usize>,
+    /// Traced only for a read that has tags, and else empty.
+    origins: Vec<Option<u32>>,
 }
 
 /// The letter for `new` at `position`: in the case of the nearest letter, and U in an RNA read.
@@ -38,6 +41,7 @@ impl Revised {
     pub fn set(&mut self, read: &Read<'_>, correction: &Correction, mode: Qualities) {
         self.bases.clear();
         self.qualities.clear();
+        self.origins.clear();
         let posteriors = match mode {
             Qualities::Posterior => &correction.posteriors[..],
             _ => &[],
@@ -74,6 +78,26 @@ impl Revised {
         }));
     }
 
+    /// Note for each base its position before the edits, unless it was inserted. Tags need that.
+    pub fn trace(&mut self, read: &Read<'_>, edits: &[Edit]) {
+        let mut next = 0;
+        for edit in edits {
+            self.origins.extend((next..edit.position).map(Some));
+            next = edit.position + u32::from(!matches!(edit.change, Change::Insert(_)));
+            match edit.change {
+                Change::Substitute(_) => self.origins.push(Some(edit.position)),
+                Change::Insert(_) => self.origins.push(None),
+                Change::Delete => {}
+            }
+        }
+        self.origins.extend((next..read.bases.len() as u32).map(Some));
+    }
+
+    /// How a part came from the read, once that is traced.
+    pub fn revision<'a>(&'a self, read: &Read<'a>, part: Range<usize>) -> Revision<'a> {
+        Revision { old: read.bases, new: &self.bases[part.clone()], origins: &self.origins[part] }
+    }
+
     fn copy(&mut self, read: &Read<'_>, posteriors: &[u8], range: Range<usize>) {
         self.bases.extend_from_slice(&read.bases[range.clone()]);
         match (read.qualities.get(range.clone()), posteriors.get(range)) {
@@ -98,41 +122,67 @@ impl Revised {
         (&self.bases[part.clone()], self.qualities.get(part).unwrap_or_default())
     }
 
-    /// Write the record from its title to its last letter; return where that ends in `text`.
-    pub fn write(&self, text: &[u8], record: &Record, format: Format, out: &mut Vec<u8>) -> usize {
+    /// Write record `number` from its title to its last letter; return where that ends in the text.
+    pub fn write(
+        &mut self,
+        chunk: &Chunk,
+        number: usize,
+        edits: &[Edit],
+        dropped: &mut Dropped,
+        out: &mut Vec<u8>,
+    ) -> usize {
+        let (text, record, read) =
+            (&chunk.text, &chunk.records[number], chunk.whole_record(number));
         let between = |from: u32, to: u32| &text[Span { start: from, end: to }.range()];
-        let title = &text[record.title.range()];
         let after_title = between(record.title.end, record.bases.start);
         let line_break: &[u8] = if after_title.ends_with(b"\r\n") { b"\r\n" } else { b"\n" };
+        let has_tags = title::may_have_tags(read.title);
+        if has_tags {
+            self.trace(&read, edits);
+        }
+        let keeps_title = self.cuts.is_empty() && !has_tags;
         for (piece, part) in self.parts().enumerate() {
-            let (bases, qualities) = self.letters(part);
+            let (bases, qualities) = self.letters(part.clone());
             if piece > 0 {
                 out.extend_from_slice(line_break);
                 out.push(text[record.title.start as usize - 1]);
             }
-            if self.cuts.is_empty() {
-                out.extend_from_slice(title);
+            let title_start = out.len();
+            if keeps_title {
+                out.extend_from_slice(read.title);
             } else {
-                let name_end =
-                    title.iter().position(u8::is_ascii_whitespace).unwrap_or(title.len());
-                let (name, comment) = title.split_at(name_end);
-                out.extend_from_slice(
-                    &[name, format!("_part{}", piece + 1).as_bytes(), comment].concat(),
-                );
+                let (name, comment) = read.title.split_at(read.name().len());
+                self.write_name(name, piece, out);
+                match has_tags {
+                    true => {
+                        title::write_comment(comment, &self.revision(&read, part), dropped, out)
+                    }
+                    false => out.extend_from_slice(comment),
+                }
             }
+            let is_same_title = keeps_title || out[title_start..] == *read.title;
             out.extend_from_slice(after_title);
             write_like(&text[record.bases.range()], bases, line_break, out);
-            if format == Format::Fastq {
-                match self.cuts.is_empty() {
+            if chunk.format == Format::Fastq {
+                // The line that starts with + may repeat the old title.
+                match is_same_title {
                     true => {
                         out.extend_from_slice(between(record.bases.end, record.qualities.start))
                     }
-                    false => out.extend_from_slice(&[line_break, b"+", line_break].concat()),
+                    false => out.extend([line_break, b"+", line_break].into_iter().flatten()),
                 }
                 write_like(&text[record.qualities.range()], qualities, line_break, out);
             }
         }
         record.bases.end.max(record.qualities.end) as usize
+    }
+
+    /// The name of part number `piece`, from 0.
+    pub fn write_name(&self, name: &[u8], piece: usize, out: &mut Vec<u8>) {
+        out.extend_from_slice(name);
+        if !self.cuts.is_empty() {
+            out.extend_from_slice(format!("_part{}", piece + 1).as_bytes());
+        }
     }
 }
 

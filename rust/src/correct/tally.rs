@@ -24,6 +24,8 @@ pub struct Tally {
     pub reads_trimmed: u64,
     pub bases_trimmed: [u64; Cause::NAMES.len()],
     pub dropped_tags: Dropped,
+    /// Secondary and supplementary records of BAM, which FASTQ and FASTA do not get.
+    pub repeats_skipped: u64,
 }
 
 fn add_at(counts: &mut Vec<u64>, index: usize, amount: u64) {
@@ -66,6 +68,7 @@ impl Tally {
         self.reads_changed += other.reads_changed;
         self.reads_given_up += other.reads_given_up;
         self.notes += other.notes;
+        self.repeats_skipped += other.repeats_skipped;
         self.insertions += other.insertions;
         self.deletions += other.deletions;
         self.reads_trimmed += other.reads_trimmed;

@@ -1,9 +1,9 @@
 //! Writes corrected reads where the input or the output is BAM, and so no text can be patched.
 
 use super::rewrite::Revised;
-use super::{Change, Correction, Edit, Qualities};
+use super::{Correction, Qualities};
 use crate::error::{Error, Result};
-use crate::reads::bam::{self, Checked, Dropped, Head, Revision};
+use crate::reads::bam::{self, Checked, Dropped, Head, title};
 use crate::reads::{Block, Format, Mate, Read};
 
 /// How much of a name that is too long is shown.
@@ -17,8 +17,8 @@ pub struct Transcriber<'a> {
     qualities: Qualities,
     label: &'a [u8],
     revised: Revised,
-    origins: Vec<Option<u32>>,
     title: Vec<u8>,
+    comment: Vec<u8>,
     tags: Vec<u8>,
 }
 
@@ -31,8 +31,8 @@ impl<'a> Transcriber<'a> {
         qualities: Qualities,
         label: &'a [u8],
     ) -> Self {
-        let (revised, origins, title, tags) = Default::default();
-        Self { block, side, format, qualities, label, revised, origins, title, tags }
+        let (revised, title, comment, tags) = Default::default();
+        Self { block, side, format, qualities, label, revised, title, comment, tags }
     }
 
     pub fn write(
@@ -52,37 +52,42 @@ impl<'a> Transcriber<'a> {
         if mate != Mate::Single {
             correction.cuts.clear(); // A pair has one first read and one second.
         }
-        if let (Some(record), Format::Bam) = (&source, self.format) {
-            if correction.changes_nothing() {
-                out.extend_from_slice(record.bytes);
-                return Ok(());
-            }
-            trace_origins(read.bases.len(), &correction.edits, &mut self.origins);
+        if let (Some(record), Format::Bam) = (&source, self.format)
+            && correction.changes_nothing()
+        {
+            out.extend_from_slice(record.bytes);
+            return Ok(());
         }
 
         self.revised.set(&read, correction, self.qualities);
-        for (part, range) in self.revised.parts().enumerate() {
+        let comment = &read.title[read.name().len()..];
+        let has_tags = source.is_some() || title::may_have_tags(comment);
+        if self.format == Format::Bam && has_tags {
+            self.revised.trace(&read, &correction.edits);
+        }
+        for (piece, part) in self.revised.parts().enumerate() {
             self.title.clear();
-            self.title.extend_from_slice(name);
-            if !correction.cuts.is_empty() {
-                self.title.extend_from_slice(format!("_part{}", part + 1).as_bytes());
-            }
-            let (bases, qualities) = self.revised.letters(range.clone());
+            self.revised.write_name(name, piece, &mut self.title);
+            let (bases, qualities) = self.revised.letters(part.clone());
             let new = Read { title: &self.title, bases, qualities, ..read };
             if self.format != Format::Bam {
                 write_text(&new, mate, self.format, out);
                 continue;
             }
             self.tags.clear();
-            let head = if let Some(record) = &source {
-                let origins = &self.origins[range];
-                let revision = Revision { old: read.bases, new: bases, origins };
-                bam::write_tags(record, &revision, dropped, &mut self.tags);
-                record.head()
-            } else {
-                bam::write_comment(read.title[read.name().len()..].trim_ascii(), &mut self.tags);
-                Head::unaligned(mate)
-            };
+            let revision = has_tags.then(|| self.revised.revision(&read, part));
+            match (&source, &revision) {
+                (Some(record), Some(revision)) => {
+                    bam::write_tags(record, revision, dropped, &mut self.tags);
+                }
+                (None, Some(revision)) => {
+                    self.comment.clear();
+                    title::write_comment(comment, revision, dropped, &mut self.comment);
+                    title::write_as_tags(&self.comment, &mut self.tags);
+                }
+                (_, None) => title::write_as_tags(comment, &mut self.tags),
+            }
+            let head = source.as_ref().map_or_else(|| Head::unaligned(mate), Checked::head);
             bam::write_record(head, &new, &self.tags, out).ok_or_else(|| self.name_fault())?;
         }
         Ok(())
@@ -95,32 +100,12 @@ impl<'a> Transcriber<'a> {
     }
 }
 
-/// For each base after the edits, its position before them, unless it was inserted.
-fn trace_origins(length: usize, edits: &[Edit], origins: &mut Vec<Option<u32>>) {
-    origins.clear();
-    let mut next = 0;
-    for edit in edits {
-        origins.extend((next..edit.position).map(Some));
-        next = edit.position + u32::from(!matches!(edit.change, Change::Insert(_)));
-        match edit.change {
-            Change::Substitute(_) => origins.push(Some(edit.position)),
-            Change::Insert(_) => origins.push(None),
-            Change::Delete => {}
-        }
-    }
-    origins.extend((next..length as u32).map(Some));
-}
-
 /// As `samtools fastq` and `samtools fasta` write a read.
 fn write_text(read: &Read<'_>, mate: Mate, format: Format, out: &mut Vec<u8>) {
-    let ending: &[u8] = match mate {
-        Mate::Single => b"\n",
-        Mate::First => b"/1\n",
-        Mate::Second => b"/2\n",
-    };
+    let (title, ending) = (read.title, mate.ending());
     let lines: &[&[u8]] = match format {
-        Format::Fastq => &[b"@", read.title, ending, read.bases, b"\n+\n", read.qualities, b"\n"],
-        _ => &[b">", read.title, ending, read.bases, b"\n"],
+        Format::Fastq => &[b"@", title, ending, b"\n", read.bases, b"\n+\n", read.qualities, b"\n"],
+        _ => &[b">", title, ending, b"\n", read.bases, b"\n"],
     };
     lines.iter().for_each(|bytes| out.extend_from_slice(bytes));
 }

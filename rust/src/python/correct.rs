@@ -108,6 +108,7 @@ fn as_dict(py: Python<'_>, tally: Tally) -> PyResult<Bound<'_, PyDict>> {
     dict.set_item("reads_changed", [tally.reads_changed])?;
     dict.set_item("reads_given_up", [tally.reads_given_up])?;
     dict.set_item("notes", [tally.notes])?;
+    dict.set_item("repeats_skipped", [tally.repeats_skipped])?;
     dict.set_item("insertions", [tally.insertions])?;
     dict.set_item("deletions", [tally.deletions])?;
     dict.set_item("substitutions", tally.substitutions.as_flattened())?;

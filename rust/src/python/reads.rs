@@ -111,6 +111,15 @@ impl Chunk {
         &self.0.text
     }
 
+    /// Of the first `count` records: the name without a mate's ending, the title's rest, the bases.
+    fn first_reads(&self, count: usize) -> Vec<(&[u8], Vec<u8>, &[u8])> {
+        let described = |number| {
+            let (name, rest) = self.0.label(number);
+            (name, rest, self.0.whole_record(number).bases)
+        };
+        (0..count.min(self.0.records.len())).map(described).collect()
+    }
+
     fn titles<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
         self.column(py, |read| read.title)
     }

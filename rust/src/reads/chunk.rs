@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Encoding, Structure, are_mates, bam};
+use super::{Encoding, Structure, are_mates, bam, stem};
 use crate::prefetch::prefetch;
 
 const LOOK_AHEAD: usize = 1024;
@@ -66,6 +66,17 @@ pub enum Mate {
     Single,
     First,
     Second,
+}
+
+impl Mate {
+    /// What `samtools fastq` adds to the read's name.
+    pub fn ending(self) -> &'static [u8] {
+        match self {
+            Self::Single => b"",
+            Self::First => b"/1",
+            Self::Second => b"/2",
+        }
+    }
 }
 
 /// One read, free of line breaks. Under a read structure, each T segment of a record is a read.
@@ -153,13 +164,35 @@ impl Chunk {
         self.len() == 0
     }
 
-    /// Whether every base has a quality.
+    /// Whether every base has a quality, but for those of records that repeat another's read.
     pub fn has_qualities(&self) -> bool {
-        let is_scored = |record: &Record| record.qualities.range().len() == record.length();
+        let is_scored = |(number, record): (usize, &Record)| {
+            record.qualities.range().len() == record.length() || self.is_repeat(number)
+        };
         match self.format {
-            Format::Bam => self.records.iter().all(is_scored),
+            Format::Bam => self.records.iter().enumerate().all(is_scored),
             format => format == Format::Fastq,
         }
+    }
+
+    /// Whether record `number` is a secondary or supplementary one of BAM.
+    pub fn is_repeat(&self, number: usize) -> bool {
+        self.format == Format::Bam && bam::Checked::of(self, number).is_repeat()
+    }
+
+    /// A record's name without an ending such as `/1`, and the rest of its title. That of a BAM
+    /// record is `/1` or `/2` by its flags, and then its tags of text.
+    pub fn label(&self, number: usize) -> (&[u8], Vec<u8>) {
+        let read = self.whole_record(number);
+        if self.format != Format::Bam {
+            let name = stem(read.name());
+            return (name, read.title[name.len()..].to_vec());
+        }
+        let record = bam::Checked::of(self, number);
+        let mut rest = record.mate().ending().to_vec();
+        let name = read.title.strip_suffix(&rest[..]).unwrap_or(read.title);
+        bam::title::write_text_tags(&record, &mut rest);
+        (name, rest)
     }
 
     /// Whether record `number` is the first mate of record `other_number` of `other`: their names

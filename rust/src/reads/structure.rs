@@ -10,6 +10,8 @@ use std::str::FromStr;
 use crate::error::Error;
 
 const KINDS: &str = "TBCMS";
+/// The most intricate libraries have about ten. Each segment costs time for every read.
+const MOST_SEGMENTS: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Structure {
@@ -37,7 +39,10 @@ impl FromStr for Structure {
         let compact: String = text.split_whitespace().collect::<String>().to_ascii_uppercase();
         let mut structure = Self { templates: Vec::new(), fixed: 0, has_tail: false };
         let mut is_in_tail = false;
-        for segment in compact.split_inclusive(|letter: char| letter.is_alphabetic()) {
+        for (number, segment) in compact.split_inclusive(char::is_alphabetic).enumerate() {
+            if number == MOST_SEGMENTS {
+                return Err(Error::Argument(format!("it has over {MOST_SEGMENTS} segments")));
+            }
             let Some(length) = segment.strip_suffix(|kind| KINDS.contains(kind)) else {
                 return Err(refuse("each segment must end in T, B, C, M or S"));
             };
@@ -105,6 +110,7 @@ mod tests {
         for text in ["", "T", "12", "12X", "0T", "+T+M", "+5T", "-3T", "5T+", "1.5T", "5é"] {
             assert!(text.parse::<Structure>().is_err(), "{text}");
         }
+        assert_eq!([64, 65].map(|n| "1T".repeat(n).parse::<Structure>().is_ok()), [true, false]);
         assert_eq!(" 12m +t".parse::<Structure>(), "12M+T".parse());
     }
 

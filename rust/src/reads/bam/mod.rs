@@ -5,13 +5,16 @@
 
 mod decode;
 mod encode;
+mod field;
+mod intervals;
 mod modifications;
 mod tags;
+pub mod title;
 
 pub(super) use decode::record_at;
 pub use encode::{Head, write_record};
 use noodles_bam::RecordRef;
-pub use tags::{Dropped, Revision, write_comment, write_tags};
+pub use tags::{Dropped, Revision, write_tags};
 
 use super::{Chunk, Mate};
 
@@ -46,6 +49,15 @@ impl<'a> Checked<'a> {
 
     pub fn head(&self) -> Head {
         Head(std::array::from_fn(|at| self.bytes[at]))
+    }
+
+    fn tags(&self) -> &'a [u8] {
+        self.fields.data().as_bytes()
+    }
+
+    /// Whether it is flagged as secondary or supplementary, and so repeats another record's read.
+    pub fn is_repeat(&self) -> bool {
+        self.fields.flags().is_secondary() || self.fields.flags().is_supplementary()
     }
 
     /// Which end of its fragment the flags say that it is.

@@ -25,7 +25,7 @@ pub fn moved(sites: &[u8], mut chances: Option<&[u8]>, revision: &Revision<'_>) 
         let mut items = group.split(|&byte| byte == b',');
         let heading = items.next()?;
         let (letter, codes) = parse_heading(heading)?;
-        let is_counted = |base: u8| base == letter || letter == b'N';
+        let is_counted = |base: u8| letter == b'N' || as_dna(base) == letter;
         let mut old_sites = (0u32..).zip(revision.old).filter(|(_, base)| is_counted(**base));
         let new_sites = revision.origins.iter().zip(revision.new);
         let mut new_sites = new_sites.filter(|(_, base)| is_counted(**base)).peekable();
@@ -52,6 +52,14 @@ pub fn moved(sites: &[u8], mut chances: Option<&[u8]>, revision: &Revision<'_>) 
     chances.is_none_or(<[u8]>::is_empty).then_some(calls)
 }
 
+/// FASTQ may have lower case, and U.
+fn as_dna(letter: u8) -> u8 {
+    match letter.to_ascii_uppercase() {
+        b'U' => b'T',
+        upper => upper,
+    }
+}
+
 /// The letter that a group counts, and the number of its codes.
 fn parse_heading(heading: &[u8]) -> Option<(u8, usize)> {
     let ([letter, b'+' | b'-', codes @ .., b'.' | b'?'] | [letter, b'+' | b'-', codes @ ..]) =
@@ -59,11 +67,7 @@ fn parse_heading(heading: &[u8]) -> Option<(u8, usize)> {
     else {
         return None;
     };
-    let letter = match letter {
-        b'U' => b'T',
-        b'A' | b'C' | b'G' | b'T' | b'N' => *letter,
-        _ => return None,
-    };
+    let letter = b"ACGTUN".contains(letter).then(|| as_dna(*letter))?;
     match codes {
         [] => None,
         // A number is one code, from ChEBI.

@@ -32,12 +32,15 @@ fn scanned(bytes: &[u8]) -> Result<Chunk> {
 }
 
 fn edited(bytes: &[u8], changes: &[(u32, Change)], cuts: &[u32]) -> Applied {
+    edited_chunk(&scanned(bytes).unwrap(), changes, cuts)
+}
+
+fn edited_chunk(chunk: &Chunk, changes: &[(u32, Change)], cuts: &[u32]) -> Applied {
     let edits = changes.iter().map(|&(position, change)| Edit { position, change, confidence: 9 });
     let correction = Correction { edits: edits.collect(), cuts: cuts.into(), ..Default::default() };
     let output =
         Output { files: &[vec![]], formats: &[], qualities: Qualities::Keep, list_edits: false };
-    let chunk = scanned(bytes).unwrap();
-    apply(&correction, &Block::of(&chunk), &output, &Stop::default()).unwrap().remove(0).remove(0)
+    apply(&correction, &Block::of(chunk), &output, &Stop::default()).unwrap().remove(0).remove(0)
 }
 
 /// A letter, its kinetics, and its chances of two modifications if it was called.
@@ -162,4 +165,51 @@ fn every_form_of_group_moves_and_unsound_ones_are_refused() {
     for unsound in ["C+m,2;", "C+m,0,0;", "C+m;", "C+,0;", "Cm,0;", "C+m,x;"] {
         assert_eq!(moved(unsound, Some(&[1])), None, "{unsound}");
     }
+}
+
+/// The title of a FASTA record after some edits, or the titles of its parts.
+fn retitled(title: &str, bases: &str, changes: &[(u32, Change)], cuts: &[u32]) -> Vec<String> {
+    let chunk = Scanner::default().whole(format!(">{title}\n{bases}\n").as_bytes()).unwrap();
+    let text = String::from_utf8(edited_chunk(&chunk, changes, cuts).text).unwrap();
+    text.lines().filter_map(|line| line.strip_prefix('>')).map(String::from).collect()
+}
+
+#[test]
+fn tags_in_a_title_move_however_its_words_are_parted_and_its_letters_written() {
+    let deleted = |title: &str, bases: &str| retitled(title, bases, &[(0, Change::Delete)], &[]);
+    assert_eq!(
+        deleted("r ch=3 MM:Z:C+m,0,0; ML:B:C,7,9 qs:f:12.50", "CACG"),
+        ["r ch=3 MM:Z:C+m,0; ML:B:C,9 qs:f:12.50"]
+    );
+    assert_eq!(deleted("r MM:Z:T+b,1;\tCO:Z:a b", "uaug"), ["r MM:Z:T+b,0;\tCO:Z:a b"]);
+    assert_eq!(deleted("r\tMM:Z:C+m,0;\tML:B:C,300\tqs:i:14", "ACG"), ["r\tqs:i:14"]);
+}
+
+#[test]
+fn each_part_of_a_split_read_has_its_own_stretches_and_ends() {
+    let title = "r qs:i:10 qe:i:16 as:B:C,0,2,5 al:B:C,1,3,0 aq:B:C,7,8,9";
+    assert_eq!(
+        retitled(title, "ACGTAC", &[(0, Change::Delete), (4, Change::Insert(b'G'))], &[3]),
+        [
+            "r_part1 qs:i:11 qe:i:13 as:B:C,1 al:B:C,1 aq:B:C,8",
+            "r_part2 qs:i:13 qe:i:17 as:B:C,0,3 al:B:C,3,0 aq:B:C,8,9"
+        ]
+    );
+}
+
+#[test]
+fn a_position_that_outgrows_its_type_gets_a_wider_one_and_unsound_stretches_go() {
+    let inserted = |title| retitled(title, &"A".repeat(300), &[(0, Change::Insert(b'C'))], &[]);
+    assert_eq!(inserted("r ns:B:C,255 nl:B:C,9"), ["r ns:B:I,256 nl:B:C,9"]);
+    assert_eq!(
+        inserted("r ns:B:S,299 nl:B:C,9 as:B:C,1 MA:Z:300;nuc+:1-9 xx:B:S,301"),
+        ["r xx:B:S,301"]
+    );
+}
+
+#[test]
+fn words_that_bam_cannot_hold_as_tags_become_its_comment() {
+    let mut tags = Vec::new();
+    title::write_as_tags(b" 1:N:0\tRG:Z:a b\tRG:Z:c\tNM:i:x\tCO:Z:said", &mut tags);
+    assert_eq!(tags, [text_tag("RG", "a b"), text_tag("CO", "1:N:0 RG:Z:c NM:i:x said")].concat());
 }
