@@ -98,6 +98,11 @@ class Tally:
         cause = "BAM tags that do not fit the corrected bases were dropped"
         return [f"{cause}: {losses} of the reads"] if losses else []
 
+    def _skip_warnings(self) -> list[str]:
+        skipped = self._total("repeats_skipped")
+        cause = "secondary and supplementary records were skipped, as by samtools fastq"
+        return [f"{skipped:,} {cause}"] if skipped else []
+
     def _trimming(self, trial_of_one_in: int | None) -> dict[str, Any]:
         """The report's fields on what was cut or, after a trial, on what would be."""
         reads = self._total("reads_trimmed")
@@ -137,7 +142,12 @@ class Tally:
             edits_by_quality=tuple(self._sums.get("by_quality", ())),
             substitutions={kind: count for kind, count in counts.items() if count},
             details=dict(learned.details),
-            warnings=(*learned.warnings, *reads.warnings(), *self._tag_warnings()),
+            warnings=(
+                *learned.warnings,
+                *reads.warnings(),
+                *self._skip_warnings(),
+                *self._tag_warnings(),
+            ),
             seconds=round(seconds, 3),
             read_structures=tuple(learned.structures or reads.structures),
             quality_encodings=tuple(f.encoding if f.has_qualities else None for f in reads.files),
