@@ -11,6 +11,7 @@ mod echo;
 mod errors;
 mod evaluate;
 mod graph;
+mod graph_kinship;
 mod graph_model;
 mod graph_tables;
 mod kmers;
@@ -39,6 +40,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     graph::register(module)?;
     bins::register(module)?;
     survey::register(module)?;
+    graph_kinship::register(module)?;
     graph_model::register(module)?;
     graph_tables::register(module)?;
     kmers::register(module)?;

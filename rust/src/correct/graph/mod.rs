@@ -11,6 +11,7 @@ mod corrector;
 pub mod history;
 pub mod inserts;
 pub mod junctions;
+pub mod kinship;
 mod landmarks;
 mod lookups;
 pub mod model;
