@@ -12,6 +12,7 @@ from ngsfix import _core
 from ngsfix.budget import Budget, format_size
 from ngsfix.correction.graph.findings import findings
 from ngsfix.correction.graph.index import Index
+from ngsfix.correction.graph.kinship import check_kinship
 from ngsfix.correction.graph.moves import Moves
 from ngsfix.correction.graph.one_strand import one_strand_shares
 from ngsfix.correction.graph.parameters import Parameters
@@ -88,7 +89,9 @@ def _loaded(path: str, job: Job, budget: Budget) -> Index:
     budget.require(sum(section.size for section in index.sections), f"for the index {path}")
     if index.parameters and job.options.get("k", index.parameters.k) != index.parameters.k:
         raise InputError(f"{path}: the index has k {index.parameters.k}, not {job.options['k']}")
-    return index.with_contents(_contents_for(job, index.contents))
+    index = index.with_contents(_contents_for(job, index.contents))
+    check_kinship(job, index, path)
+    return index
 
 
 def _contents_for(job: Job, stored: Contents | None) -> Contents | None:
