@@ -92,7 +92,7 @@ def test_the_table_the_page_and_the_last_lines_mark_the_outlier(finished):
 def test_multiqc_gets_each_sample_under_its_own_name_in_files_that_can_share_a_folder():
     files = {path.name: json.loads(path.read_text())["data"] for path in Path().rglob("*_mqc.json")}
     together = files.pop("ngsfix_mqc.json")
-    assert list(together) == ["a", "b", "c", "=1+1 _i_é", "thin"]
+    assert list(together) == ["a", "b", "c", "=1+1 \uff1ci\uff1eé", "thin"]
     assert set(files) == {f"{name}_ngsfix_mqc.json" for name in DEPTHS}
     assert {name: row for rows in files.values() for name, row in rows.items()} == together
 
