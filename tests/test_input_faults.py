@@ -48,7 +48,10 @@ def refusal(folder, content, **options):
         (b">b\nACGT\n" + GOOD, "record 1: FASTQ follows FASTA"),
         (b">a\nACGT>b\nACGT\n", "joined without a last newline"),
         (GOOD + GOOD.replace(b"\n", b"\r"), "mac2unix"),
-        (GOOD.decode().encode("utf-16")[:-1], "UTF-16 text ends within a letter"),
+        (
+            GOOD.decode().encode("utf-16")[:-1],
+            "UTF-16 text is corrupt, or cut short within a letter",
+        ),
         (b"\n<!DOCTYPE html><title>404</title>", "record 1: this is an HTML or XML page"),
         (b">p\nMKVLAAGIE\n", "'L' at position 4 is not a base; this looks like protein"),
         (b"@c\nT0123.01\n+\n!IIIIIII\n", "colour space"),

@@ -1,13 +1,15 @@
-"""Sample sheets, QIIME 2 manifests and folders, as samples."""
+"""Sample sheets and QIIME 2 manifests, as samples."""
 
+import gzip
 import os
 
 import pytest
 
 from ngsfix.arguments import Faults
 from ngsfix.errors import InputError
-from ngsfix.io.sheets import read_samples
+from ngsfix.io.sheets import MOST_SHEET_BYTES, MOST_SHEET_ROWS, read_samples
 from ngsfix.stats.outliers import outliers
+from run_folders import batch, pair
 
 PAIRS = {"007": (("d/a1.fq", "d/a2.fq"), ("d/b1.fq", "d/b2.fq")), "gut": (("d/c.fq",),)}
 SHEETS = {
@@ -18,6 +20,17 @@ SHEETS = {
     "007\t$PWD/d/a1.fq\t$PWD/d/a2.fq\n007\tb1.fq\tb2.fq\ngut\t${PWD}/d/c.fq\n",
     "old manifest": "sample-id,absolute-filepath,direction\n007,a2.fq,reverse\n007,a1.fq,forward\n"
     "007,b1.fq,forward\n007,b2.fq,reverse\ngut,c.fq,forward\n",
+    "fetchngs": '"sample","fastq_1","fastq_2","fastq_ftp"\n'
+    '"007","./d/a1.fq","./d/a2.fq","ftp.example.org/a1.fq;ftp.example.org/a2.fq"\n'
+    '"007","d/b1.fq","d/b2.fq",""\n"gut","d/c.fq","","ftp.example.org/c.fq"\n',
+    "mag": "sample,group,short_reads_1,short_reads_2,long_reads\n007,0,a1.fq,a2.fq,\n"
+    "007,0,b1.fq,b2.fq,\ngut,0,c.fq,,\n",
+    "R2": "sample,fastq_1,R2\n# lanes, two\n007,a1.fq,a2.fq\n007,b1.fq,b2.fq\ngut,c.fq,NA\n",
+    "any order": "Run 5, March\nR2,reads,reverse,R1,#Sample_ID\na2.fq,9,ACGT,a1.fq,007\n"
+    "b2.fq,9,ACGT,b1.fq,007\n,9,ACGT,c.fq,gut\n",
+    "globs": "sample,fastq_1,fastq_2\n007,?1.fq,[ab]2*\ngut,c*,\n",
+    "a genome": "sample,fastq_1,fastq_2,fasta,was\n007,a1.fq,a2.fq,g.fa,a1.fq\n007,b1.fq,b2.fq\n"
+    "gut,c.fq\n",
 }
 
 
@@ -37,19 +50,30 @@ def touch(folder, names):
 def samples_of(path):
     with Faults() as faults:
         found = read_samples(path, faults)
-    return {s.name: tuple(tuple(map(os.path.relpath, lane)) for lane in s.parts) for s in found}
+    lanes = {sample.name: sample.parts for sample in found.samples}
+    return {
+        name: tuple(tuple(map(os.path.relpath, lane)) for lane in lanes[name]) for name in lanes
+    }
 
 
 @pytest.mark.parametrize("form", SHEETS)
 def test_each_form_gives_the_same_samples_with_paths_beside_the_sheet(folder, form):
-    touch(folder, "a1.fq a2.fq b1.fq b2.fq c.fq")
+    touch(folder, "a1.fq a2.fq b1.fq b2.fq c.fq c.fq.md5 g.fa")
     (folder / "sheet.csv").write_text(SHEETS[form])
     assert samples_of("d/sheet.csv") == PAIRS
 
 
 def test_all_faults_are_told_together_with_their_lines(folder):
     touch(folder, "a.fq b.fq c.fq")
-    rows = ["a,a.fq,gone.fq", ",b.fq,", "c,,c.fq", "d,a.fq,", "e,s3://x/e.fq,", "f,1,2,3", "g,.,"]
+    rows = [
+        "a,a.fq,gone.fq",
+        ",b.fq,",
+        "c,,c.fq",
+        "d,a.fq,",
+        "e,s3://x/e.fq,",
+        "f,1,2,3",
+        "g,/dev/null,",
+    ]
     (folder / "s.csv").write_text("\n".join(["sample,fastq_1,fastq_2", *rows]))
     with pytest.raises(InputError) as caught:
         samples_of("d/s.csv")
@@ -60,7 +84,7 @@ def test_all_faults_are_told_together_with_their_lines(folder):
         "line 5: d/a.fq is listed already, on line 2",
         "line 6: s3://x/e.fq is an address",
         "line 7: 4 columns, not 3",
-        "line 8: d/. is not a file",
+        "line 8: /dev/null is not a file",
     ):
         assert f"d/s.csv, {phrase}" in str(caught.value)
 
@@ -69,26 +93,61 @@ def test_all_faults_are_told_together_with_their_lines(folder):
     ("text", "phrase"),
     [
         ("", "no header has a column"),
-        ("sample,reads\na,a.fq\n", "no header has a column fastq_1"),
+        ("sample,depth\na,3\n", "no header has a column fastq_1"),
+        ("sample,fastq_1,FASTQ 1\n", "line 1: two columns are headed fastq_1"),
+        ("sample,fastq_1\nx,a.fq\n#y,b.fq\n", "line 3: the row starts with # but names .* b.fq"),
+        ("sample,fastq_1\n#1,a.fq\n2,b.fq\n", "line 2: the row starts with # but names"),
+        ("fastq_1,sample\na.fq,x\n# b.fq,y\n", "line 3: the row starts with # but names"),
+        ("y,b.fq\nsample,fastq_1\nx,a.fq\n", "line 1: b.fq stands above the header"),
+        ("sample,fastq_1,other\nx,a.fq,b.fq\n", "line 2: the column other names the reads b.fq"),
+        ("sample,fastq_1,,z\nx,a.fq,b.f*\n", "line 2: the column number 3 names the reads"),
+        ("sample,short_reads_1,long_reads\nx,a.fq,b.fq\n", "the column long_reads names"),
+        ("sample,fastq_1,fastq_2\nx,*.fq,b.fq\n", "line 2: .* match 2 and 1 files"),
+        ("sample,fastq_1\nx,z*.fq\n", "line 2: d/z.*: No such file"),
+        ("sample,fastq_1\nBär,a.fq\n", 'line 2: .* "CSV UTF-8"'),
         ("sample,fastq_1\n", "lists no samples"),
     ],
 )
 def test_what_is_no_sheet_is_refused(folder, text, phrase):
-    (folder / "s.csv").write_text(text)
+    touch(folder, "a.fq b.fq")
+    (folder / "s.csv").write_text(text, "cp1252")
     with pytest.raises(InputError, match=phrase):
         samples_of("d/s.csv")
 
 
-def test_a_folder_is_paired_by_names_and_its_other_files_are_passed_over(folder):
-    reads = "a_S1_L001_R1_001.fastq.gz a_S1_L001_R2_001.fastq.gz b.fq"
-    touch(folder, f"{reads} a_S1_L001_I1_001.fastq.gz md5.txt genome.fa ._b.fq old/c.fq")
-    first, second, single = (f"d/{name}" for name in reads.split())
-    assert samples_of("d") == {"a": ((first, second),), "b": ((single,),)}
+def test_samples_may_be_numbered_with_a_sign(folder):
+    touch(folder, "a.fq b.fq")
+    (folder / "s.csv").write_text("sample,fastq_1,note\n#1,a.fq,tiède\nctrl,b.fq\n", "cp1252")
+    assert samples_of("d/s.csv") == {"#1": (("d/a.fq",),), "ctrl": (("d/b.fq",),)}
 
 
-def test_a_folder_of_folders_names_samples_without_slashes_and_skips_earlier_outputs(folder):
-    touch(folder, "x/R1.fq x/R2.fq x/report.json y/a.fq z/a.fq out/a.fq out/ngsfix_mqc.json")
-    assert list(samples_of("d")) == ["y_a", "z_a", "x"]
+def test_an_accent_is_the_same_however_it_is_stored(folder):
+    touch(folder, "a.fq b.fq")
+    (folder / "s.csv").write_text("sample,fastq_1\nB\u00e4r,a.fq\nBa\u0308r,b.fq\n", "utf-8")
+    assert samples_of("d/s.csv") == {"B\u00e4r": (("d/a.fq",), ("d/b.fq",))}
+
+
+def test_a_missing_file_is_not_replaced_by_its_namesake_in_the_working_folder(folder):
+    touch(folder, "a.fq ../b.fq")
+    (folder / "s.csv").write_text("sample,fastq_1\nx,a.fq\ny,b.fq\n")
+    with pytest.raises(InputError, match=r"line 3: d/b\.fq: No such file"):
+        samples_of("d/s.csv")
+
+
+def test_a_cell_may_name_a_folder_or_a_glob_and_mates_may_have_a_row_each(folder):
+    batches = tuple((batch(f"d/barcode01/x_{n}.fq.gz", "barcode01"),) for n in (1, 2))
+    lanes = tuple(pair(f"d/g [1]/g_L00{n}_R{{}}_001.fq") for n in (1, 2))
+    rows = pair("d/r{}.fq")
+    (folder / "s.csv").write_text("sample,fastq\nsoil,barcode01\ngut,g*/*\nx,r2.fq\nx,r1.fq\n")
+    assert samples_of("d/s.csv") == {"soil": batches, "gut": lanes, "x": (rows,)}
+
+
+@pytest.mark.parametrize("form", ["file", "archive", "stream", "rows"])
+def test_a_sheet_past_the_limit_is_refused(folder, form):
+    data = b"a\n" * (MOST_SHEET_ROWS + 1) if form == "rows" else bytes(MOST_SHEET_BYTES + 1)
+    (folder / "s").write_bytes(gzip.compress(data, 1) if form == "archive" else data)
+    with pytest.raises(InputError, match=r"than the limit of (16 MB|100,000 rows)"):
+        samples_of("/dev/zero" if form == "stream" else "d/s")
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ from ngsfix.io.sources import Source
 from ngsfix.io.tables import read_table
 
 CLEAN = "sample\tfile\nBär\ta.fq\nfox\tb.fq\n"
-COLUMNS = {"sample": ("sample id",), "file": (), "note": ()}
 
 
 def table(data):
@@ -30,7 +29,6 @@ def table(data):
 def test_every_form_gives_the_clean_table(text, separator, encoding):
     found = table(text.replace("\t", separator).encode(encoding))
     assert found.columns() == [["sample", "Bär", "fox"], ["file", "a.fq", "b.fq"]]
-    assert [record.cells["sample"] for record in found.records(COLUMNS, ["note"])] == ["Bär", "fox"]
 
 
 @pytest.mark.parametrize(
@@ -41,27 +39,14 @@ def test_a_cell_may_hold_another_separator(text, cell):
     assert table(text).columns()[1][0] == cell
 
 
-def test_headings_come_in_any_case_and_order():
-    text = "Run 5, March\nFILE,depth,#Sample_ID\n# a comment\na.fq,3,x\nb.fq\n"
-    first, second = table(text).records(COLUMNS, optional=["note"])
-    assert (first.place, first.cells) == (
-        "t.csv, line 4",
-        {"sample": "x", "file": "a.fq", "note": ""},
-    )
-    assert second.cells["sample"] == ""
-
-
 @pytest.mark.parametrize(
     ("data", "phrase"),
     [
-        ("sample,path\nx,a.fq", "no header has a column file$"),
-        ("sample,Sample ID,file", "line 1: two columns give the sample"),
-        ("sample,file\n\nx,a,b.fq", "line 3: 3 columns, not 2"),
+        ("sample,file\n\nx,a,b.fq\ny,c.fq", "line 3: 3 columns, not 2"),
         ('sample,file\nx,"a.fq', "line 2: unexpected end"),
-        (CLEAN.encode("latin-1"), "line 2: not UTF-8"),
         (b"PK\x03\x04", "workbook"),
     ],
 )
 def test_a_fault_is_told_with_its_place(data, phrase):
     with pytest.raises(InputError, match=f"t.csv.*{phrase}"):
-        table(data).records(COLUMNS, optional=["note"])
+        table(data).columns()

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import codecs
+import io
+import json
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -11,6 +15,7 @@ from ngsfix import _core
 from ngsfix.errors import InputError, ResourceError
 from ngsfix.io.bam import MAGIC, BamHeader
 from ngsfix.io.compression import is_bgzf, is_compressed, lacks_end_block
+from ngsfix.io.glimpse import Glimpse
 from ngsfix.io.quality_encoding import (
     BEST_OF_OFFSET_64,
     ENCODINGS,
@@ -18,30 +23,28 @@ from ngsfix.io.quality_encoding import (
     QualityOffset,
     judge,
 )
-from ngsfix.io.sources import Source
-from ngsfix.io.text_forms import TextForm
+from ngsfix.io.sources import STANDARD_STREAM, Source
 
 CHUNK_BYTES: int = 2 << 20
 PEEK_BYTES: int = 1 << 16
 # Qualities that fit two encodings for this long will not tell them apart later.
 MOST_PEEKED_BASES: int = 10_000_000
-# Two pairs, if the file is interleaved.
-HEAD_RECORDS: int = 4
 
 
 @dataclass(eq=False)
 class ReadFile:
-    """`head` has the first records. `lengths`, `reads` and `bases` are known after a whole pass,
-    and so is whether every read of a BAM file `has_qualities`.
+    """A file without reads has no `glimpse`. `lengths`, `reads` and `bases` are known after a whole
+    pass, and so is whether every read of a BAM file `has_qualities`.
 
+    `form` is the header of BAM, or else the codec of text that must be recoded, or else "".
     It `is_plain` if its bytes are its text, so that any part can be read on its own.
     """
 
     source: Source
     encoding: str = "phred33"
     has_qualities: bool = True
-    head: _core.Chunk | None = None
-    form: TextForm | BamHeader | None = None
+    glimpse: Glimpse | None = None
+    form: BamHeader | str | None = None
     is_plain: bool = False
     is_bgzf: bool = False
     warnings: list[str] = field(default_factory=list)
@@ -55,7 +58,7 @@ class ReadFile:
         file = ReadFile(source)
         file._peek(quality_offset)
         with source.open() as raw:
-            file.is_plain = not is_compressed(raw) and file.form == TextForm()
+            file.is_plain = not is_compressed(raw) and file.form == ""
             file.is_bgzf = is_bgzf(raw)
             if file.is_bgzf and not file.is_bam and lacks_end_block(raw, source.size):
                 cause = "the BGZF end block is missing, so the file may be cut short"
@@ -66,12 +69,12 @@ class ReadFile:
     def is_bam(self) -> bool:
         return isinstance(self.form, BamHeader)
 
-    def _recognised(self) -> TextForm | BamHeader:
+    def _recognised(self) -> BamHeader | str:
         if self.form is None:
             blocks = self.source.blocks(PEEK_BYTES)
             head = next(blocks, b"")
             is_bam = head.startswith(MAGIC)
-            self.form = BamHeader.read(chain([head], blocks)) if is_bam else TextForm.of(head)
+            self.form = BamHeader.read(chain([head], blocks)) if is_bam else _codec_of(head)
         return self.form
 
     def _told_of_format(self, scanner: _core.Scanner) -> _core.Scanner:
@@ -79,14 +82,15 @@ class ReadFile:
             scanner.expect_bam()
         return scanner
 
+    def _small_chunks(self) -> Iterator[_core.Chunk]:
+        return filter(len, self.scanned(self.texts(size=PEEK_BYTES), _core.Scanner()))
+
     def _peek(self, quality_offset: QualityOffset | None) -> None:
         label, lowest, highest, bases = self.source.label, 255, 0, 0
         chunks: list[_core.Chunk] = []
-        for chunk in filter(len, self.scanned(self.texts(size=PEEK_BYTES), _core.Scanner())):
+        for chunk in self._small_chunks():
             if not chunks:
-                size = chunk.size(0, min(HEAD_RECORDS, len(chunk)))
-                if size <= PEEK_BYTES:  # Longer records are no mates.
-                    self.head = self._told_of_format(_core.Scanner()).whole(chunk.text()[:size])
+                self.glimpse = Glimpse.of(chunk, is_bam=self.is_bam)
             if self.is_bam:
                 return  # Its qualities are numbers, with no offset to find.
             chunks.append(chunk)
@@ -120,8 +124,8 @@ class ReadFile:
         """The text in pieces, each a `share` of a block. An InputError holds only the cause."""
         form = self._recognised()
         blocks = self.source.blocks(size or -(-CHUNK_BYTES // share), advance, threads)
-        if isinstance(form, TextForm):
-            yield from form.ordinary(blocks)
+        if isinstance(form, str):
+            yield from _recoded(blocks, form) if form else blocks
             return
         yield from form.records_in(blocks)
         # Writers end BGZF blocks between records, so nothing else shows such a cut.
@@ -162,3 +166,36 @@ class ReadFile:
             raise InputError(f"{label}: the file changed during the run")
         self.reads, self.lengths = reads, lengths
         self.bases = sum(length * count for length, count in lengths.items())
+
+
+def glimpse_of(path: str) -> Glimpse | None:
+    """None for a stream, which must not be used up, and for a file that starts with no reads.
+
+    What is wrong with such a file is told when it is read.
+    """
+    if path == STANDARD_STREAM or not os.path.isfile(path):
+        return None
+    try:
+        file = ReadFile(Source.of_file(path))
+        chunk = next(file._small_chunks(), None)
+    except (InputError, ResourceError):
+        return None
+    return None if chunk is None else Glimpse.of(chunk, is_bam=file.is_bam)
+
+
+def _codec_of(head: bytes) -> str:
+    """Empty for text that the scanner takes as it is: UTF-8 whose lines end in LF or CRLF."""
+    codec, lines = json.detect_encoding(head), head.strip()
+    return "" if codec.startswith("utf-8") and (b"\n" in lines or b"\r" not in lines) else codec
+
+
+def _recoded(blocks: Iterator[bytes], codec: str) -> Iterator[bytes]:
+    """As UTF-8 with line feeds, which is what the next tool needs too."""
+    letters = codecs.getincrementaldecoder(codec)("surrogateescape")
+    decoder = io.IncrementalNewlineDecoder(letters, translate=True)
+    try:
+        for block in chain(blocks, [b""]):
+            if text := decoder.decode(block, final=not block):
+                yield text.encode(errors="surrogateescape")
+    except UnicodeError:
+        raise InputError("the UTF-16 text is corrupt, or cut short within a letter") from None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -12,6 +12,8 @@ from ngsfix.arguments import Faults
 from ngsfix.correction.result import CorrectionReport, from_content
 from ngsfix.correction.settings import Settings
 from ngsfix.errors import NgsfixError
+from ngsfix.io.file_names import is_of_second_mates
+from ngsfix.io.reads import WHOLE_READ
 from ngsfix.io.receipts import Receipt
 from ngsfix.io.samples import Sample
 from ngsfix.report.files import report_paths
@@ -21,6 +23,8 @@ Correct: TypeAlias = Callable[..., CorrectionReport]
 
 # Keywords that name a file to write, which each sample gets in its own folder.
 OWN_FILES: tuple[str, ...] = ("edits", "save_index")
+# The read structure of a file of barcodes, under which it comes out unchanged.
+BARCODES: str = "+B"
 
 
 @dataclass(frozen=True)
@@ -49,10 +53,10 @@ class SampleJob:
         if table := settings.method.note_table(settings.options):
             outputs.append(os.path.join(folder, table.file_name))
         keywords = {**shared, **own, "output_files": targets, "report_dir": folder}
-        if layouts := shared["read_structure"]:
-            keywords["read_structure"] = [
-                layouts[mate % len(layouts)] for lane in sample.parts for mate in range(len(lane))
-            ]
+        if shared["read_structure"] or sample.barcodes:
+            keywords["read_structure"] = _structures(
+                sample, shared["read_structure"] or [WHOLE_READ]
+            )
         # An option's file is known by its place and its stamp, however its path is spelled.
         inputs = [*sample.paths, *settings.input_files]
         decisive = {key: value for key, value in shared.items() if value not in inputs}
@@ -93,13 +97,25 @@ class SampleJob:
 
 def with_absolute_paths(sample: Sample) -> Sample:
     """For Dask workers, which have working folders of their own."""
-    return replace(sample, parts=tuple(tuple(map(os.path.abspath, lane)) for lane in sample.parts))
+    return replace(
+        sample,
+        parts=tuple(tuple(map(os.path.abspath, lane)) for lane in sample.parts),
+        barcodes=tuple(map(os.path.abspath, sample.barcodes)),
+        orphans=tuple(map(os.path.abspath, sample.orphans)),
+    )
 
 
 def check_own_files(shared: Mapping[str, Any], faults: Faults) -> None:
     for key in OWN_FILES:
         if isinstance(name := shared.get(key), str) and (os.sep in name or not name.strip(".")):
             faults.add(f"with samples, {key} names a file in each one's folder, so it has no path")
+
+
+def _structures(sample: Sample, layouts: Sequence[str]) -> list[str]:
+    """For each of its paths. `layouts` has one for all reads, or one for each mate."""
+    mates = [mate for lane in sample.parts for mate in range(len(lane))]
+    mates += map(is_of_second_mates, sample.orphans)
+    return [*(layouts[mate % len(layouts)] for mate in mates), *[BARCODES] * len(sample.barcodes)]
 
 
 def _output_names(sample: Sample) -> list[str]:
