@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 from ngsfix import _core
 from ngsfix.errors import InputError
-from ngsfix.io.mates import groups_of
+from ngsfix.io.mates import Input, groups_of, lanes_of
 from ngsfix.io.reads import QualityOffset, ReadFile, ReadSet, open_reads
 from ngsfix.io.samples import Sample
 from ngsfix.parallel import ordered_map
@@ -34,6 +34,7 @@ def collect(
     pool: _core.Pool,
 ) -> None:
     """Each sample is a list of lanes, and each lane is one file or two files of mates."""
+    _check_streams([files[0] for lanes in samples for files in lanes if len(files) == 1])
 
     def batches() -> Iterator[tuple[int, _Fragments]]:
         total = sum(file.source.size for file in reads.files)
@@ -64,6 +65,16 @@ def faults_of(samples: Sequence[Sample], offset: QualityOffset | None) -> dict[s
 
 def has_mates(files: Sequence[ReadFile]) -> bool:
     return len(files) == 2 or groups_of(files)[0].is_interleaved
+
+
+def _check_streams(lone: Sequence[ReadFile]) -> None:
+    """Samples are found before a stream is read, so only then can its reads show a mate."""
+    if all(file.source.path for file in lone):
+        return
+    for lane in lanes_of([Input(file.source.label, file.glimpse) for file in lone]):
+        if len(lane.files) == 2:
+            both = " and ".join(file.path for file in lane.files)
+            raise InputError(f"{both} hold mates; give files, or pipes named as a_R1 and a_R2 are")
 
 
 def _chunks(file: ReadFile, advance: Advance, *, in_pairs: bool = False) -> Iterator[_core.Chunk]:

@@ -18,7 +18,7 @@ from ngsfix.io.destinations import check_folder, check_outputs
 from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import QualityOffset, check_quality_offset, open_reads
 from ngsfix.io.receipts import Receipt
-from ngsfix.io.samples import Sample, group_samples
+from ngsfix.io.samples import Sample, Study, group_samples
 from ngsfix.io.sheets import read_samples
 from ngsfix.io.sources import check_inputs, check_tmp_dir
 from ngsfix.parallel import thread_pool
@@ -44,7 +44,7 @@ def denoise(
     """Find the exact sequences of an amplicon study and count them; see docs/denoising.md.
 
     Args:
-        inputs: FASTQ, FASTA or unaligned BAM files, in any order. Names tell samples and mates.
+        inputs: FASTQ, FASTA or unaligned BAM files, in any order. See docs/sheets.md.
         output_dir: Gets the tables and the reports. Without it nothing is written.
         samples: In place of `inputs`, a sample sheet or a folder: see docs/sheets.md.
         resume: With `samples`, do nothing if the outputs are finished and nothing has changed.
@@ -65,7 +65,9 @@ def denoise(
     tables = {} if output_dir is None else {os.path.join(output_dir, n): n for n in TABLES}
     written = [*tables, *report_paths(output_dir)]
     with Faults() as faults:
-        listed = _checked_samples(paths, sheet, tmp_dir, faults)
+        found = _checked_samples(paths, sheet, tmp_dir, faults).of_whole_fragments()
+        # In order of name, so that a sheet gives the bytes that its files would.
+        listed = sorted(found.samples, key=lambda sample: sample.name)
         paths = [*paths, *(path for sample in listed for path in sample.paths if sheet)]
         pair = _checked_primers(primers, faults)
         faults.whole("min_reads", min_reads or 0, 2, MOST_MIN_READS)
@@ -100,7 +102,9 @@ def denoise(
         left_out = (
             f"sample {name} failed and is left out: {why}" for name, why in failures.items()
         )
-        result = replace(result, report={**result.report, "warnings": [*left_out, *concerns]})
+        concerns = [*found.warnings, *concerns]
+        notes = {"passed_over": dict(found.passed_over), "warnings": [*left_out, *concerns]}
+        result = replace(result, report={**result.report, **notes})
         for name, file in files.items():
             file.write(b"".join(TABLES[name](result)))
         write_reports(outputs, output_dir, "denoise", result.report)
@@ -145,15 +149,14 @@ class _Job:
 
 def _checked_samples(
     paths: Sequence[str], sheet: str | None, tmp_dir: PathLike | None, faults: Faults
-) -> list[Sample]:
-    """In order of name, so that a sheet gives the bytes that its files would."""
+) -> Study:
     if sheet is None:
         check_inputs(paths, tmp_dir, faults)
         return group_samples(paths, faults)
     if paths:
         faults.add("give reads or samples, not both")
     check_tmp_dir(tmp_dir, faults)
-    return sorted(read_samples(sheet, faults), key=lambda sample: sample.name)
+    return read_samples(sheet, faults)
 
 
 def _checked_primers(primers: object, faults: Faults) -> tuple[str, str] | None:

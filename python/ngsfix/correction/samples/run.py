@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from ngsfix.arguments import Faults, optional_path, path_list, path_of
@@ -19,7 +20,7 @@ from ngsfix.errors import NgsfixError, NgsfixWarning, SampleError
 from ngsfix.io.destinations import check_folder, check_outputs
 from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import check_quality_offset, checked_structures
-from ngsfix.io.samples import Sample
+from ngsfix.io.samples import Sample, Study
 from ngsfix.io.sheets import name_fault, read_samples
 from ngsfix.io.sources import check_tmp_dir
 from ngsfix.progress import announce, progress_bar
@@ -42,7 +43,7 @@ FOR_ONE_SAMPLE: tuple[str, ...] = ("output_files", "report_dir", "sample_name")
 def correct_samples(correct: Correct, given: Mapping[str, Any]) -> CorrectionReport:
     """`given` has every argument of `correct` by its name, and the method's under `options`."""
     start = time.perf_counter()
-    jobs, schedule = _checked(correct, given)
+    study, jobs, schedule = _checked(correct, given)
     outcomes: dict[str, CorrectionReport | NgsfixError] = {}
     if given["resume"]:
         outcomes |= {job.name: report for job in jobs if (report := job.earlier_report())}
@@ -64,6 +65,11 @@ def correct_samples(correct: Correct, given: Mapping[str, Any]) -> CorrectionRep
                 advance(1)
         outcomes = {job.name: outcomes[job.name] for job in jobs}
         report = combined(given["method"], outcomes, time.perf_counter() - start)
+        report = replace(
+            report,
+            warnings=(*study.warnings, *report.warnings),
+            details={**report.details, "passed_over": dict(study.passed_over)},
+        )
         table.write(table_of(report))
         write_reports(outputs, schedule.output_dir, "correct", as_content(report))
     raise_warnings(report)
@@ -72,7 +78,7 @@ def correct_samples(correct: Correct, given: Mapping[str, Any]) -> CorrectionRep
     return report
 
 
-def _checked(correct: Correct, given: Mapping[str, Any]) -> tuple[list[SampleJob], Schedule]:
+def _checked(correct: Correct, given: Mapping[str, Any]) -> tuple[Study, list[SampleJob], Schedule]:
     sheet, output_dir = path_of(given["samples"]), optional_path(given["output_dir"])
     client, tmp_dir = given["client"], optional_path(given["tmp_dir"])
     with Faults() as faults:
@@ -88,9 +94,9 @@ def _checked(correct: Correct, given: Mapping[str, Any]) -> tuple[list[SampleJob
         check_tmp_dir(tmp_dir, faults)
         check_folder(output_dir, faults)
         shared = _shared_keywords(given, settings, faults)
-        samples = read_samples(sheet, faults)
+        study = read_samples(sheet, faults)
         folder = output_dir or ""
-        samples = _well_named(samples, folder, faults)
+        samples = _well_named(study.samples, folder, faults)
         if client is not None:
             from ngsfix.distributed.connection import check_client
 
@@ -104,7 +110,7 @@ def _checked(correct: Correct, given: Mapping[str, Any]) -> tuple[list[SampleJob
         if output_dir:
             inputs = [sheet, *settings.input_files, *(p for job in jobs for p in job.inputs)]
             _check_outputs(jobs, folder, inputs, given["force"] or given["resume"], faults)
-    return jobs, Schedule(settings, given["threads"], client, tmp_dir, folder)
+    return study, jobs, Schedule(settings, given["threads"], client, tmp_dir, folder)
 
 
 def _check_keywords(given: Mapping[str, Any], faults: Faults) -> None:
