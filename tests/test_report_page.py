@@ -150,7 +150,7 @@ def test_names_stay_text(tmp_path, command):
     page, multiqc = rendered(tmp_path, with_odd_names(command))
     assert "<img" not in page
     assert r"&lt;img src=x&gt;&amp;amp;&quot;&#x27;\udcff" in page
-    assert re.fullmatch(r"\w+", *multiqc["data"])
+    assert re.fullmatch(r"\N{WORD JOINER}\w+", *multiqc["data"])
 
 
 MEASURE = """<script>onload = () => document.body.textContent = JSON.stringify(

@@ -87,6 +87,7 @@ def test_mates_are_paired_beside_those_of_another_sample(pattern, marks, name, t
     [
         (("liverR1.fq", "liverR2.fq"), "liver"),
         (("reads1.fq", "reads2.fq"), "reads"),
+        (("a.pair1.cut.fq", "a.pair2.cut.fq"), "a.cut"),
         (("a_left.fq", "a_right.fq"), "a"),
         (("R1/a.fq", "R2/a.fq"), "a"),
         (("lake/x.fq", "lake/y.fq"), "lake"),
@@ -187,6 +188,8 @@ def test_an_index_or_a_barcode_is_no_mate(lengths, reads, title):
         ("a_{}P.fq", "a_{}U.fq"),
         ("a_{0}_val_{0}.fq", "a_{0}_unpaired_{0}.fq"),
         ("a_R{}_paired.fq", "a_R{}_unpaired.fq"),
+        ("a_paired_{}.fq", "a_unpaired_{}.fq"),
+        ("a_R{}P.fq", "a_R{}U.fq"),
     ],
 )
 def test_reads_that_lost_their_mates_go_with_their_sample(paired, unpaired):
@@ -197,6 +200,12 @@ def test_reads_that_lost_their_mates_go_with_their_sample(paired, unpaired):
     assert mates_in_one_run([*orphans, *mates]) == [mates]
     for_amplicons = study.of_whole_fragments()
     assert (for_amplicons.samples[0].paths, *for_amplicons.passed_over) == (mates, *orphans)
+
+
+def test_an_archive_s_third_file_holds_reads_that_lost_their_mates():
+    mates = tuple(write(f"SRR1_{mate}.fq", "SRR1.{}") for mate in (1, 2))
+    (sample,) = study_of([*mates, write("SRR1.fq", "SRR1.{}", first=100)]).samples
+    assert (sample.name, sample.parts, sample.orphans) == ("SRR1", (mates,), ("SRR1.fq",))
 
 
 @pytest.mark.parametrize("ending", ["fastq.gz", "bam"])

@@ -32,7 +32,9 @@ VAGUE_MARK: re.Pattern[str] = _word(
     r"(?<=.)(?:(?P<number>0|[1-9]\d*)P?|(?P<first>F)|(?P<second>R))"
 )
 # Reads whose mates a trimmer has dropped.
-ORPHANS: re.Pattern[str] = _word(r"[12](?:U|un)|unpaired|singletons?|orphans?")
+ORPHANS: re.Pattern[str] = _word(r"R?[12](?:U|un)|unpaired|unmatched|singletons?|orphans?")
+# A word of a first mate's name that ends in its mark, as reads1 and liverR1 do.
+GLUED_MARK: re.Pattern[str] = re.compile(r"(.+?)(?:R|(?<![a-z])r|(?i:read|pair|mate))?1")
 # What Trim Galore adds to the names of both mates.
 VALIDATED: re.Pattern[str] = re.compile(r"_val_[12]$")
 # QIIME 2 gives each file a number of its own before the lane.
@@ -73,7 +75,7 @@ def marks_of(path: str) -> list[Mark]:
 def is_of_second_mates(orphans: str) -> bool:
     """By the name of a file of reads that lost their mates."""
     numbers = [mark.number for mark in marks_of(orphans)]
-    return numbers[:1] == [2] or bool(_word("2U|2un").search(stem_of(orphans)))
+    return numbers[:1] == [2] or bool(_word("R?2(U|un)").search(stem_of(orphans)))
 
 
 def shared_start(names: Sequence[str]) -> str:
@@ -92,8 +94,8 @@ def shared_name(first: str, second: str) -> tuple[str, str]:
     for number, one in enumerate(ones):
         if one == (two := "".join(twos[number : number + 1])):
             shared += one
-        elif one[:-1] == two[:-1] and (glued := re.fullmatch(r"(.+?)(?i:R|read)?1", one)):
-            # As in reads1 and liverR1; but 11 beside 12 is a number.
+        elif one[:-1] == two[:-1] and (glued := GLUED_MARK.fullmatch(one)):
+            # 11 beside 12 is a number, and no mark.
             shared += "" if glued[1][1:].isdigit() else glued[1].rstrip("._-")
         elif not (CLEAR_MARK.fullmatch(one[1:]) or one[1:].upper() == "F"):
             own += one

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ngsfix.arguments import Faults
 from ngsfix.io.batches import batches_of
 from ngsfix.io.file_names import ILLUMINA_INDEX, ORPHANS, shared_name, shared_start
-from ngsfix.io.mates import Input, Lane, grouped, lanes_of
+from ngsfix.io.mates import ACCESSION, Input, Lane, grouped, lanes_of
 from ngsfix.io.read_file import glimpse_of
 
 # What Illumina's software adds to a sample's name: its row in the sheet, the lane and the part.
@@ -21,6 +21,7 @@ ILLUMINA_TAIL: re.Pattern[str] = re.compile(r"(?P<row>_S\d+)?((_L\d{3})?_\d{3}|_
 LANE: re.Pattern[str] = re.compile(r"(?i)[._-](?:L|lane)0*(\d)(?![^._-])")
 # Files that a warning names for each cause. The report lists all.
 MOST_NAMED: int = 12
+FOR_SINGLE_READS: str = "if it has none, list the samples in a sheet"
 
 
 @dataclass(frozen=True)
@@ -148,14 +149,15 @@ def _orphans(lone: Sequence[Input], pairs: Sequence[Lane]) -> dict[Input, Lane]:
     starts = {}
     for pair in pairs:
         shared = shared_start([file.stem for file in pair.files])
-        starts[pair.files[0].folder, re.sub(r"[^._-]*$", "", shared)] = pair
+        starts[pair.files[0].folder, re.sub(r"(paired[._-])?[^._-]*$", "", shared)] = pair
     orphans = {}
     for file in lone:
         ends = range(len(file.stem), -1, -1) if ORPHANS.search(file.stem) else ()
-        if host := next(
-            filter(None, (starts.get((file.folder, file.stem[:n])) for n in ends)), None
-        ):
-            orphans[file] = host
+        names = [file.stem[:end] for end in ends]
+        # The archives' tools write them as SRR1.fastq, beside SRR1_1.fastq and SRR1_2.fastq.
+        names += [f"{file.stem}_"] if ACCESSION.fullmatch(file.stem) else []
+        if hosts := [starts[file.folder, name] for name in names if (file.folder, name) in starts]:
+            orphans[file] = hosts[0]
     return orphans
 
 
@@ -175,7 +177,7 @@ def _check_mates(lone: Sequence[Input], lanes: Sequence[Lane], faults: Faults) -
         # The titles may show that the name's number is not that of a mate.
         if is_mixed and mark.number in (1, 2) and file.mate in (None, mark.number):
             missing = "second" if mark.number == 1 else "first"
-            faults.unusable_input(file.path, f"its {missing} mate is missing")
+            faults.unusable_input(file.path, f"its {missing} mate is missing; {FOR_SINGLE_READS}")
 
 
 def _labels(lanes: Sequence[Lane]) -> dict[Lane, _Label]:

@@ -36,7 +36,8 @@ def _guessed_name(summary: Summary, folder: str) -> str:
     paths = [path for path in summary.inputs if not re.fullmatch(NAMELESS, path)][:1]
     stems = [re.sub(EXTENSIONS, "", os.path.basename(os.path.abspath(path))) for path in paths]
     names = [stem for stem in stems if not re.fullmatch(COMMON_NAMES, stem)]
-    return names[0] if names else os.path.basename(os.path.abspath(folder)) or "sample"
+    name = names[0] if names else os.path.basename(os.path.abspath(folder))
+    return re.sub(r"[^\w.+-]", "_", name) or "sample"
 
 
 def _row_name(sample: str) -> str:
