@@ -15,7 +15,7 @@ from ngsfix.correction.settings import Settings
 from ngsfix.io.destinations import READS_NAME, check_folder, check_outputs, leftovers
 from ngsfix.io.reads import checked_structures
 from ngsfix.io.receipts import RECEIPT_NAME
-from ngsfix.io.samples import Sample
+from ngsfix.io.samples import Sample, Study
 from ngsfix.io.sheets import name_fault, read_samples
 from ngsfix.report.files import FILE_NAMES, report_paths
 
@@ -27,6 +27,7 @@ class Plate:
     shared: Request
     resources: Resources
     output_dir: str
+    study: Study
     jobs: Sequence[SampleJob]
     resume: bool
 
@@ -36,7 +37,8 @@ class Plate:
     ) -> Plate:
         has_sound_names = _check_shared(shared, resume, faults)
         shared, folder = replace(shared, force=shared.force or resume), shared.output_dir or ""
-        samples = _well_named(read_samples(sheet, faults), folder, faults)
+        study = read_samples(sheet, faults)
+        samples = _well_named(study.samples, folder, faults)
         if resources.client is not None:
             # Workers have working folders of their own.
             samples, folder = list(map(with_absolute_paths, samples)), os.path.abspath(folder)
@@ -49,7 +51,7 @@ class Plate:
             inputs = [sheet, *shared.settings.input_files, *(p for s in samples for p in s.paths)]
             _check_jobs(jobs, folder, inputs, shared.force, faults)
             jobs = _with_superseded(jobs, inputs)
-        return Plate(shared, resources, folder, jobs, resume)
+        return Plate(shared, resources, folder, study, jobs, resume)
 
     def leftovers(self) -> list[str]:
         """The folders of samples that are no longer listed, and other reads in those that are."""
