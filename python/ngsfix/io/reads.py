@@ -6,13 +6,14 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from itertools import accumulate, chain
 
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike
 from ngsfix.errors import ArgumentError, InputError
 from ngsfix.io.allowance import Allowance
-from ngsfix.io.blocks import Layout, StoredBlock, StoredChunk, with_texts
-from ngsfix.io.mates import groups_of
+from ngsfix.io.blocks import Layout, Part, StoredBlock, StoredChunk, with_texts
+from ngsfix.io.mates import grouped, groups_of
 from ngsfix.io.quality_encoding import ENCODINGS, QualityOffset
 from ngsfix.io.read_file import CHUNK_BYTES, ReadFile
 from ngsfix.io.sources import Source, open_sources
@@ -84,16 +85,20 @@ class ReadSet:
     def structure(self, file: int) -> str:
         return self.structures[file] if self.structures else WHOLE_READ
 
-    def first_index(self, file: int, record: int = 0) -> int:
-        """That of the first read of a record, once the files before it have been read."""
-        counts = [*(earlier.reads or 0 for earlier in self.files[:file]), record]
-        structures = map(_core.ReadStructure, map(self.structure, range(file + 1)))
-        return sum(n * each.templates for n, each in zip(counts, structures, strict=True))
+    def templates(self, file: int) -> int:
+        """The reads that each of its records holds."""
+        return _core.ReadStructure(self.structure(file)).templates
+
+    def _first_indexes(self) -> Iterator[int]:
+        """That of each file's first read, and then the count of all. Each is worked out when it is
+        asked for, since the files before it must have been read."""
+        counts = ((file.reads or 0) * self.templates(n) for n, file in enumerate(self.files))
+        return accumulate(counts, initial=0)
 
     @property
     def reads(self) -> int:
         """Known after the first pass."""
-        return self.first_index(len(self.files) - 1, self.files[-1].reads or 0)
+        return max(self._first_indexes())
 
     @property
     def bases(self) -> int:
@@ -107,18 +112,22 @@ class ReadSet:
 
     def blocks(self, label: str) -> Generator[StoredBlock]:
         """One pass over cut reads, for others to load; `label` goes on the progress bar."""
-        chunks = [self._stored_chunks(number) for number in range(len(self.files))]
+        chunks = self._stored_chunks()
         paired = {file for group in self.layout.groups if group.are_mates for file in group.files}
         with progress_bar(self.progress, label, len(self.layout.blocks), " blocks") as advance:
             for parts in self.layout.blocks:
                 yield StoredBlock([next(chunks[p.file]) for p in parts], parts[0].file in paired)
                 advance(1)
 
-    def _stored_chunks(self, number: int) -> Iterator[StoredChunk]:
+    def _stored_chunks(self) -> list[Iterator[StoredChunk]]:
+        """For each file."""
+        parts = grouped(chain.from_iterable(self.layout.blocks), lambda part: part.file)
+        firsts = zip(range(len(self.files)), self._first_indexes(), strict=False)
+        return [self._chunks_of(number, first, parts.get(number, [])) for number, first in firsts]
+
+    def _chunks_of(self, number: int, first: int, parts: Sequence[Part]) -> Iterator[StoredChunk]:
         file, structure = self.files[number], self.structure(number)
-        parts = [part for block in self.layout.blocks for part in block if part.file == number]
-        is_stored = all(part.stored for part in parts)
-        first, templates = self.first_index(number), _core.ReadStructure(structure).templates
+        is_stored, templates = all(part.stored for part in parts), self.templates(number)
         try:
             for part in parts if is_stored else with_texts(parts, file.texts()):
                 index = first + part.first_record * templates
@@ -133,13 +142,14 @@ class ReadSet:
     def chunks(self, label: str) -> Iterator[_core.Chunk]:
         """One pass on this thread, file after file and so in the order of the reads' indexes."""
         total = sum(file.source.size for file in self.files)
+        stored, firsts = self._stored_chunks() if self.cut else [], self._first_indexes()
         with progress_bar(self.progress, label, total) as advance:
             for number, file in enumerate(self.files):
                 if self.cut:
-                    yield from (chunk.load() for chunk in self._stored_chunks(number))
+                    yield from (chunk.load() for chunk in stored[number])
                     advance(file.source.size)
                 else:
-                    first, structure = self.first_index(number), self.structure(number)
+                    first, structure = next(firsts), self.structure(number)
                     scanner = _core.Scanner(file.encoding, first, number, structure)
                     yield from file.scanned(file.texts(advance, threads=self.threads), scanner)
 
