@@ -189,6 +189,7 @@ def test_an_index_or_a_barcode_is_no_mate(lengths, reads, title):
         ("a_{0}_val_{0}.fq", "a_{0}_unpaired_{0}.fq"),
         ("a_R{}_paired.fq", "a_R{}_unpaired.fq"),
         ("a_paired_{}.fq", "a_unpaired_{}.fq"),
+        ("a_R{}.fq", "a_singles_{}.fq"),
         ("a_R{}P.fq", "a_R{}U.fq"),
     ],
 )
@@ -237,6 +238,13 @@ def test_batches_are_known_without_titles_or_without_barcodes():
     whole = [(batch(f"lambda/fastq_pass/FAX1_pass_5f3c9a17_77aa01bc_{n}.fq"),) for n in range(2)]
     found = grouped([path for (path,) in (*bare, *alias, *whole)])
     assert found == {"barcode07": bare, "soil": alias, "lambda": whole}
+
+
+def test_batches_of_a_run_that_filters_no_reads_are_known_by_their_names():
+    whole = [(write(f"FAX1_1f2e3d4c_77aa01bc_{n}.fq", f"b{n}-{{}}"),) for n in range(3)]
+    dated = [write(f"x_20240101_20240202_{n}.fq", f"d{n}-{{}}") for n in range(3)]
+    assert grouped([path for (path,) in whole]) == {"FAX1_1f2e3d4c_77aa01bc": whole}
+    assert len(grouped(dated)) == 3
 
 
 def test_other_barcodes_other_runs_and_joined_batches_stay_apart():

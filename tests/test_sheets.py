@@ -101,6 +101,8 @@ def test_all_faults_are_told_together_with_their_lines(folder):
         ("y,b.fq\nsample,fastq_1\nx,a.fq\n", "line 1: b.fq stands above the header"),
         ("sample,fastq_1,other\nx,a.fq,b.fq\n", "line 2: the column other names the reads b.fq"),
         ("sample,fastq_1,,z\nx,a.fq,b.f*\n", "line 2: the column number 3 names the reads"),
+        ("sample,fastq_1,more\nx,a.fq,a.fq;b.fq\n", "line 2: the column more names the reads"),
+        ("sample,fastq_1,more\nx,a.fq,d/b.fq\n", "line 2: the column more names the reads"),
         ("sample,short_reads_1,long_reads\nx,a.fq,b.fq\n", "the column long_reads names"),
         ("sample,fastq_1,fastq_2\nx,*.fq,b.fq\n", "line 2: .* match 2 and 1 files"),
         ("sample,fastq_1\nx,z*.fq\n", "line 2: d/z.*: No such file"),
@@ -112,6 +114,17 @@ def test_what_is_no_sheet_is_refused(folder, text, phrase):
     touch(folder, "a.fq b.fq")
     (folder / "s.csv").write_text(text, "cp1252")
     with pytest.raises(InputError, match=phrase):
+        samples_of("d/s.csv")
+
+
+def test_an_unknown_column_may_name_a_folder_unless_all_its_reads_are_left_out(folder):
+    mates, _ = pair("d/run/a_R{}.fq"), pair("d/run/Undetermined_R{}.fq")
+    sheet = "sample,fastq_1,fastq_2,other,note\nx,run/a_R1.fq,run/a_R2.fq,{},** . n/a\n"
+    (folder / "s.csv").write_text(sheet.format("run/"))
+    assert samples_of("d/s.csv") == {"x": (mates,)}
+    batch("d/fastq_pass/barcode01/x_0.fq")
+    (folder / "s.csv").write_text(sheet.format("fastq_pass/barcode01"))
+    with pytest.raises(InputError, match="line 2: the column other names the reads"):
         samples_of("d/s.csv")
 
 

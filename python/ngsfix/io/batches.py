@@ -15,8 +15,10 @@ BARCODE: re.Pattern[str] = re.compile(r"barcode\d+")
 BARCODE_FOLDER: re.Pattern[str] = re.compile(rf"{BARCODE.pattern}|unclassified")
 # A batch's number ends its name, but for what a trimmer may have added.
 BATCH_NUMBER: re.Pattern[str] = re.compile(r"(^|[._-]|batch|part|chunk)\d+(?=([._-][a-z]+)*$)")
-# How MinKNOW and Guppy name a batch.
-BATCH_NAME: re.Pattern[str] = re.compile(r"^(fastq|bam)_runid_|_(pass|fail)_(\w+_)?[0-9a-f]{8}_")
+# How Guppy and MinKNOW name a batch. A run that filters no reads has no "pass" in its names.
+BATCH_NAME: re.Pattern[str] = re.compile(
+    r"^(fastq|bam)_runid_|_(pass|fail)_(\w+_)?[0-9a-f]{8}_|(_(?!\d{8})[0-9a-f]{8}){2}_\d+$"
+)
 # MinKNOW puts so many letters of a run's id into the names of its files.
 SHORT_ID_LETTERS: int = 8
 

@@ -32,7 +32,7 @@ VAGUE_MARK: re.Pattern[str] = _word(
     r"(?<=.)(?:(?P<number>0|[1-9]\d*)P?|(?P<first>F)|(?P<second>R))"
 )
 # Reads whose mates a trimmer has dropped.
-ORPHANS: re.Pattern[str] = _word(r"R?[12](?:U|un)|unpaired|unmatched|singletons?|orphans?")
+ORPHANS: re.Pattern[str] = _word(r"R?[12](?:U|un)|unpaired|unmatched|singles|singletons?|orphans?")
 # A word of a first mate's name that ends in its mark, as reads1 and liverR1 do.
 GLUED_MARK: re.Pattern[str] = re.compile(r"(.+?)(?:R|(?<![a-z])r|(?i:read|pair|mate))?1")
 # What Trim Galore adds to the names of both mates.

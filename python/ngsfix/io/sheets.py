@@ -26,6 +26,8 @@ from ngsfix.io.tables import SAVE_AS_UTF_8, UNDECODED, Table, read_table
 DIRECTIONS: tuple[str, str] = ("forward", "reverse")
 # What R and spreadsheets put where a sample has no second file.
 NO_FILE: frozenset[str] = frozenset({"", "NA", "N/A", "#N/A"})
+# What parts several paths in one cell.
+LIST_SEPARATOR: re.Pattern[str] = re.compile(r"[\s,;|]+")
 # File systems allow 255 bytes, and the names of a sample's files add to its own.
 LONGEST_NAME_BYTES: int = 200
 # The largest studies have some ten thousand runs, and nf-core/fetchngs writes a kilobyte for each.
@@ -124,7 +126,8 @@ class _Entry:
 
 @dataclass
 class _Sheet:
-    """`listed` has the place of each file so far, by its identity."""
+    """`listed` has the place of each file so far, by its identity. `harmless_folders` hold a listed
+    file or no reads; every row may name the run's folder, which is then looked into once."""
 
     table: Table
     columns: Columns
@@ -133,6 +136,7 @@ class _Sheet:
     entries: dict[str, _Entry] = field(default_factory=dict)
     listed: dict[tuple[int, int], str] = field(default_factory=dict)
     passed_over: dict[str, str] = field(default_factory=dict)
+    harmless_folders: set[str] = field(default_factory=set)
 
     def study(self) -> Study:
         header, rows = self.columns.header, self.table.rows
@@ -236,11 +240,7 @@ class _Sheet:
         for column, cell in enumerate(row):
             if is_listed and (column in used or column >= len(headings)):
                 continue
-            paths = (
-                _matches(cell.lstrip("# "), self.folder) if "." in cell or column in used else []
-            )
-            paths = [p for p in paths if column in used or any(k.search(p) for k in kinds)]
-            if not (cell.lstrip("# ") and any(map(self._is_unlisted, paths))):
+            if not self._names_unlisted(cell.lstrip("# "), kinds, is_for_files=column in used):
                 continue
             if is_listed:
                 heading = headings[column] or f"number {column + 1}"
@@ -253,6 +253,26 @@ class _Sheet:
                 cause += "remove the # to use the row, or the row to leave it out"
             self.faults.unusable_input(self.table.place(number), cause)
             return
+
+    def _names_unlisted(
+        self, cell: str, kinds: Sequence[re.Pattern[str]], *, is_for_files: bool
+    ) -> bool:
+        """In a column that is not for files, only what looks like a path is looked up."""
+
+        def are_reads(path: str) -> bool:
+            return any(kind.search(path) for kind in kinds)
+
+        for word in dict.fromkeys([cell, *LIST_SEPARATOR.split(cell)]):
+            if not word.strip("./") or not (is_for_files or "." in word or "/" in word):
+                continue
+            for path in {*_matches(word, self.folder), *_matches(word, "")} - self.harmless_folders:
+                inside = glob.glob(os.path.join(glob.escape(path), "*"))
+                paths = [path] if is_for_files else list(filter(are_reads, inside or [path]))
+                if paths and all(map(self._is_unlisted, paths)):
+                    return True
+                if inside:
+                    self.harmless_folders.add(path)
+        return False
 
     def _is_unlisted(self, path: str) -> bool:
         if not os.path.isfile(path):
