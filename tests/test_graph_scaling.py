@@ -145,7 +145,9 @@ def test_a_budget_is_really_kept_with_any_threads_and_a_flood_of_poly_a(tmp_path
 
 def test_a_budget_that_cannot_work_is_refused_with_one_that_does(plain, tmp_path):
     done = run("correct", plain / "reads.fq", "-o", tmp_path, "--memory", "10M")
-    assert_refused(done, "memory 10M is too little")
+    assert_refused(done, "memory 10M is too little for a first look")
+    least = re.search(r"at least (\w+)", done.stderr)[1]
+    done = run("correct", plain / "reads.fq", "-o", tmp_path, "--memory", least)
     enough = re.search(r"(\w+) would do", done.stderr)[1]
     with pytest.warns(ngsfix.NgsfixWarning, match="for lack of memory"):
         one, many = (

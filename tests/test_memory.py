@@ -13,7 +13,7 @@ import pytest
 
 import ngsfix
 from amplicon_studies import Instrument, molecules_of, relatives
-from ngsfix.budget import MB, Budget, Need
+from ngsfix.budget import INDEX_CHECK_BYTES, MB, Budget, Need
 from ngsfix.io import bgzf
 from ngsfix.io.compression import zstd
 from support import COMMAND, assert_refused, random_genome, run, run_measured, sample_reads
@@ -45,9 +45,9 @@ def bam_with_header(text, references=0):
     return bgzf.deflated(header + b"".join(entries)) + bgzf.END
 
 
-def small_files():
+def small_files(count):
     lines = READS.splitlines(keepends=True)
-    return [written(f"{n}.fq", b"".join(lines[12 * n :][:12]))[0] for n in range(500)]
+    return [written(f"{n}.fq", b"".join(lines[4 * n :][:4]))[0] for n in range(count)]
 
 
 def long_zstd():
@@ -60,7 +60,6 @@ def wide_xz():
 
 
 GREEDY_INPUTS = {
-    "many files": (small_files, "so many files"),
     "zstd --long": (lambda: written("a.fa.zst", long_zstd()), "a.fa.zst, record "),
     "a later zstd frame": (
         lambda: written("a.fa.zst", zstd.compress(FILLER) + long_zstd()),
@@ -102,11 +101,37 @@ def test_what_would_pass_a_budget_is_refused_within_it_and_fits_a_larger_one(mak
 
 
 def test_many_files_fit_the_budget_that_is_named_for_them():
-    words = ["correct", *small_files(), "-o", "out", "-q", "--memory"]
-    least = int(re.search(r"at least (\d+)M", run(*words, "120M").stderr)[1])
-    done, peak = run_measured(*words, f"{least + 2}M")
+    words = ["correct", *small_files(1000), "-o", "out", "-q", "--memory"]
+    refused, peak = run_measured(*words, "90M")
+    assert_refused(refused, "so many files")
+    assert peak <= 90
+    enough = int(re.search(r"at least (\d+)M", refused.stderr)[1]) + 2
+    done, peak = run_measured(*words, f"{enough}M")
     assert done.returncode == 0, done.stderr
-    assert peak <= least + 2
+    assert peak <= enough <= 120
+
+
+@pytest.mark.parametrize("name", ["a.fq", "a.fq.zst"])
+def test_the_survey_starts_only_in_a_budget_that_holds_it(name):
+    text = sample_reads(random_genome(200_000), 20).fastq()
+    paths = written(name, zstd.compress(text) if name.endswith("zst") else text)
+    words = ["correct", *paths, "-o", "out", "-q", "--memory"]
+    refused, peak = run_measured(*words, "82M")
+    assert_refused(refused, "too little for a first look")
+    assert peak <= 82
+    least = int(re.search(r"at least (\d+)M", refused.stderr)[1])
+    done, peak = run_measured(*words, f"{least}M")
+    assert done.returncode == 0, done.stderr
+    assert peak <= least
+
+
+def test_an_index_and_the_check_of_its_sample_fit_the_budget_that_is_named():
+    ngsfix.correct("reads.fq", "first", save_index="index")
+    words = ["correct", "reads.fq", "--index", "index", "-o", "out", "-q", "--memory"]
+    least = int(re.search(r"(\d+)M would do", run(*words, "10M").stderr)[1])
+    done, peak = run_measured(*words, f"{least}M")
+    assert done.returncode == 0, done.stderr
+    assert peak + INDEX_CHECK_BYTES // MB <= least
 
 
 def test_a_wide_window_costs_only_what_its_text_fills():

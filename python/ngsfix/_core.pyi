@@ -279,7 +279,9 @@ class GraphSurvey:
 
 @final
 class KmerSample:
-    def cycles(self) -> dict[tuple[int, int], NDArray[np.float64]]: ...
+    def cycles(
+        self, pool: Pool, reads: ReadSample, first: tuple[int, int], last: tuple[int, int]
+    ) -> dict[tuple[int, int], NDArray[np.float64]]: ...
     def summary(
         self, pool: Pool, junctions: Sequence[tuple[int, int, int, bool, bool, float]]
     ) -> dict[str, Any]: ...

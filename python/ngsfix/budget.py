@@ -34,10 +34,16 @@ THREAD_BYTES: int = 4 * MB
 # take, and so the result, then does not depend on their number.
 THREADS_SHARE: float = 0.2
 MOST_PLANNED_THREADS: int = 256
-# For each template of each file: mostly the survey's tallies by cycle, measured as 200 kB. The base
-# has room for the first few.
-TRACK_BYTES: int = 216 << 10
+# A track is one template of one file. Each takes some bytes for its input, its output and its row
+# in the report, and the base has room for the first few.
+TRACK_BYTES: int = 16 << 10
 TRACKS_IN_BASE: int = 8
+# The survey holds the tallies by cycle of so many tracks at once, and each is there twice while the
+# core hands it over. Every such group costs a look at the whole sample.
+TALLIED_TRACKS: int = 32
+TALLY_BYTES: int = 200 << 10
+# The check of a saved index keeps up to 1.5 million sightings of 16 bytes.
+INDEX_CHECK_BYTES: int = 24 * MB
 # How every warning starts that a larger budget would have spared.
 LACK_OF_MEMORY: str = "for lack of memory"
 
@@ -67,7 +73,10 @@ def check_memory(memory: Size | None, faults: Faults) -> None:
 
 
 def bytes_of_tracks(tracks: int) -> int:
-    return TRACK_BYTES * max(tracks - TRACKS_IN_BASE, 0)
+    tallied = min(tracks, TALLIED_TRACKS)
+    return max(
+        TRACK_BYTES * (tracks - TRACKS_IN_BASE) + TALLY_BYTES * (tallied - TRACKS_IN_BASE), 0
+    )
 
 
 @dataclass(frozen=True)
@@ -75,7 +84,8 @@ class Need:
     """The bytes that a run takes: at the least, for each task in flight, and for each thread.
 
     A method that gives no size of its `tables` plans them within what the budget leaves. `inputs`
-    is what the files add by their number and their headers.
+    is what the files add by their number and their headers. `survey` is all else that the process
+    takes during the first look at the reads, when it has no tables yet.
     """
 
     base: int = BASE_BYTES
@@ -83,6 +93,7 @@ class Need:
     thread: int = THREAD_BYTES
     tables: int | None = None
     inputs: int = 0
+    survey: int = 0
 
     def of_threads(self, threads: int) -> int:
         tasks = 1 if threads == 1 else min(threads, MOST_IN_FLIGHT) + 2

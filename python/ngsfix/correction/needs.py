@@ -4,8 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ngsfix import _core
-from ngsfix.budget import MB, Budget, Need, bytes_of_tracks, format_size
+from ngsfix.budget import (
+    INDEX_CHECK_BYTES,
+    MB,
+    TASK_BYTES,
+    Budget,
+    Need,
+    bytes_of_tracks,
+    format_size,
+)
 from ngsfix.correction.method import Method
 from ngsfix.errors import ResourceError
 from ngsfix.io.feeder import RECORD_COPIES
@@ -27,6 +34,7 @@ def budget_for(
     largest = max((sum(part.size for part in block) for block in reads.layout.blocks), default=0)
     need = replace(
         need,
+        base=need.base + (INDEX_CHECK_BYTES if index else 0),
         inputs=_bytes_of_inputs(reads),
         task=max(need.task, RECORD_COPIES * (largest - CHUNK_BYTES)),
         tables=index.size if index else need.tables,
@@ -40,17 +48,18 @@ def require_budget(budget: Budget, index: Source | None) -> None:
     if need.tables is not None:
         task = f"for the index {index.label}" if index else "to hold these long reads"
         budget.require(need.tables, task)
-    elif budget.tables < 0 and need != Need():
+    elif budget.size < (least := max(budget.least_for(0), need.survey + need.inputs)):
         # A method that plans its tables names a budget after its survey, but that would not fit.
-        least = format_size(budget.least_for(0))
-        cause = "for so many files, or such large headers or records"
-        raise ResourceError(f"{budget.name} is too little {cause}; it takes at least {least}")
+        cause = "for a first look at the reads"
+        if need.inputs or need.task > TASK_BYTES:
+            cause = "for so many files, or such large headers or records"
+        amount = f"at least {format_size(least)}"
+        raise ResourceError(f"{budget.name} is too little {cause}; it takes {amount}")
 
 
 def _bytes_of_inputs(reads: ReadSet) -> int:
     parts = [part for block in reads.layout.blocks for part in block]
-    structures = map(_core.ReadStructure, map(reads.structure, range(len(reads.files))))
-    tracks = sum(max(structure.templates, 1) for structure in structures)
+    tracks = sum(max(reads.templates(file), 1) for file in range(len(reads.files)))
     lengths = sum(len(file.lengths) for file in reads.files)
     bookkeeping = LENGTH_BYTES * lengths + PART_BYTES * len(parts)
     is_read_again = not all(part.stored for part in parts)

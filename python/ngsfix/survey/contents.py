@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ngsfix import _core
+from ngsfix.budget import TALLIED_TRACKS
 from ngsfix.io.reads import WHOLE_READ, ReadSet
 from ngsfix.survey.cycles import (
     Junction,
@@ -77,54 +78,51 @@ def file_names(reads: ReadSet) -> list[str]:
 
 
 class Cycles:
-    """The tallies of one pass over `reads`."""
+    """What the tallies of one pass over `reads` show."""
 
     def __init__(
-        self, reads: ReadSet, kmers: _core.KmerSample, sample: _core.ReadSample, k: int
+        self,
+        reads: ReadSet,
+        kmers: _core.KmerSample,
+        sample: _core.ReadSample,
+        k: int,
+        pool: _core.Pool,
     ) -> None:
         self._reads: ReadSet = reads
-        self._sample: _core.ReadSample = sample
-        self._k: int = k
-        self._tallies: dict[Track, tuple[Tally, Tally]] = {
-            track: Tally.from_both_ends(flat, _core.CYCLES)
-            for track, flat in kmers.cycles().items()
-        }
+        self._names: list[str] = _distinct_names(reads)
+        self._structures: list[str] = list(map(reads.structure, range(len(reads.files))))
+        self._findings: list[str] = []
+        self._plots: dict[str, list[float]] = {}
+        self._junctions: list[Junction] = []
+        for track, tallies in _tallies(reads, kmers, sample, pool):
+            self._junctions += junctions(*track, tallies)
+            if reads.structure(track[0]) == WHOLE_READ and (bases := sample.bases_of(track)):
+                self._find_layout(track[0], tallies, bases, k)
+
+    def _find_layout(
+        self, file: int, tallies: Sequence[Tally], reads: Sequence[bytes], k: int
+    ) -> None:
+        name, length = self._names[file], Counter(map(len, reads)).most_common(1)[0][0]
+        stretches = foreign_stretches(tallies, k, length)
+        self._structures[file] = read_structure(stretches)
+        self._findings += [_told(one, reads, length, name) for one in stretches]
+        if len(self._plots) < MOST_PLOTTED_FILES:
+            self._plots[name] = _plotted(tallies[0], stretches, length)
 
     def layout(self) -> Contents:
         """What most reads hold. A file whose structure the user gave keeps it."""
-        structures = [self._reads.structure(file) for file in range(len(self._reads.files))]
-        findings: list[str] = []
-        plots: dict[str, list[float]] = {}
-        for (file, segment), tallies in self._tallies.items():
-            reads = self._sample.bases_of((file, segment))
-            if structures[file] != WHOLE_READ or not reads:
-                continue
-            length = Counter(map(len, reads)).most_common(1)[0][0]
-            stretches = foreign_stretches(tallies, self._k, length)
-            structures[file] = read_structure(stretches)
-            findings += [_told(one, reads, length, self._name(file)) for one in stretches]
-            if len(plots) < MOST_PLOTTED_FILES:
-                plots[self._name(file)] = _plotted(tallies[0], stretches, length)
-        return Contents(file_names(self._reads), structures, findings, plots)
+        return Contents(file_names(self._reads), self._structures, self._findings, self._plots)
 
     def with_junctions(self, layout: Contents) -> Contents:
         """What only some reads hold. This pass must have seen the reads under `layout`."""
-        found = [
-            one for track, tallies in self._tallies.items() for one in junctions(*track, tallies)
-        ]
+        found = self._junctions
         return replace(layout, junctions=found, junction_findings=list(self._told_of(found)))
-
-    def _name(self, file: int) -> str:
-        names = file_names(self._reads)
-        return (
-            names[file] if names.count(names[file]) == 1 else self._reads.files[file].source.label
-        )
 
     def _told_of(self, found: Sequence[Junction]) -> Iterator[str]:
         """Each way of each track is told from the end of the reads at which it is sharper."""
         for track, of_track in groupby(found, lambda one: (one.file, one.segment)):
             every = list(of_track)
-            name = self._name(track[0])
+            name = self._names[track[0]]
             if self._reads.structure(track[0]) != WHOLE_READ:
                 name = f"template {track[1] + 1} of {name}"
             for is_backward in (True, False):
@@ -138,6 +136,24 @@ class Cycles:
                 ]
                 sharper = max(by_end, key=lambda some: max((one.share for one in some), default=0))
                 yield from _told_of_junctions(sharper, name)
+
+
+def _distinct_names(reads: ReadSet) -> list[str]:
+    """A file whose name another has too goes by its path."""
+    counts = Counter(names := file_names(reads))
+    named = zip(names, reads.files, strict=True)
+    return [name if counts[name] == 1 else file.source.label for name, file in named]
+
+
+def _tallies(
+    reads: ReadSet, kmers: _core.KmerSample, sample: _core.ReadSample, pool: _core.Pool
+) -> Iterator[tuple[Track, tuple[Tally, Tally]]]:
+    """A few tracks at a time, so that the memory does not follow the number of files."""
+    tracks = [(file, n) for file in range(len(reads.files)) for n in range(reads.templates(file))]
+    for start in range(0, len(tracks), TALLIED_TRACKS):
+        some = tracks[start : start + TALLIED_TRACKS]
+        for track, flat in kmers.cycles(pool, sample, some[0], some[-1]).items():
+            yield track, Tally.from_both_ends(flat, _core.CYCLES)
 
 
 def _told_of_junctions(found: Sequence[Junction], name: str) -> Iterator[str]:

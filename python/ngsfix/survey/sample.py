@@ -162,12 +162,12 @@ class Survey:
 def survey(reads: ReadSet, pool: _core.Pool, ploidy: int | None = None) -> Survey:
     """Takes one pass, and one more if the reads turn out to hold a barcode or the like."""
     k, kmers, sample = _sampled(reads, pool)
-    cycles = Cycles(reads, kmers, sample, k)
+    cycles = Cycles(reads, kmers, sample, k, pool)
     layout = cycles.layout()
     if any(structure != reads.structure(file) for file, structure in enumerate(layout.structures)):
         reads = reads.with_structures(layout.structures)
         k, kmers, sample = _sampled(reads, pool)
-        cycles = Cycles(reads, kmers, sample, k)
+        cycles = Cycles(reads, kmers, sample, k, pool)
     contents = cycles.with_junctions(layout)
     summary = kmers.summary(pool, [junction.for_core() for junction in contents.junctions])
     evidence = Evidence(

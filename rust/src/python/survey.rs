@@ -11,7 +11,7 @@ use super::kmers::Filling;
 use super::pool::Pool;
 use super::reads::{Block, Chunk};
 use crate::correct::graph::junctions::{Junction, Track};
-use crate::correct::graph::survey::{CYCLES, Cycles, Sampled, SampledRead, Survey};
+use crate::correct::graph::survey::{CYCLES, Sampled, SampledRead, Survey};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("CYCLES", CYCLES)?;
@@ -45,24 +45,30 @@ impl GraphSurvey {
 
     fn finish(&self, py: Python<'_>, pool: &Pool) -> PyResult<(KmerSample, ReadSample)> {
         let mut sampled = pool.run(py, |_| Ok(self.0.take()?.finish()))?;
-        let cycles = pool.run(py, |_| Ok(sampled.cycles()))?;
         let reads = ReadSample(std::mem::take(&mut sampled.reads));
-        Ok((KmerSample { sampled, cycles }, reads))
+        Ok((KmerSample { sampled }, reads))
     }
 }
 
 #[pyclass(frozen, module = "ngsfix._core")]
 struct KmerSample {
     sampled: Sampled,
-    cycles: Cycles,
 }
 
 #[pymethods]
 impl KmerSample {
-    /// By file and segment: the fields of each `Cycle`, flattened.
-    fn cycles<'py>(&self, py: Python<'py>) -> BTreeMap<Track, Bound<'py, PyArray1<f64>>> {
-        let flat = |cycles| PyArray1::from_slice(py, bytemuck::cast_slice(cycles));
-        self.cycles.0.iter().map(|(&track, cycles)| (track, flat(cycles))).collect()
+    /// By file and segment, from `first` to `last`: the fields of each `Cycle`, flattened.
+    fn cycles<'py>(
+        &self,
+        py: Python<'py>,
+        pool: &Pool,
+        reads: &ReadSample,
+        first: Track,
+        last: Track,
+    ) -> PyResult<BTreeMap<Track, Bound<'py, PyArray1<f64>>>> {
+        let cycles = pool.run(py, |_| Ok(self.sampled.cycles(&reads.0, &(first..=last))))?;
+        let flat = |cycles: Vec<_>| PyArray1::from_slice(py, bytemuck::cast_slice(&cycles));
+        Ok(cycles.0.into_iter().map(|(track, cycles)| (track, flat(cycles))).collect())
     }
 
     /// The fields of `Summary`, its arrays flattened.

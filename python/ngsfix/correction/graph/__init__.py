@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from ngsfix.arguments import Faults, PathLike
-from ngsfix.budget import TASK_BYTES, Need, Size, check_memory
+from ngsfix.budget import MB, TASK_BYTES, Need, Size, check_memory
 from ngsfix.correction.kmer_options import PLOIDY
 from ngsfix.correction.method import INDEX_OPTIONS, Job, Learned, Method, Option
 
@@ -16,6 +16,13 @@ if TYPE_CHECKING:
 
 # Trimming, and so its trial, looks at a read whole. On a chromosome it was measured to take 36.
 BYTES_PER_BASE_OF_A_READ: int = 40
+# As measured: the process before the survey, and its sample, which is full at so many bases.
+BYTES_BEFORE_SURVEY: int = 44 * MB
+SAMPLE_BYTES: int = 48 * MB
+SAMPLED_BASES: int = 1 << 20
+# Small compressed inputs wait in memory meanwhile: so much for each base, and in all.
+WAITING_BYTES_PER_BASE: int = 4
+MOST_WAITING_BYTES: int = 16 * MB
 
 
 class Options(TypedDict, total=False):
@@ -34,7 +41,12 @@ def _learn(job: Job) -> Learned:
 
 def _need(reads: ReadSet) -> Need:
     longest = max(max(file.lengths, default=0) for file in reads.files)
-    return Need(task=max(TASK_BYTES, BYTES_PER_BASE_OF_A_READ * longest))
+    sample = SAMPLE_BYTES * min(reads.bases, SAMPLED_BASES) // SAMPLED_BASES
+    waiting = WAITING_BYTES_PER_BASE * sum(file.bases for file in reads.files if not file.is_plain)
+    return Need(
+        task=max(TASK_BYTES, BYTES_PER_BASE_OF_A_READ * longest),
+        survey=BYTES_BEFORE_SURVEY + sample + min(waiting, MOST_WAITING_BYTES),
+    )
 
 
 def _check(options: Mapping[str, Any], faults: Faults) -> None:

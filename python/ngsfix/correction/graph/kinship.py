@@ -16,8 +16,8 @@ from ngsfix.errors import InputError
 
 # The reads that are compared cover the genome this often, so that most sites have several.
 SAMPLED_DEPTH: int = 6
-# Sampled k-mers that are kept, at 16 bytes each. Each base has one on either strand, so a small
-# genome is covered more deeply than that.
+# Sampled k-mers that are aimed at; `INDEX_CHECK_BYTES` is their room in a budget. Each base has one
+# on either strand, so a small genome is covered more deeply than that.
 MOST_SIGHTINGS: int = 1_000_000
 # The reads come from at least so many places of the inputs, which may be sorted or be many.
 FEWEST_BLOCKS: int = 32

@@ -4,6 +4,7 @@
 //! `ngsfix.survey.cycles` draws the conclusions.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use super::beyond::Beyond;
 use super::{EndSeen, Sighting, siblings_at};
@@ -50,20 +51,24 @@ pub struct Cycle {
 pub struct Cycles(pub BTreeMap<Track, Vec<Cycle>>);
 
 impl Cycles {
-    /// `sorted` holds every sighting that a sample has of its k-mers.
-    pub(super) fn add(&mut self, sorted: &[Sighting], k: usize) {
+    /// `sorted` holds every sighting that a sample has of its k-mers. Those of `tracks` are
+    /// tallied, and judged by all.
+    pub(super) fn add(&mut self, sorted: &[Sighting], k: usize, tracks: &RangeInclusive<Track>) {
+        let is_wanted = |sighting: &&Sighting| tracks.contains(&sighting.track);
         for family in sorted.chunk_by(|a, b| a.key.middle() == b.key.middle()) {
             let mut by_ends: [&[Sighting]; 16] = [&[]; 16];
             let kmers = || family.chunk_by(|a, b| a.key == b.key);
             kmers().for_each(|kmer| by_ends[kmer[0].key.ends() as usize] = kmer);
-            for kmer in kmers() {
+            for kmer in kmers().filter(|kmer| kmer.iter().any(|one| is_wanted(&one))) {
                 let key = kmer[0].key;
                 let verdicts = End::BOTH.map(|end| {
                     let siblings = siblings_at(&by_ends, end, key.base(end.other()).into());
                     Verdict::of(siblings, key.base(end), end)
                 });
                 let is_solid = kmer.len() > 1 && verdicts.iter().all(|verdict| verdict.is_majority);
-                kmer.iter().for_each(|sighting| self.note(sighting, k, is_solid, verdicts));
+                for sighting in kmer.iter().filter(is_wanted) {
+                    self.note(sighting, k, is_solid, verdicts);
+                }
             }
         }
     }

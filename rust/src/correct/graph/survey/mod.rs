@@ -8,6 +8,7 @@ mod sample;
 mod summary;
 
 use std::hash::BuildHasher;
+use std::ops::RangeInclusive;
 
 use beyond::Beyond;
 pub use cycles::{CYCLES, Cycles};
@@ -223,24 +224,25 @@ impl Sampled {
         Summary::of(&self.sightings, self.share, &is_evidence)
     }
 
-    pub fn cycles(&self) -> Cycles {
+    /// `reads` are those that the pass took.
+    pub fn cycles(&self, reads: &[SampledRead], tracks: &RangeInclusive<Track>) -> Cycles {
         let (mut cycles, of_reads) = rayon::join(
             || {
                 let mut cycles = Cycles::default();
-                cycles.add(&self.sightings, self.k);
+                cycles.add(&self.sightings, self.k, tracks);
                 cycles
             },
-            || self.sightings_of_reads(),
+            || self.sightings_of_reads(reads),
         );
-        cycles.add(&of_reads, self.k);
+        cycles.add(&of_reads, self.k, tracks);
         cycles
     }
 
     /// Those that the sample by hash lacks.
-    fn sightings_of_reads(&self) -> Vec<Sighting> {
+    fn sightings_of_reads(&self, reads: &[SampledRead]) -> Vec<Sighting> {
         let (mut hasher, mut codes, mut keys) = (Hasher::default(), vec![], vec![]);
         let (mut sightings, mut bases) = (vec![], 0);
-        for read in self.reads.iter().filter(|read| read.bases.len() < LONGEST_SAMPLED) {
+        for read in reads.iter().filter(|read| read.bases.len() < LONGEST_SAMPLED) {
             bases += read.bases.len();
             if bases > BASES_FOR_CYCLES {
                 break;
