@@ -6,6 +6,7 @@ import random
 import pytest
 
 import ngsfix
+from ngsfix.budget import TALLIED_TRACKS
 from support import dna, misread, random_genome, reverse_complement, run
 
 GENOME = random_genome(20_000)
@@ -94,6 +95,15 @@ def test_what_is_not_genome_comes_out_as_read(name):
     assert structure in (None, *result.report.read_structures)
     assert not any("overstated" in warning for warning in result.report.warnings)
     assert bool(result.report.details["cycles"]["findings"]) == ("anywhere" not in name)
+
+
+def test_a_umi_is_found_in_the_last_of_many_files(tmp_path):
+    paths = [tmp_path / f"{number}.fq" for number in range(TALLIED_TRACKS + 2)]
+    for path in paths[:-1]:
+        path.write_bytes(misread([piece(random.Random(path.name), 150)], phreds=PHREDS).fastq())
+    paths[-1].write_bytes(library(LAYOUTS["umi"][0]).fastq())
+    report = ngsfix.correct(paths, tmp_path / "out", pairs=False)
+    assert report.read_structures == (*["+T"] * (len(paths) - 1), "12S+T")
 
 
 def test_plain_reads_hold_nothing_else():
