@@ -45,6 +45,7 @@ def test_a_cell_may_hold_another_separator(text, cell):
         ("sample,file\n\nx,a,b.fq\ny,c.fq", "line 3: 3 columns, not 2"),
         ('sample,file\nx,"a.fq', "line 2: unexpected end"),
         (b"PK\x03\x04", "workbook"),
+        ("sample,file\nx,a.fq\n".encode("utf-16")[:-1], "CSV UTF-8"),
     ],
 )
 def test_a_fault_is_told_with_its_place(data, phrase):

@@ -103,8 +103,10 @@ def _text(source: Source, most_bytes: int) -> str:
             if len(data) > most_bytes:
                 raise InputError(f"is larger than the limit of {most_bytes >> 20} MB")
         text = data.decode(json.detect_encoding(data), "surrogateescape")
-    except (InputError, UnicodeDecodeError) as cause:
+    except InputError as cause:
         raise InputError(f"{source.label}: {cause}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{source.label}: {SAVE_AS_UTF_8}") from None
     # DOS programs end a file with Ctrl-Z.
     return text.rstrip("\x1a")
 
