@@ -128,6 +128,16 @@ def test_an_unknown_column_may_name_a_folder_unless_all_its_reads_are_left_out(f
         samples_of("d/s.csv")
 
 
+def test_a_row_whose_files_are_no_mates_is_named(folder):
+    for name in "abc":
+        pair(f"d/{name}_R{{}}.fq")
+    rows = "a,a_R1.fq,a_R2.fq\nb,b_R1.fq,c_R2.fq\n"
+    (folder / "s.csv").write_text(f"sample,fastq_1,fastq_2\n{rows}")
+    with Faults() as faults:
+        (warning,) = read_samples("d/s.csv", faults).warnings
+    assert warning.startswith("d/s.csv, line 3: the reads of d/b_R1.fq and d/c_R2.fq have other")
+
+
 def test_samples_may_be_numbered_with_a_sign(folder):
     touch(folder, "a.fq b.fq")
     (folder / "s.csv").write_text("sample,fastq_1,note\n#1,a.fq,tiède\nctrl,b.fq\n", "cp1252")

@@ -103,6 +103,12 @@ def _may_name_reads(cell: str, folder: str) -> bool:
     return _is_named_as_reads(cell) or any(_matches(cell, start) for start in {folder, ""})
 
 
+def _are_strangers(paths: Sequence[str]) -> bool:
+    """Whether two files that are listed as mates are none, as when one column alone was sorted."""
+    files = [Input(path, glimpse_of(path)) for path in paths]
+    return all(file.glimpse for file in files) and len(lanes_of(files, is_one_sample=True)) > 1
+
+
 def _start_of_paths(table: Table, columns: Columns, folder: str) -> str:
     """The sheet's folder, unless more of its files are found from the working folder.
 
@@ -136,6 +142,7 @@ class _Sheet:
     entries: dict[str, _Entry] = field(default_factory=dict)
     listed: dict[tuple[int, int], str] = field(default_factory=dict)
     passed_over: dict[str, str] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
     harmless_folders: set[str] = field(default_factory=set)
 
     def study(self) -> Study:
@@ -156,7 +163,7 @@ class _Sheet:
         for number in is_listed:
             self._check_unused(number, is_listed=is_listed[number])
         samples = [self._sample(name, entry) for name, entry in self.entries.items()]
-        return Study(samples, self.passed_over)
+        return Study(samples, self.passed_over, self.doubts)
 
     def _add_row(self, number: int) -> None:
         row, place, columns = self.table.rows[number], self.table.place(number), self.columns
@@ -181,6 +188,11 @@ class _Sheet:
             for path in sample.paths:
                 if fault := self._file_fault(path, place):
                     self.faults.unusable_input(place, fault)
+            self.doubts += [
+                f"{place}: the reads of {' and '.join(part)} have other names, so check the row"
+                for part in sample.parts
+                if second and _are_strangers(part)
+            ]
             (entry.reverses if direction.lower() == "reverse" else entry.parts).extend(sample.parts)
             entry.barcodes += sample.barcodes
             entry.orphans += sample.orphans
