@@ -146,6 +146,11 @@ class Budget:
         """What a method's tables may take."""
         return self._for_tables(self.size)
 
+    @property
+    def least(self) -> int:
+        """The smallest budget in which the survey can run, and the passes without any table."""
+        return max(self.least_for(0), self.need.survey + self.need.inputs)
+
     def spare_per_task(self, tables: int) -> int:
         """What each task in flight may add to its own need beside `tables` bytes."""
         if self.task_limit is not None:

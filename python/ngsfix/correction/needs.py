@@ -48,12 +48,12 @@ def require_budget(budget: Budget, index: Source | None) -> None:
     if need.tables is not None:
         task = f"for the index {index.label}" if index else "to hold these long reads"
         budget.require(need.tables, task)
-    elif budget.size < (least := max(budget.least_for(0), need.survey + need.inputs)):
+    elif budget.size < budget.least:
         # A method that plans its tables names a budget after its survey, but that would not fit.
         cause = "for a first look at the reads"
         if need.inputs or need.task > TASK_BYTES:
             cause = "for so many files, or such large headers or records"
-        amount = f"at least {format_size(least)}"
+        amount = f"at least {format_size(budget.least)}"
         raise ResourceError(f"{budget.name} is too little {cause}; it takes {amount}")
 
 
