@@ -187,9 +187,9 @@ def test_simulated_platforms_have_their_rates_and_are_corrected(platform, rate, 
 
 
 def test_a_budget_that_only_the_graph_fits_gets_the_graph():
-    truths = pieces(random.Random(2), dna(random.Random(3), 3000), 1500, 3000) * 8
+    truths = pieces(random.Random(2), dna(random.Random(3), 3000), 1500, 3000) * 16
     with pytest.warns(NgsfixWarning) as caught:
-        result = ngsfix.correct_reads(truths, memory="82M")
+        result = ngsfix.correct_reads(truths, memory="94M")
     assert "get the graph method" in str(caught[0].message)
     assert (result.report.method, result.sequences) == ("graph", truths)
 

@@ -48,7 +48,7 @@ def _by_lengths(reads: ReadSet, budget: Budget, warnings: list[str]) -> Method:
     # The graph follows the genome and not the input, so it may fit where the reads do not.
     for_long = budget_for(long, reads, budget)
     least = for_long.least_for(for_long.need.tables or 0)
-    if least <= budget.size or budget_for(graph, reads, budget).tables <= 0:
+    if least <= budget.size or budget_for(graph, reads, budget).least > budget.size:
         return long
     warnings.append(
         f"{LACK_OF_MEMORY} these long reads get the graph method, which leaves more errors; "
