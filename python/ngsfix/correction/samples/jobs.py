@@ -13,6 +13,7 @@ from ngsfix.correction.pipeline import run
 from ngsfix.correction.request import Request, Resources
 from ngsfix.correction.result import CorrectionReport, from_content, lacked_memory
 from ngsfix.errors import NgsfixError, OutputError, first_few
+from ngsfix.io.file_names import is_of_second_mates
 from ngsfix.io.reads import WHOLE_READ
 from ngsfix.io.receipts import Receipt
 from ngsfix.io.samples import Sample
@@ -21,6 +22,8 @@ from ngsfix.report.files import report_paths
 # Added to the name of an output whose input has left the sample, so that no pattern for reads
 # finds it beside the new ones. It is not removed, since it may be the only copy.
 SUPERSEDED: str = ".superseded"
+# The read structure of a file of barcodes, under which it comes out unchanged.
+BARCODES: str = "+B"
 
 
 @dataclass(frozen=True)
@@ -110,12 +113,19 @@ def _decisive(shared: Request) -> dict[str, Any]:
 
 def with_absolute_paths(sample: Sample) -> Sample:
     """For Dask workers, which have working folders of their own."""
-    return replace(sample, parts=tuple(tuple(map(os.path.abspath, lane)) for lane in sample.parts))
+    return replace(
+        sample,
+        parts=tuple(tuple(map(os.path.abspath, lane)) for lane in sample.parts),
+        barcodes=tuple(map(os.path.abspath, sample.barcodes)),
+        orphans=tuple(map(os.path.abspath, sample.orphans)),
+    )
 
 
 def _structures(sample: Sample, layouts: Sequence[str]) -> list[str]:
     """For each of its paths. `layouts` has one for all reads, or one for each mate."""
-    return [layouts[mate % len(layouts)] for lane in sample.parts for mate in range(len(lane))]
+    mates = [mate for lane in sample.parts for mate in range(len(lane))]
+    mates += map(is_of_second_mates, sample.orphans)
+    return [*(layouts[mate % len(layouts)] for mate in mates), *[BARCODES] * len(sample.barcodes)]
 
 
 def _output_names(sample: Sample) -> list[str]:

@@ -42,11 +42,17 @@ def correct_plate(plate: Plate) -> tuple[CorrectionReport, dict[str, NgsfixError
                 advance(1)
         outcomes = {job.name: outcomes[job.name] for job in jobs}
         report = combined(settings.method_name, outcomes, time.perf_counter() - start)
-        if stale := plate.leftovers():
-            warnings = (*report.warnings, leftovers_warning(stale))
-            report = replace(
-                report, warnings=warnings, details={**report.details, "leftovers": stale}
-            )
+        report = _with_unused_files(report, plate)
         table.write(table_of(report))
         write_reports(outputs, plate.output_dir, "correct", as_content(report))
     return report, {name: each for name, each in outcomes.items() if isinstance(each, NgsfixError)}
+
+
+def _with_unused_files(report: CorrectionReport, plate: Plate) -> CorrectionReport:
+    """Names the reads that are in no sample, among the inputs and among the outputs."""
+    warnings = [*plate.study.warnings, *report.warnings]
+    details = {**report.details, "passed_over": dict(plate.study.passed_over)}
+    if stale := plate.leftovers():
+        warnings.append(leftovers_warning(stale))
+        details["leftovers"] = stale
+    return replace(report, warnings=tuple(warnings), details=details)
