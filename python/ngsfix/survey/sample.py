@@ -196,21 +196,21 @@ def survey(reads: ReadSet, pool: _core.Pool, ploidy: int | None = None) -> Surve
 
 def layout_of(reads: ReadSet, pool: _core.Pool) -> Contents:
     """Only what most reads hold besides genome, for a method that learns the rest itself."""
-    k, kmers, sample = _sampled(reads, pool)
-    return Cycles(reads, kmers, sample, k).layout()
+    k, kmers, sample = _sampled(reads, pool, is_of_layout=True)
+    return Cycles(reads, kmers, sample, k, pool).layout()
 
 
 def _sampled(
-    reads: ReadSet, pool: _core.Pool, k: int = SURVEY_K
+    reads: ReadSet, pool: _core.Pool, k: int = SURVEY_K, *, is_of_layout: bool = False
 ) -> tuple[int, _core.KmerSample, _core.ReadSample]:
     """One pass, or two for reads so short that they need a shorter k."""
-    running = _core.GraphSurvey(k)
+    running = _core.GraphSurvey(k, is_of_layout)
     reads.each_chunk("surveying", partial(running.add, pool), partial(running.add_pairs, pool))
     kmers, sample = running.finish(pool)
     lengths = np.array(sample.lengths())
     typical = typical_length(lengths) if len(lengths) else reads.bases // max(reads.reads, 1)
     if k == SURVEY_K and SHORTEST_K < typical < 1.5 * k:
-        return _sampled(reads, pool, max(SHORTEST_K, typical // 2 | 1))
+        return _sampled(reads, pool, max(SHORTEST_K, typical // 2 | 1), is_of_layout=is_of_layout)
     return k, kmers, sample
 
 

@@ -26,8 +26,9 @@ struct GraphSurvey(Filling<Survey>);
 #[pymethods]
 impl GraphSurvey {
     #[new]
-    fn new(k: usize) -> PyResult<Self> {
-        Ok(Self(Filling::new(Survey::new(checked_k(k)?))))
+    fn new(k: usize, is_of_layout: bool) -> PyResult<Self> {
+        let new = if is_of_layout { Survey::of_layout } else { Survey::new };
+        Ok(Self(Filling::new(new(checked_k(k)?))))
     }
 
     fn add(&self, py: Python<'_>, pool: &Pool, chunk: &Chunk) -> PyResult<()> {

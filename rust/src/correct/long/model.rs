@@ -15,6 +15,9 @@ const CONTEXTS: usize = FIRST_RUN + 2 * LONGEST_RUN;
 
 /// The errors a base that each quality class claims, which hold until the reads say otherwise.
 const CLAIMED_RATES: [f32; QUALITY_CLASSES] = [0.1, 0.02, 0.003, 0.0003];
+/// The guess at the share of those that one kind of error has, and that a whole unit's slip has.
+const GUESSED_SHARE: f32 = 1.0 / 6.0;
+const GUESSED_UNIT_SHARE: f32 = 1.0 / 60.0;
 /// A guess weighs as much as this many errors seen.
 const GUESS_WEIGHT: f32 = 2.0;
 /// The guess at how much rarer a gap is than one that is a base or unit shorter.
@@ -189,7 +192,8 @@ impl Model {
                 for side in 0..2 {
                     // Slips grow about as the square of the length.
                     let (rate, tail) = match place_in_series as f32 {
-                        0.0 => (claimed / 6.0, GUESSED_TAIL),
+                        0.0 if context == FIRST_TANDEM => (claimed * GUESSED_UNIT_SHARE, GUESSED_TAIL),
+                        0.0 => (claimed * GUESSED_SHARE, GUESSED_TAIL),
                         shorter => (rates[side] * (1.0 + 1.0 / shorter).powi(2), tails[side]),
                     };
                     let [occasions, errors, further] = counts.pooled(context, quality, side);

@@ -129,6 +129,11 @@ impl Survey {
         }
     }
 
+    /// With too few k-mers to fit a model, but enough to tell barcodes from genome.
+    pub fn of_layout(k: usize) -> Self {
+        Self { sightings: Sample::new(SIGHTINGS / 4), ..Self::new(k) }
+    }
+
     pub fn add(&self, chunk: &Chunk, stop: &Stop) -> Result<()> {
         chunk.batches().into_par_iter().try_for_each(|batch| {
             let (mut hasher, mut codes, mut keys) = (Hasher::default(), vec![], vec![]);
