@@ -34,10 +34,10 @@ impl LongReads {
         Self::default()
     }
 
-    /// About the most bytes that correcting so many reads and bases takes.
+    /// About the most bytes that correcting so many reads and bases takes, at 1% of errors.
     #[staticmethod]
     fn table_size(reads: u64, bases: u64) -> u64 {
-        Tables::peak_for(reads, bases)
+        Tables::peak_for(reads, bases, 0.01)
     }
 
     /// The reads of a chunk, in the form that `add` takes.
@@ -69,10 +69,11 @@ impl LongReads {
         py: Python<'py>,
         pool: &Pool,
         known: Option<&LongTables>,
+        room: u64,
     ) -> PyResult<(LongTables, Bound<'py, PyDict>)> {
         let (reads, known) = (std::mem::take(&mut self.0), known.map(|tables| &*tables.0));
-        let (tables, Learned { k, survey }) =
-            pool.run(py, |stop| Tables::build(reads, known, stop))?;
+        let (tables, Learned { k, survey, peak }) =
+            pool.run(py, |stop| Tables::build(reads, known, room, stop))?;
         let slips = |length: usize| {
             let cells =
                 [false, true].map(|is_strong| survey.counts.of(Context::Run { length, is_strong }));
@@ -83,6 +84,7 @@ impl LongReads {
         };
         let dict = PyDict::new(py);
         dict.set_item("k", k)?;
+        dict.set_item("peak", peak)?;
         dict.set_item("depths", survey.depths)?;
         dict.set_item("sure_bases", survey.sure_bases)?;
         dict.set_item("edits", survey.edits)?;

@@ -1,4 +1,4 @@
-"""Accurate long reads, each corrected by the overlapping reads of its own haplotype."""
+"""Long reads, each corrected by the overlapping reads of its own haplotype."""
 
 from __future__ import annotations
 
@@ -13,8 +13,9 @@ from ngsfix.correction.method import INDEX_OPTIONS, Job, Learned, Method
 if TYPE_CHECKING:
     from ngsfix.io.reads import ReadSet
 
-# Beside the tables: the interpreter, a block on its way through, and one thread's pile of reads.
-BASE_BYTES: int = 40 * MB
+# Beside the tables: the interpreter, a block on its way through, and one thread's buffers. With one
+# thread that is room for the survey too, which is over before there are tables.
+BASE_BYTES: int = 42 * MB
 BLOCK_BYTES: int = 8 * MB
 THREAD_BYTES: int = 20 * MB
 
@@ -42,7 +43,7 @@ def _check(options: Mapping[str, Any], faults: Faults) -> None:
 
 METHOD: Method = Method(
     name="long",
-    summary="the overlapping reads of a read's own haplotype; for HiFi and nanopore R10",
+    summary="the overlapping reads of a read's own haplotype; for HiFi and nanopore",
     learn=_learn,
     options=INDEX_OPTIONS,
     need=_need,

@@ -29,7 +29,10 @@ def learn(job: Job) -> Learned:
     index = Index(None, {}) if path is None else Index.load(os.fspath(path), reads)
     if index.tables is None or not reads.are_all_in(index.tables):
         _require_room_beside(index, job)
-        index = _judged(*reads.correct(job.pool, index.tables))
+        held = sum(index.sizes)
+        tables, found = reads.correct(job.pool, index.tables, max(job.budget.tables - held, 0))
+        job.budget.require(held + found["peak"], "for long reads with so many errors")
+        index = _judged(tables, found)
     return Learned(
         index.corrector(job.qualities, job.indels),
         index.findings["parameters"],

@@ -184,7 +184,7 @@ impl Model {
         let mut gap_rates = CLAIMED_RATES;
         for (quality, claimed) in CLAIMED_RATES.into_iter().enumerate() {
             let (mut rates, mut tails) = ([0.0; 2], [0.0; 2]);
-            for context in 0..CONTEXTS {
+            for (context, row) in table.iter_mut().enumerate() {
                 let place_in_series = match context {
                     FIRST_RUN.. => (context - FIRST_RUN) % LONGEST_RUN,
                     _ => context.saturating_sub(FIRST_TANDEM),
@@ -192,7 +192,9 @@ impl Model {
                 for side in 0..2 {
                     // Slips grow about as the square of the length.
                     let (rate, tail) = match place_in_series as f32 {
-                        0.0 if context == FIRST_TANDEM => (claimed * GUESSED_UNIT_SHARE, GUESSED_TAIL),
+                        0.0 if context == FIRST_TANDEM => {
+                            (claimed * GUESSED_UNIT_SHARE, GUESSED_TAIL)
+                        }
                         0.0 => (claimed * GUESSED_SHARE, GUESSED_TAIL),
                         shorter => (rates[side] * (1.0 + 1.0 / shorter).powi(2), tails[side]),
                     };
@@ -207,7 +209,7 @@ impl Model {
                     (rates, tails) = (evened(rates, evenness), evened(tails, evenness));
                 }
                 let right = (1.0 - rates[0] - rates[1]).max(0.1);
-                table[context][quality] = [0, 1].map(|side| LogOdds {
+                row[quality] = [0, 1].map(|side| LogOdds {
                     first: (rates[side] * (1.0 - tails[side]) / right).min(HIGHEST_ODDS).ln(),
                     each_further: tails[side].min(HIGHEST_ODDS).ln(),
                 });

@@ -47,28 +47,40 @@ pub struct Tables {
 pub struct Learned {
     pub k: usize,
     pub survey: Survey,
+    /// The bytes that correcting takes.
+    pub peak: u64,
 }
 
 impl Tables {
-    /// About the most bytes that `build` takes for so many reads and bases.
-    pub fn peak_for(reads: u64, bases: u64) -> u64 {
-        /// For the marks of reads with 1% of errors, and for each read's lists.
-        const BASES_OF_A_MARK: u64 = 80;
-        const BYTES_OF_A_READ: u64 = 150;
-        let (store, marks) = (Packed::size_for(reads, bases), bases / BASES_OF_A_MARK * 8);
-        let piles = bases.min(LIMITS.bases as u64);
-        store + store.max(Index::size_for(bases) + marks + piles) + BYTES_OF_A_READ * reads
+    /// About the most bytes that `build` takes for reads with so many errors a base.
+    pub fn peak_for(reads: u64, bases: u64, errors: f64) -> u64 {
+        /// The bytes of each read's lists; and in a pile, those of each base and each difference.
+        const OF_A_READ: u64 = 150;
+        const IN_A_PILE: (f64, f64) = (0.6, 40.0);
+        let marks = bases as f64 * errors * size_of::<Mark>() as f64;
+        let piles = bases.min(LIMITS.bases as u64) as f64 * (IN_A_PILE.0 + errors * IN_A_PILE.1);
+        let store = Packed::size_for(reads, bases);
+        store + store.max(Index::size_for(bases) + (marks + piles) as u64) + OF_A_READ * reads
     }
 
-    /// Correct `reads`. Those of `known` tables help, and are not corrected again.
-    pub fn build(reads: Packed, known: Option<&Self>, stop: &Stop) -> Result<(Self, Learned)> {
+    /// Correct `reads`. Those of `known` tables help, and are not corrected again. Nothing is
+    /// corrected if the reads are too noisy, or would take more than `room` bytes.
+    pub fn build(
+        reads: Packed,
+        known: Option<&Self>,
+        room: u64,
+        stop: &Stop,
+    ) -> Result<(Self, Learned)> {
         let (packed, keys, marks) = shuffled(reads.store(), known)?;
         drop(reads);
         let index = index::build(packed.store(), stop)?;
         let library = Library { store: packed.store(), index: &index };
-        let learned = Learned { k: index.k, survey: Survey::of(library, stop)? };
+        let survey = Survey::of(library, stop)?;
+        let errors = survey.edits / survey.sure_bases.max(1) as f64;
+        let peak = Self::peak_for(keys.len() as u64, library.store.bases(), errors);
+        let learned = Learned { k: index.k, survey, peak };
         let mut ledger = Ledger::new(library.store, marks);
-        if learned.survey.edits <= MOST_ERRORS * learned.survey.sure_bases as f64 {
+        if errors <= MOST_ERRORS && peak <= room {
             mend(library, &learned.survey.model(), &mut ledger, stop)?;
         }
         drop(index);

@@ -144,7 +144,7 @@ impl Indexed {
 /// The whole method.
 pub fn corrected(records: &[Record]) -> Vec<Vec<u8>> {
     let stop = Stop::default();
-    let tables = Tables::build(packed(records), None, &stop).unwrap().0.into();
+    let tables = Tables::build(packed(records), None, u64::MAX, &stop).unwrap().0.into();
     let reads: Vec<_> = records.iter().map(|(bases, scores)| Read::new(bases, scores)).collect();
     let mut corrections = vec![Correction::default(); reads.len()];
     Long { tables, indels: true, posteriors: false }
