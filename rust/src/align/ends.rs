@@ -13,6 +13,16 @@ pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
     shared + a[shared..].iter().zip(&b[shared..]).take_while(|(x, y)| x == y).count()
 }
 
+/// The same, where a pair of codes that `is_wild` counts as shared.
+#[inline(always)]
+pub fn common_prefix_or(a: &[u8], b: &[u8], is_wild: impl Fn(u8, u8) -> bool) -> usize {
+    let mut at = common_prefix(a, b);
+    while at < a.len().min(b.len()) && is_wild(a[at], b[at]) {
+        at += 1 + common_prefix(&a[at + 1..], &b[at + 1..]);
+    }
+    at
+}
+
 #[inline(always)]
 pub fn common_suffix(a: &[u8], b: &[u8]) -> usize {
     let mut shared = 0;

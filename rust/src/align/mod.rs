@@ -3,7 +3,6 @@
 pub mod banded;
 pub mod batch;
 pub mod chain;
-pub mod differences;
 pub mod ends;
 pub mod mates;
 pub mod placement;

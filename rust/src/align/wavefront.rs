@@ -1,10 +1,14 @@
 //! Edit-distance alignment of similar sequences, in time that follows their differences.
 //!
 //! For each number of edits, a front holds the furthest point that each diagonal reaches
-//! (Ukkonen 1985, Myers 1986). Equal stretches are skipped eight bases at a time, and diagonals
-//! that fall far behind are dropped. Within a repeat, a gap goes as far right as it can.
+//! (Ukkonen 1985, Myers 1986). Equal stretches are skipped eight bases at a time. Within a repeat,
+//! a gap goes as far right as it can.
+//!
+//! `align` and `extend` drop the diagonals that fall far behind. `fewest_edits` keeps them all, so
+//! it is exact, and its time and memory go with the square of the edits.
 
 use super::ends::common_prefix;
+use crate::error::{Result, reserve};
 
 /// What the query has in place of the target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +25,25 @@ pub struct Step {
     pub target: u32,
     pub query: u32,
     pub kind: Kind,
+}
+
+impl Step {
+    /// Whether `next` makes the same gap one base longer.
+    pub fn is_one_gap_with(&self, next: &Self) -> bool {
+        match (self.kind, next.kind) {
+            (Kind::Insertion, Kind::Insertion) => self.target == next.target,
+            (Kind::Deletion, Kind::Deletion) => self.query == next.query,
+            _ => false,
+        }
+    }
+}
+
+/// Where an exact alignment ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Until {
+    BothEnd,
+    /// What the other sequence has left is free. Of equally good ends, it has the least left.
+    EitherEnds,
 }
 
 /// How far behind the best a diagonal may fall, in bases, before it is dropped.
@@ -65,9 +88,9 @@ impl Wavefront {
         let origin = (origin.0 + row as u32, origin.1 + column as u32);
         let (rows, columns) = (target.len() as i32, query.len() as i32);
         let last = columns - rows;
-        self.start(target, query);
+        self.start(target, query, common_prefix);
         while self.reached(self.fronts.len() - 1, last) < rows {
-            self.advance(target, query);
+            self.advance(target, query, common_prefix);
             self.prune(LAG + last.abs(), |row, diagonal| row.min(row + diagonal - last));
         }
         self.trace(last, (rows, columns), origin, out);
@@ -76,7 +99,7 @@ impl Wavefront {
     /// How many bases of the target and of the query align, from the start of both.
     pub fn extend(&mut self, target: &[u8], query: &[u8]) -> (usize, usize) {
         let (rows, columns) = (target.len() as i32, query.len() as i32);
-        self.start(target, query);
+        self.start(target, query, common_prefix);
         let (mut best_score, mut best) = (i32::MIN, (0, 0));
         loop {
             let edits = self.fronts.len() - 1;
@@ -96,15 +119,60 @@ impl Wavefront {
             if has_ended || front_score < best_score - DROP {
                 return best;
             }
-            self.advance(target, query);
+            self.advance(target, query, common_prefix);
             self.prune(LAG, |row, diagonal| row + diagonal / 2);
         }
     }
 
-    fn start(&mut self, target: &[u8], query: &[u8]) {
+    /// Append the fewest steps from the start of both sequences, counted from `origin`, and return
+    /// how many bases of each are aligned; or nothing, if that takes over `limit` edits. `matching`
+    /// gives the length of the start that a target and a query share, so it may know wildcards.
+    pub fn fewest_edits(
+        &mut self,
+        (target, query): (&[u8], &[u8]),
+        matching: impl Fn(&[u8], &[u8]) -> usize + Copy,
+        until: Until,
+        limit: usize,
+        origin: (u32, u32),
+        out: &mut Vec<Step>,
+    ) -> Option<(usize, usize)> {
+        let (rows, columns) = (target.len() as i32, query.len() as i32);
+        let corner = columns - rows;
+        self.start(target, query, matching);
+        loop {
+            let edits = self.fronts.len() - 1;
+            let has_ended = |&(diagonal, &row): &(i32, &i32)| row == rows.min(columns - diagonal);
+            let last = match until {
+                Until::BothEnd => (self.reached(edits, corner) == rows).then_some(corner),
+                Until::EitherEnds => {
+                    let Front { first, low, high } = self.fronts[edits];
+                    let ended = (low..high + 1).zip(&self.reach[first..]).filter(has_ended);
+                    ended.map(|(diagonal, _)| diagonal).min_by_key(|last| (corner - last).abs())
+                }
+            };
+            if let Some(last) = last {
+                self.trace(last, (rows, columns), origin, out);
+                let row = self.reached(edits, last);
+                return Some((row as usize, (row + last) as usize));
+            }
+            if edits == limit {
+                return None;
+            }
+            self.advance(target, query, matching);
+        }
+    }
+
+    /// Make room for `fewest_edits` with this limit, with an error where memory is short.
+    pub fn make_room(&mut self, limit: usize) -> Result<()> {
+        self.reach.clear();
+        reserve(&mut self.reach, (limit + 1) * (limit + 1 + MARGIN) + MARGIN, "an alignment")
+    }
+
+    #[inline(always)]
+    fn start(&mut self, target: &[u8], query: &[u8], matching: impl Fn(&[u8], &[u8]) -> usize) {
         self.reach.clear();
         self.fronts.clear();
-        let row = common_prefix(target, query) as i32;
+        let row = matching(target, query) as i32;
         self.reach.extend([UNREACHED, UNREACHED, row, UNREACHED, UNREACHED]);
         self.fronts.push(Front { first: MARGIN, low: 0, high: 0 });
     }
@@ -120,7 +188,7 @@ impl Wavefront {
 
     /// Add the front of one more edit.
     #[inline(always)]
-    fn advance(&mut self, target: &[u8], query: &[u8]) {
+    fn advance(&mut self, target: &[u8], query: &[u8], matching: impl Fn(&[u8], &[u8]) -> usize) {
         let (rows, columns) = (target.len() as i32, query.len() as i32);
         let old = self.fronts[self.fronts.len() - 1];
         let (first, width) = (self.reach.len(), (old.high - old.low) as usize + 3);
@@ -133,7 +201,7 @@ impl Wavefront {
             let row = inserted.max(substituted).max(deleted);
             if row >= 0 {
                 let rest = (&target[row as usize..], &query[(row + diagonal) as usize..]);
-                *cell = row + common_prefix(rest.0, rest.1) as i32;
+                *cell = row + matching(rest.0, rest.1) as i32;
             }
         }
         self.fronts.push(Front { first, low: old.low - 1, high: old.high + 1 });
@@ -183,6 +251,24 @@ impl Wavefront {
         }
         out[first..].reverse();
     }
+}
+
+/// The substitutions between two sequences that lie side by side, until either ends. `matching` and
+/// `origin` are as for `Wavefront::fewest_edits`.
+pub fn substitutions(
+    (target, query): (&[u8], &[u8]),
+    matching: impl Fn(&[u8], &[u8]) -> usize,
+    origin: (u32, u32),
+) -> impl Iterator<Item = Step> {
+    let mut next = 0;
+    std::iter::from_fn(move || {
+        let at = next + matching(&target[next..], &query[next..]);
+        (at < target.len().min(query.len())).then(|| {
+            next = at + 1;
+            let (target, query) = (origin.0 + at as u32, origin.1 + at as u32);
+            Step { target, query, kind: Kind::Substitution }
+        })
+    })
 }
 
 /// Between accurate reads most edits stand alone, and need no fronts. Append those at the start,
@@ -241,6 +327,15 @@ mod tests {
         steps
     }
 
+    type Aligned = (Vec<Step>, (usize, usize));
+
+    fn exact(target: &[u8], query: &[u8], until: Until, limit: usize) -> Option<Aligned> {
+        let (mut aligner, mut steps) = (Wavefront::default(), Vec::new());
+        let pair = (target, query);
+        let ends = aligner.fewest_edits(pair, common_prefix, until, limit, (0, 0), &mut steps)?;
+        Some((steps, ends))
+    }
+
     fn replayed(target: &[u8], query: &[u8], steps: &[Step]) -> Vec<u8> {
         let (mut result, mut copied) = (Vec::new(), 0);
         for step in steps {
@@ -262,6 +357,24 @@ mod tests {
         #[test]
         fn short_pairs_get_the_fewest_edits(target in codes(40), query in codes(40)) {
             prop_assert_eq!(steps(&target, &query).len(), edit_distance(&target, &query));
+        }
+
+        #[test]
+        fn exact_steps_are_fewest_and_rebuild_the_query(target in codes(90), query in codes(90)) {
+            let fewest = edit_distance(&target, &query);
+            let (steps, ends) = exact(&target, &query, Until::BothEnd, fewest).unwrap();
+            prop_assert_eq!((steps.len(), ends), (fewest, (target.len(), query.len())));
+            prop_assert!(fewest == 0 || exact(&target, &query, Until::BothEnd, fewest - 1).is_none());
+            prop_assert_eq!(replayed(&target, &query, &steps), query);
+        }
+
+        #[test]
+        fn a_free_end_is_the_cheapest_of_all(target in codes(25), query in codes(25)) {
+            let of_target = (0..=target.len()).map(|end| edit_distance(&target[..end], &query));
+            let of_query = (0..=query.len()).map(|end| edit_distance(&target, &query[..end]));
+            let (steps, (rows, columns)) = exact(&target, &query, Until::EitherEnds, 25).unwrap();
+            prop_assert_eq!(Some(steps.len()), of_target.chain(of_query).min());
+            prop_assert_eq!(replayed(&target[..rows], &query, &steps), &query[..columns]);
         }
 
         #[test]

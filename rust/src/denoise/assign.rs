@@ -2,11 +2,12 @@
 
 use rayon::prelude::*;
 
-use super::compare::{Change, Comparer, Difference};
+use super::compare::Comparer;
 use super::index::{Index, Search};
 use super::rates::{Event, Rates, Slip};
 use super::unique::{GOOD, Unique};
 use crate::align::ends::{common_prefix, common_suffix};
+use crate::align::wavefront::{Kind, Step};
 use crate::error::Result;
 use crate::stop::Stop;
 
@@ -38,9 +39,9 @@ fn index_of<'a>(uniques: &'a [Unique], variants: &[usize]) -> Index<'a> {
 pub fn slips(uniques: &[Unique], variants: &[usize], stop: &Stop) -> Result<Vec<Slip>> {
     let index = index_of(uniques, variants);
     let may_be_chimera = |slip: &Slip| {
-        let (read, at) = (&uniques[slip.unique].codes, slip.difference.read_at);
+        let (read, at) = (&uniques[slip.unique].codes, slip.step.query as usize);
         let partners = variants.iter().filter(|&&partner| partner != slip.variant);
-        slip.difference.change == Change::Substitution
+        slip.step.kind == Kind::Substitution
             && partners.take(MOST_PARTNERS).map(|&partner| &uniques[partner].codes).any(|theirs| {
                 common_prefix(read, theirs) > at || common_suffix(read, theirs) >= read.len() - at
             })
@@ -50,11 +51,13 @@ pub fn slips(uniques: &[Unique], variants: &[usize], stop: &Stop) -> Result<Vec<
         let mut best: Option<Slip> = None;
         index.near(&read.codes, LONGEST_SLIP, LONGEST_SLIP, search, |source, comparison| {
             let variant = variants[source];
-            if let [difference] = comparison.differences[..]
+            let mut differences = comparison.differences();
+            if let (Some(difference), None) = (differences.next(), differences.next())
                 && comparison.is_flush
                 && variant < best.map_or(unique, |best| best.variant)
             {
-                best = Some(Slip { variant, unique, difference });
+                let event = Event::of(difference, &uniques[variant].codes, &read.codes);
+                best = Some(Slip { variant, unique, step: difference[0], event });
             }
             false
         });
@@ -86,11 +89,11 @@ impl<'a> Assigner<'a> {
         let limit = (most_sure + read.seen.doubtful_bases()).min((MOST_EDITS * length) as usize);
         let mut best: Option<(f64, Home)> = None;
         self.index.near(&read.codes, limit, 1, search, |variant, comparison| {
-            let is_sure = |difference: &&Difference| {
-                difference.change != Change::Substitution
-                    || read.seen.usual_grade(difference.read_at) == GOOD
+            let is_sure = |difference: &&[Step]| {
+                difference[0].kind != Kind::Substitution
+                    || read.seen.usual_grade(difference[0].query as usize) == GOOD
             };
-            if comparison.differences.iter().filter(is_sure).count() <= most_sure {
+            if comparison.differences().filter(is_sure).count() <= most_sure {
                 let score = self.log_expected(variant, read, comparison);
                 if best.is_none_or(|(best, _)| score > best) {
                     best = Some((score, Home { variant, is_flush: comparison.is_flush }));
@@ -104,10 +107,12 @@ impl<'a> Assigner<'a> {
     /// The natural log of how many such reads the variant would give, at the read's own grades.
     fn log_expected(&self, variant: usize, read: &Unique, comparison: &Comparer) -> f64 {
         let source = &self.uniques[self.variants[variant]];
-        let log_rate = |difference: &Difference| {
+        let log_rate = |difference: &[Step]| {
             let event = Event::of(difference, &source.codes, &read.codes);
-            (self.rates.expected(read, difference.read_at, event, 0) / read.seen.reads as f64).ln()
+            (self.rates.expected(read, difference[0].query as usize, event, 0)
+                / read.seen.reads as f64)
+                .ln()
         };
-        (source.seen.reads as f64).ln() + comparison.differences.iter().map(log_rate).sum::<f64>()
+        (source.seen.reads as f64).ln() + comparison.differences().map(log_rate).sum::<f64>()
     }
 }

@@ -7,9 +7,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::compare::{Change, Difference};
+use super::compare::repeat_span;
 use super::surprise::{SPREADS, fit_spread};
 use super::unique::{GRADES, Tally, Unique};
+use crate::align::wavefront::{Kind, Step};
 use crate::reads::bases::UNKNOWN;
 
 /// Longer repeats slip as often as one of this length.
@@ -33,7 +34,9 @@ const SPREAD_TEACHERS: usize = 32;
 pub struct Slip {
     pub variant: usize,
     pub unique: usize,
-    pub difference: Difference,
+    /// The first step of the error.
+    pub step: Step,
+    pub event: Event,
 }
 
 /// A number for each error of one run.
@@ -79,13 +82,13 @@ pub enum Event {
 }
 
 impl Event {
-    pub fn of(difference: &Difference, variant: &[u8], read: &[u8]) -> Self {
-        match difference.change {
-            Change::Substitution => Self::Substitution {
-                from: usize::from(variant[difference.at]),
-                to: usize::from(read[difference.read_at]),
+    pub fn of(difference: &[Step], variant: &[u8], read: &[u8]) -> Self {
+        match difference[0].kind {
+            Kind::Substitution => Self::Substitution {
+                from: usize::from(variant[difference[0].target as usize]),
+                to: usize::from(read[difference[0].query as usize]),
             },
-            _ => Self::Gap { span: difference.repeat_span(variant, read).min(LONGEST_SPAN) },
+            _ => Self::Gap { span: repeat_span(difference, variant, read).min(LONGEST_SPAN) },
         }
     }
 }
@@ -163,10 +166,9 @@ impl Rates {
 
     fn fit_tables(&mut self, uniques: &[Unique], slips: &[Slip], is_capped: bool) {
         let mut errors = vec![RunTable::default(); self.runs.len()];
-        for Slip { variant, unique, difference } in slips {
-            let (variant, unique) = (&uniques[*variant], &uniques[*unique]);
-            let event = Event::of(difference, &variant.codes, &unique.codes);
-            let expected = self.expected(variant, difference.at, event, 0);
+        for &Slip { variant, unique, step, event } in slips {
+            let (variant, unique) = (&uniques[variant], &uniques[unique]);
+            let expected = self.expected(variant, step.target as usize, event, 0);
             let cap = HEAVIEST_SLIP.0 * expected + HEAVIEST_SLIP.1;
             let weight = if is_capped { (cap / unique.seen.reads as f64).min(1.0) } else { 1.0 };
             for tally in &unique.seen.tallies {
@@ -174,7 +176,8 @@ impl Rates {
                 match event {
                     Event::Gap { span } => table.gaps[span - 1] += weight * tally.reads() as f64,
                     Event::Substitution { from, to } => {
-                        for (grade, n) in tally.column(difference.read_at).into_iter().enumerate() {
+                        for (grade, n) in tally.column(step.query as usize).into_iter().enumerate()
+                        {
                             table.substitutions[grade][from][to] += weight * f64::from(n);
                         }
                     }
@@ -193,11 +196,11 @@ impl Rates {
     }
 
     fn fit_sites(&mut self, uniques: &[Unique], slips: &[Slip]) {
-        for &Slip { variant, unique, difference: Difference { change, at, read_at } } in slips {
-            if change == Change::Substitution {
+        for &Slip { variant, unique, step, event } in slips {
+            if let Event::Substitution { to, .. } = event {
+                let (at, read_at) = (step.target as usize, step.query as usize);
                 let (grade, unique) = (uniques[variant].seen.usual_grade(at), &uniques[unique]);
                 let seen = unique.seen.at_least(grade, read_at);
-                let to = usize::from(unique.codes[read_at]);
                 *self.slipped.entry((variant, at, to)).or_default() += seen;
                 for site in sites(&uniques[variant], at, to) {
                     self.sites.entry(site).or_default().seen += seen as f64;

@@ -1,10 +1,11 @@
 //! Which sequences are variants: those whose reads the errors of other variants cannot explain.
 
-use super::compare::Difference;
+use super::compare::Comparer;
 use super::index::{Index, Search};
 use super::rates::{Event, Rates};
 use super::surprise::{median_of, surprise, surprise_at_known_rate};
 use super::unique::Unique;
+use crate::align::wavefront::Step;
 use crate::error::Result;
 use crate::stop::Stop;
 
@@ -39,7 +40,7 @@ pub fn select(
         let unique = &uniques[candidate];
         let limit = FARTHEST.0.max((FARTHEST.1 * unique.codes.len() as f64) as usize);
         let is_explained = index.near(&unique.codes, limit, SLACK, &mut search, |source, found| {
-            explains(uniques, variants[source], unique, &found.differences, rates)
+            explains(uniques, variants[source], unique, found, rates)
         });
         if !is_explained {
             index.add(&unique.codes);
@@ -58,20 +59,21 @@ fn explains(
     uniques: &[Unique],
     source: usize,
     unique: &Unique,
-    differences: &[Difference],
+    comparison: &Comparer,
     rates: &Rates,
 ) -> bool {
     let (variant, reads) = (&uniques[source], unique.seen.reads as f64);
-    let weighed = |difference: &Difference| {
+    let weighed = |difference: &[Step]| {
+        let (at, read_at) = (difference[0].target as usize, difference[0].query as usize);
         let event = Event::of(difference, &variant.codes, &unique.codes);
-        let heat = rates.heat(uniques, source, difference.at, event);
-        let as_further = heat * rates.expected(unique, difference.read_at, event, 0) / reads;
-        (*difference, event, heat, as_further.clamp(LEAST_FURTHER_RATE, 1.0))
+        let heat = rates.heat(uniques, source, at, event);
+        let as_further = heat * rates.expected(unique, read_at, event, 0) / reads;
+        ((at, read_at), event, heat, as_further.clamp(LEAST_FURTHER_RATE, 1.0))
     };
-    let errors: Vec<_> = differences.iter().map(weighed).collect();
+    let errors: Vec<_> = comparison.differences().map(weighed).collect();
     let all_further: f64 = errors.iter().map(|error| error.3).product();
 
-    errors.iter().all(|&(Difference { at, read_at, .. }, event, heat, as_further)| {
+    errors.iter().all(|&((at, read_at), event, heat, as_further)| {
         let (grade, seen) = match event {
             Event::Gap { .. } => (0, reads),
             Event::Substitution { .. } => {
