@@ -16,8 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_samples(parser)
     parser.add_argument(
         "--primers",
+        action="append",
         metavar="FWD,REV",
-        help="remove these, with IUPAC codes and from 5' to 3'; reads without them are left out",
+        help="remove these, which may hold IUPAC codes, and leave out the reads without them; "
+        "repeat it for several pairs",
     )
     common.add_numbers(
         parser, ngsfix.denoise, {"min_reads": "the fewest reads of a variant, in all samples"}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise, permutations
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ngsfix import _core
 from ngsfix.denoising.primers import primer_warnings
-from ngsfix.denoising.result import Denoised
+from ngsfix.denoising.result import Denoised, Intake
 from ngsfix.io.samples import Sample
 from ngsfix.report.summary import share
 from ngsfix.stats.outliers import outliers
@@ -28,7 +28,6 @@ CAUSES: dict[str, str] = {
     "long_enough": "are too short, as primer dimers are",
     "assigned": "match no variant: they are too poor, too rare, or not amplicons",
     "not_chimeric": "are chimeras",
-    "kept": "are off-target products",
 }
 
 
@@ -38,7 +37,11 @@ def outliers_of(result: Denoised) -> list[dict[str, str]]:
 
 
 def content_of(
-    study: _core.AmpliconStudy, result: Denoised, samples: Sequence[Sample], paired: Sequence[bool]
+    study: _core.AmpliconStudy,
+    result: Denoised,
+    samples: Sequence[Sample],
+    intakes: Sequence[Intake],
+    paired: Sequence[bool],
 ) -> dict[str, object]:
     """`paired` says of each sample whether its reads have mates."""
     marks = outliers_of(result)
@@ -46,16 +49,14 @@ def content_of(
         {
             "name": sample.name,
             "files": list(sample.paths),
-            "mates": ("joined" if is_joined else "merged") if paired[column] else None,
-            "overlapping": long_enough - apart if paired[column] else None,
+            "mates": ("joined" if _is_joined(intake) else "merged") if paired[column] else None,
+            "overlapping": intake.long_enough - intake.apart if paired[column] else None,
             "funnel": {step: reads[column] for step, reads in result.funnel.items()},
             "variants": int(np.count_nonzero(result.counts[:, column])),
             "outlier": marks[column],
             "rarefaction": _rarefaction(result.counts[:, column]),
         }
-        for column, (sample, (_, _, long_enough, apart, is_joined)) in enumerate(
-            zip(samples, study.intakes(), strict=True)
-        )
+        for column, (sample, intake) in enumerate(zip(samples, intakes, strict=True))
     ]
     lengths = Counter[int]()
     for sequence, reads in zip(result.sequences, result.counts.sum(axis=1).tolist(), strict=True):
@@ -66,19 +67,30 @@ def content_of(
         "variants": len(result.ids),
         "chimeras": len(result.chimeras),
         "off_target": len(result.off_target),
-        "lengths": {"length": sorted(lengths), "reads": [lengths[n] for n in sorted(lengths)]},
+        "lengths": _by_length(lengths),
+        "unused": {cause: _by_length(reads) for cause, reads in study.unused_lengths().items()},
         "spread": study.spread,
         "runs": [_run(study, number) for number in range(len(study.runs))],
         "samples": rows,
     }
 
 
-def warnings_of(study: _core.AmpliconStudy, result: Denoised, *, has_primers: bool) -> list[str]:
-    warnings = [*_losses(result), *_joining(study, result.samples)]
+def warnings_of(
+    study: _core.AmpliconStudy, result: Denoised, intakes: Sequence[Intake], *, has_primers: bool
+) -> list[str]:
+    warnings = [*_losses(result), *_joining(result.samples, intakes)]
     if not has_primers:
         sizes = study.counts().sum(axis=1).tolist()
         warnings += primer_warnings(dict(zip(study.sequences(), sizes, strict=True)))
     return warnings
+
+
+def _is_joined(intake: Intake) -> bool:
+    return 2 * intake.apart > intake.long_enough
+
+
+def _by_length(reads: Mapping[int, int]) -> dict[str, list[int]]:
+    return {"length": sorted(reads), "reads": [reads[length] for length in sorted(reads)]}
 
 
 def _rarefaction(counts: NDArray[np.uint64]) -> dict[str, list[float]]:
@@ -133,8 +145,8 @@ def _losses(result: Denoised) -> Iterator[str]:
             )
 
 
-def _joining(study: _core.AmpliconStudy, samples: Sequence[str]) -> Iterator[str]:
-    names = [name for name, intake in zip(samples, study.intakes(), strict=True) if intake[-1]]
+def _joining(samples: Sequence[str], intakes: Sequence[Intake]) -> Iterator[str]:
+    names = [name for name, intake in zip(samples, intakes, strict=True) if _is_joined(intake)]
     if names:
         more = f" and {len(names) - MOST_NAMED:,} more" * (len(names) > MOST_NAMED)
         yield (

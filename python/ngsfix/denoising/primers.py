@@ -12,7 +12,7 @@ IUPAC: dict[str, str] = {
     "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT",
 }  # fmt: skip
 CODE_OF: dict[str, str] = {bases: code for code, bases in IUPAC.items()}
-COMPLEMENT: dict[int, int] = str.maketrans("ACGT", "TGCA")
+COMPLEMENT: dict[int, int] = str.maketrans("ACGTURYKMBDHV", "TGCAAYRMKVHDB")
 # Widely used primers, each in its most degenerate form. 16S first, then 18S, ITS and COI.
 KNOWN: dict[str, str] = {
     "27F": "AGRGTTYGATYMTGGCTCAG",
@@ -45,10 +45,14 @@ WITNESSES: int = 3
 SEQUENCES_LOOKED_AT: int = 500
 
 
+def reverse_complement(bases: str) -> str:
+    return bases.upper()[::-1].translate(COMPLEMENT)
+
+
 def primer_warnings(reads_by_sequence: Mapping[str, int]) -> list[str]:
     """A warning if most reads start or end with a primer. The most abundant come first."""
     forward = dict(list(reads_by_sequence.items())[:SEQUENCES_LOOKED_AT])
-    reverse = {bases[::-1].translate(COMPLEMENT): reads for bases, reads in forward.items()}
+    reverse = {reverse_complement(bases): reads for bases, reads in forward.items()}
     found = [_known_primer(strand) or _degenerate_start(strand) for strand in (forward, reverse)]
     seen = [f"{end} with {p}" for end, p in zip(("start", "end"), found, strict=True) if p]
     if not seen:

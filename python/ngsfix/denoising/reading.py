@@ -19,7 +19,7 @@ from ngsfix.progress import progress_bar
 Advance: TypeAlias = Callable[[int], object]
 
 
-class _Fragments(NamedTuple):
+class Fragments(NamedTuple):
     """`starts` has the first one's read or mates, as (chunk, record); the next is `step` on."""
 
     starts: Sequence[tuple[_core.Chunk, int]]
@@ -35,18 +35,23 @@ def collect(
 ) -> None:
     """Each sample is a list of lanes, and each lane is one file or two files of mates."""
 
-    def batches() -> Iterator[tuple[int, _Fragments]]:
+    def batches() -> Iterator[tuple[int, Fragments]]:
         total = sum(file.source.size for file in reads.files)
         with progress_bar(reads.progress, "reading", total) as advance:
             for sample, lanes in enumerate(samples):
                 for files in lanes:
                     yield from ((sample, fragments) for fragments in _lane(files, advance))
 
-    def add(batch: tuple[int, _Fragments]) -> None:
+    def add(batch: tuple[int, Fragments]) -> None:
         amplicons.add(pool, batch[0], *batch[1])
 
     with closing(ordered_map(add, batches(), pool.threads)) as results:
         deque(results, maxlen=0)
+
+
+def first_fragments(files: Sequence[ReadFile], most: int) -> Fragments | None:
+    first = next(_lane(files, lambda _: None), None)
+    return first._replace(number=min(first.number, most)) if first else None
 
 
 def faults_of(samples: Sequence[Sample], offset: QualityOffset | None) -> dict[str, InputError]:
@@ -71,24 +76,24 @@ def _chunks(file: ReadFile, advance: Advance, *, in_pairs: bool = False) -> Iter
     return filter(len, file.scanned(file.texts(advance), scanner))
 
 
-def _lane(files: Sequence[ReadFile], advance: Advance) -> Iterator[_Fragments]:
+def _lane(files: Sequence[ReadFile], advance: Advance) -> Iterator[Fragments]:
     return (_mates if len(files) == 2 else _alone)(files, advance)
 
 
-def _alone(files: Sequence[ReadFile], advance: Advance) -> Iterator[_Fragments]:
+def _alone(files: Sequence[ReadFile], advance: Advance) -> Iterator[Fragments]:
     """Single reads, or mates that take turns."""
     (file,), in_pairs = files, has_mates(files)
     for chunk in _chunks(file, advance, in_pairs=in_pairs):
         if not in_pairs:
-            yield _Fragments([(chunk, 0)], len(chunk))
+            yield Fragments([(chunk, 0)], len(chunk))
         elif 2 * (pairs := chunk.mates(0, chunk, 1, len(chunk) // 2, 2)) == len(chunk):
-            yield _Fragments([(chunk, 0), (chunk, 1)], pairs, step=2)
+            yield Fragments([(chunk, 0), (chunk, 1)], pairs, step=2)
         else:
             place = f"{file.source.label}, record {chunk.first_index + 2 * pairs + 1:,}"
             raise InputError(f"{place}: the file holds interleaved mates, but this read has none")
 
 
-def _mates(files: Sequence[ReadFile], advance: Advance) -> Iterator[_Fragments]:
+def _mates(files: Sequence[ReadFile], advance: Advance) -> Iterator[Fragments]:
     one, two = files
     both = f"{one.source.label} and {two.source.label}"
     stranger = None
@@ -100,7 +105,7 @@ def _mates(files: Sequence[ReadFile], advance: Advance) -> Iterator[_Fragments]:
         if (mates := first.mates(ours, second, theirs, count, 1)) < count:
             stranger = first.first_index + ours + mates + 1
         else:
-            yield _Fragments([(first, ours), (second, theirs)], count)
+            yield Fragments([(first, ours), (second, theirs)], count)
     if one.reads != two.reads:
         raise InputError(f"{both} are mates, but hold {one.reads:,} and {two.reads:,} reads")
     if stranger:

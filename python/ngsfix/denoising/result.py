@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ngsfix import _core
 from ngsfix.report.page import notebook_html
+
+
+class Intake(NamedTuple):
+    """A sample's fragments after each step of reading. Of the last, some are mates that lie
+    `apart`, and some are `closed`: known to reach both ends of their molecule."""
+
+    fragments: int
+    with_primers: int
+    long_enough: int
+    apart: int
+    closed: int
 
 
 def variant_id(sequence: str) -> str:
@@ -48,7 +60,7 @@ class Denoised:
         sequences: The variants, in the same order.
         counts: The reads of each variant (row) in each sample (column).
         chimeras: Those that were removed, the most abundant first.
-        off_target: The reads of each sequence that was removed as a product of something else.
+        off_target: The reads of each sequence that lacks the primers, yet has `min_reads`.
         funnel: For each step, by its name in samples.tsv, the reads that each sample has left.
         report: The content of report.json.
     """
@@ -66,7 +78,9 @@ class Denoised:
         return notebook_html("denoise", self.report)
 
 
-def result_of(study: _core.AmpliconStudy, samples: list[str]) -> Denoised:
+def result_of(
+    study: _core.AmpliconStudy, samples: list[str], intakes: Sequence[Intake], min_reads: int
+) -> Denoised:
     """Its report is still empty."""
     sequences, counts = study.sequences(), study.counts()
     ids, sizes = list(map(variant_id, sequences)), counts.sum(axis=1).tolist()
@@ -74,14 +88,12 @@ def result_of(study: _core.AmpliconStudy, samples: list[str]) -> Denoised:
         row: Chimera(ids[row], sequences[row], sizes[row], ids[left], ids[right], *place)
         for row, left, right, *place in study.chimeras()
     }
-    strays = {row: sequences[row] for row in study.off_target()}
-    kept = [row for row in range(len(ids)) if row not in chimeras and row not in strays]
-    reads, with_primers, long_enough, *_ = map(list, zip(*study.intakes(), strict=True))
+    kept = [row for row in range(len(ids)) if row not in chimeras]
     assigned = counts.sum(axis=0)
     funnel = {
-        "reads": reads,
-        "with_primers": with_primers,
-        "long_enough": long_enough,
+        "reads": [intake.fragments for intake in intakes],
+        "with_primers": [intake.with_primers for intake in intakes],
+        "long_enough": [intake.long_enough for intake in intakes],
         "assigned": assigned.tolist(),
         "not_chimeric": (assigned - counts[list(chimeras)].sum(axis=0)).tolist(),
         "kept": counts[kept].sum(axis=0).tolist(),
@@ -92,7 +104,7 @@ def result_of(study: _core.AmpliconStudy, samples: list[str]) -> Denoised:
         [sequences[row] for row in kept],
         counts[kept],
         list(chimeras.values()),
-        {sequence: sizes[row] for row, sequence in strays.items()},
+        dict(study.off_target(min_reads)),
         funnel,
         {},
     )

@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
 from ngsfix.denoising.findings import content_of, warnings_of
+from ngsfix.denoising.primer_check import GivenPrimers, Pair, as_on_the_reads, checked_primers
 from ngsfix.denoising.reading import collect, faults_of, has_mates
-from ngsfix.denoising.result import Denoised, result_of
-from ngsfix.denoising.tables import TABLES, result_in
-from ngsfix.errors import ArgumentError, InputError, NgsfixWarning, SampleError
+from ngsfix.denoising.result import Denoised, Intake, result_of
+from ngsfix.denoising.tables import TABLES, UNUSED, result_in, unused_lines
+from ngsfix.errors import InputError, NgsfixWarning, SampleError
 from ngsfix.io.destinations import check_folder, check_outputs
 from ngsfix.io.outputs import Outputs
 from ngsfix.io.reads import QualityOffset, check_quality_offset, open_reads
@@ -33,7 +34,7 @@ def denoise(
     *,
     samples: PathLike | None = None,
     resume: bool = False,
-    primers: str | Sequence[str] | None = None,
+    primers: GivenPrimers | None = None,
     min_reads: int = 4,
     quality_offset: QualityOffset | None = None,
     threads: int | None = None,
@@ -48,8 +49,8 @@ def denoise(
         output_dir: Gets the tables and the reports. Without it nothing is written.
         samples: In place of `inputs`, a sample sheet or a folder: see docs/sheets.md.
         resume: With `samples`, do nothing if the outputs are finished and nothing has changed.
-        primers: The forward and the reverse primer from 5' to 3', with IUPAC codes, as a pair or
-            as "FWD,REV". They are removed, and reads that lack them are left out.
+        primers: The forward and the reverse primer, with IUPAC codes, as a pair or as "FWD,REV";
+            or a list of those. They are removed, and reads that lack them are left out.
         min_reads: The fewest reads, in all samples together, that a variant must have.
         quality_offset: 33, 64 or "solexa". Default: detected.
         threads: Default: the CPUs that this process may use. The result does not depend on it.
@@ -62,12 +63,13 @@ def denoise(
         NgsfixError: With nothing written.
     """
     paths, output_dir, sheet = path_list(inputs), optional_path(output_dir), optional_path(samples)
-    tables = {} if output_dir is None else {os.path.join(output_dir, n): n for n in TABLES}
+    names = [*TABLES, UNUSED]
+    tables = {} if output_dir is None else {os.path.join(output_dir, n): n for n in names}
     written = [*tables, *report_paths(output_dir)]
     with Faults() as faults:
         listed = _checked_samples(paths, sheet, tmp_dir, faults)
         paths = [*paths, *(path for sample in listed for path in sample.paths if sheet)]
-        pair = _checked_primers(primers, faults)
+        pairs = checked_primers(primers, faults)
         faults.whole("min_reads", min_reads or 0, 2, MOST_MIN_READS)
         check_quality_offset(quality_offset, faults)
         faults.threads(threads)
@@ -76,7 +78,7 @@ def denoise(
         check_folder(output_dir, faults)
         check_outputs(written, [*paths, *filter(None, [sheet])], force or resume, faults)
 
-    job = _Job(pair, int(min_reads), quality_offset, tmp_dir, progress)
+    job = _Job(pairs, int(min_reads), quality_offset, tmp_dir, progress)
     receipt = None
     if sheet and output_dir:
         lanes = {sample.name: list(map(len, sample.parts)) for sample in listed}
@@ -89,20 +91,23 @@ def denoise(
     with Outputs(tmp_dir) as outputs, thread_pool(threads) as pool:
         files = {name: outputs.create(path) for path, name in tables.items()}
         try:
-            result, concerns = job.run(listed, pool)
+            study, result, concerns = job.run(listed, pool)
         except InputError:
             # A bad sample's first reads are among the others by now, so those start again.
             if not (sheet and (failures := faults_of(listed, quality_offset))):
                 raise
             if not (sound := [sample for sample in listed if sample.name not in failures]):
                 raise SampleError(failures, len(listed), None) from None
-            result, concerns = job.run(sound, pool)
+            study, result, concerns = job.run(sound, pool)
         left_out = (
             f"sample {name} failed and is left out: {why}" for name, why in failures.items()
         )
         result = replace(result, report={**result.report, "warnings": [*left_out, *concerns]})
-        for name, file in files.items():
-            file.write(b"".join(TABLES[name](result)))
+        if files:
+            for name, lines in TABLES.items():
+                files[name].write(b"".join(lines(result)))
+            for piece in unused_lines(study, result.samples):
+                files[UNUSED].write(piece)
         write_reports(outputs, output_dir, "denoise", result.report)
     for concern in concerns:
         warnings.warn(concern, NgsfixWarning, stacklevel=2)
@@ -115,7 +120,7 @@ def denoise(
 
 @dataclass(frozen=True)
 class _Job:
-    primers: tuple[str, str] | None
+    primers: Sequence[Pair]
     min_reads: int
     quality_offset: QualityOffset | None
     tmp_dir: PathLike | None
@@ -123,24 +128,31 @@ class _Job:
 
     @property
     def parameters(self) -> dict[str, object]:
-        return {"primers": self.primers and list(self.primers), "min_reads": self.min_reads}
+        primers = [primer for pair in self.primers for primer in pair]
+        return {"primers": primers or None, "min_reads": self.min_reads}
 
-    def run(self, samples: Sequence[Sample], pool: _core.Pool) -> tuple[Denoised, list[str]]:
-        """The result, and the warnings that its report still lacks."""
+    def run(
+        self, samples: Sequence[Sample], pool: _core.Pool
+    ) -> tuple[_core.AmpliconStudy, Denoised, list[str]]:
+        """The study, its result, and the warnings that its report still lacks."""
         paths = sorted(path for sample in samples for path in sample.paths)
-        amplicons = _core.Amplicons(len(samples), self.primers)
         with open_reads(
             paths, tmp_dir=self.tmp_dir, quality_offset=self.quality_offset, progress=self.progress
         ) as reads:
             opened = dict(zip(paths, reads.files, strict=True))
             lanes = [[[opened[path] for path in part] for part in s.parts] for s in samples]
+            every_lane = [lane for each in lanes for lane in each]
+            primers, concerns = as_on_the_reads(self.primers, every_lane, pool)
+            amplicons = _core.Amplicons(len(samples), primers)
             collect(reads, lanes, amplicons, pool)
         study = amplicons.denoise(pool, self.min_reads)
-        result = result_of(study, [sample.name for sample in samples])
-        concerns = [warning for file in opened.values() for warning in file.warnings]
-        concerns += warnings_of(study, result, has_primers=self.primers is not None)
-        content = content_of(study, result, samples, [any(map(has_mates, each)) for each in lanes])
-        return replace(result, report={"parameters": self.parameters, **content}), concerns
+        intakes = [Intake(*row) for row in amplicons.intakes()]
+        result = result_of(study, [sample.name for sample in samples], intakes, self.min_reads)
+        concerns += [warning for file in opened.values() for warning in file.warnings]
+        concerns += warnings_of(study, result, intakes, has_primers=bool(primers))
+        paired = [any(map(has_mates, each)) for each in lanes]
+        content = content_of(study, result, samples, intakes, paired)
+        return study, replace(result, report={"parameters": self.parameters, **content}), concerns
 
 
 def _checked_samples(
@@ -154,18 +166,3 @@ def _checked_samples(
         faults.add("give reads or samples, not both")
     check_tmp_dir(tmp_dir, faults)
     return sorted(read_samples(sheet, faults), key=lambda sample: sample.name)
-
-
-def _checked_primers(primers: object, faults: Faults) -> tuple[str, str] | None:
-    if primers is None:
-        return None
-    match primers.split(",") if isinstance(primers, str) else primers:
-        case [str(forward), str(reverse)] if (forward + reverse).isascii():
-            pair = forward.strip(), reverse.strip()
-            try:
-                _core.Amplicons(0, pair)
-            except ArgumentError as error:
-                faults.add(str(error))
-            return pair
-    faults.add(f"primers must be two sequences, as in FWD,REV, not {primers!r:.80}")
-    return None

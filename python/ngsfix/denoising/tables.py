@@ -5,7 +5,8 @@ from __future__ import annotations
 import csv
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import count, takewhile
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from ngsfix.report.samples import marks_in_words
 
 # The format demands a date. A fixed one keeps the bytes the same from run to run.
 BIOM_DATE: str = "1970-01-01T00:00:00"
+UNUSED: str = "unused.tsv"
+# The lines of that file that are in memory at once.
+UNUSED_AT_ONCE: int = 20_000
 
 
 def _fasta(records: Iterable[tuple[str, int]]) -> Iterator[bytes]:
@@ -80,6 +84,12 @@ TABLES: dict[str, Callable[[Denoised], Iterator[bytes]]] = {
     "chimeras.tsv": _chimeras,
     "off-target.fasta": _off_target,
 }
+
+
+def unused_lines(study: _core.AmpliconStudy, samples: Sequence[str]) -> Iterator[bytes]:
+    yield tsv_row("sample-id", "cause", "reads", "length", "sequence")
+    names, starts = list(map(os.fsencode, samples)), count(0, UNUSED_AT_ONCE)
+    yield from takewhile(bool, (study.unused_lines(names, at, UNUSED_AT_ONCE) for at in starts))
 
 
 def result_in(folder: str) -> Denoised:

@@ -89,6 +89,18 @@ def _lengths(lengths: Content) -> Figure:
     )
 
 
+def _unused(unused: Content) -> Figure:
+    series = [
+        Series(cause.replace("_", " "), lengths["length"], lengths["reads"], "dots")
+        for cause, lengths in unused.items()
+    ]
+    return Figure(
+        "Unused reads",
+        "The reads that are not in the table, by length and cause. unused.tsv lists them.",
+        chart(series, Axis("bases", whole=True, from_zero=False), Axis("reads", log=True)),
+    )
+
+
 def _rarefaction(samples: Sequence[Content]) -> Figure:
     by_depth = sorted(samples, key=lambda sample: sample["funnel"]["kept"])
     caption = "The variants found in a part of each sample's reads; a level curve has seen most."
@@ -111,6 +123,8 @@ def summarise_denoise(content: Content) -> Summary:
         figures += _error_rates(runs)
     if content["variants"]:
         figures += [_lengths(content["lengths"]), _rarefaction(samples)]
+    if unused := content.get("unused"):
+        figures.append(_unused(unused))
     figures.append(_samples(samples))
     facts = [
         Fact("Samples", len(samples)),

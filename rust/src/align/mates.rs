@@ -47,6 +47,10 @@ const BLIND_GUESS: f64 = 0.75;
 const PHREDS: usize = 128;
 /// Log ratios are summed as whole numbers, this many to 1, which is quicker than as fractions.
 const UNITS: f32 = 1024.0;
+/// A second overlap shows a repeat if it has this many bases, and this share of the first one's.
+const SHORTEST_REPEAT: (usize, f32) = (8, 1.0 / 3.0);
+/// It is refuted if it fits this much worse: by one conflict of well-read bases, as a log ratio.
+const REFUTING_MISFIT: f32 = 7.0;
 /// Untrusted bases on either side of a mate, so that no vector runs off its end.
 const PADDING: usize = 2 * LANES;
 
@@ -120,7 +124,9 @@ fn worth(code: u8, phred: u8) -> u8 {
     phred * u8::from(code < UNKNOWN)
 }
 
-fn log_ratio(first: Mate, second: Mate, fragment: usize) -> f32 {
+/// The sum over the overlap of `term`, which gets a column's log ratios and whether it agrees.
+#[inline(always)]
+fn summed(first: Mate, second: Mate, fragment: usize, term: impl Fn([i16; 2], bool) -> i16) -> f32 {
     let ours = shared_bases(first.codes.len(), second.codes.len(), fragment);
     let theirs = fragment - ours.end..fragment - ours.start;
     let forward = first.codes[ours.clone()].iter().zip(&first.phreds[ours]);
@@ -128,9 +134,18 @@ fn log_ratio(first: Mate, second: Mate, fragment: usize) -> f32 {
     let (columns, mut sum) = (&*COLUMNS, 0);
     for ((&a, &p), (&b, &q)) in forward.zip(backward) {
         let column = column(columns, worth(a, p), worth(b, q));
-        sum += i64::from(column.log_ratio[usize::from(a ^ b == 3)]);
+        sum += i64::from(term(column.log_ratio, a ^ b == 3));
     }
     sum as f32 / UNITS
+}
+
+fn log_ratio(first: Mate, second: Mate, fragment: usize) -> f32 {
+    summed(first, second, fragment, |ratios, agrees| ratios[usize::from(agrees)])
+}
+
+/// What the conflicts take from the log ratio.
+fn misfit(first: Mate, second: Mate, fragment: usize) -> f32 {
+    summed(first, second, fragment, |ratios, agrees| ratios[1] - ratios[usize::from(agrees)])
 }
 
 /// Keeps its buffers from one pair to the next.
@@ -156,6 +171,19 @@ impl Overlapper {
             sum.max(ratio) + (-(sum - ratio).abs()).exp().ln_1p()
         });
         Some(Overlap { fragment: self.screened[best], log_odds: best_ratio - rivals })
+    }
+
+    /// Whether the overlap that `find` just gave lies in a repeat, so that another fits as well.
+    /// Its odds favour the longest, by each further unit that agrees; but a repeat has to agree.
+    pub fn is_in_a_repeat(&self, first: Mate, second: Mate, fragment: usize) -> bool {
+        let bases = |at: usize| shared_bases(first.codes.len(), second.codes.len(), at).len();
+        let least = SHORTEST_REPEAT.0.max((SHORTEST_REPEAT.1 * bases(fragment) as f32) as usize);
+        self.screened.iter().zip(&self.log_ratios).any(|(&other, &ratio)| {
+            other != fragment
+                && bases(other) >= least
+                && ratio > REFUTING_MISFIT
+                && misfit(first, second, other) < misfit(first, second, fragment) + REFUTING_MISFIT
+        })
     }
 }
 

@@ -6,16 +6,17 @@ use std::sync::LazyLock;
 use memchr::memmem::Finder;
 
 use super::primers::Primers;
-use super::sequence::{JOINT, reverse_complement};
+use super::sequence::{Ends, JOINT, reverse_complement};
 use super::unique::grade;
+use super::unused::Cause;
 use crate::align::mates::{Mate, Overlapper, merge};
 use crate::reads::bases::{code, encode};
 use crate::reads::{Encoding, Read};
 
 /// About a thousand to one, which ten matching bases reach.
 const LEAST_LOG_ODDS: f32 = 7.0;
-/// Anything shorter is taken for a primer dimer.
-const SHORTEST_AMPLICON: usize = 32;
+/// Anything shorter is taken for a primer dimer. The shortest marker, trnL's P6 loop, starts here.
+const SHORTEST_AMPLICON: usize = 8;
 const LONGEST_ILLUMINA_READ: usize = 301;
 /// The quality given to bases that come without one.
 const ASSUMED_PHRED: u8 = 30;
@@ -25,9 +26,17 @@ static ADAPTERS: LazyLock<[Finder<'static>; 2]> = LazyLock::new(|| {
     [b"AGATCGGAAGAGC", b"CTGTCTCTTATAC"].map(|letters| Finder::new(&letters.map(code)).into_owned())
 });
 
-pub enum Loss {
-    NoPrimers,
-    TooShort,
+pub struct Amplicon<'a> {
+    /// Mates that do not overlap have a `JOINT` between them.
+    pub codes: &'a [u8],
+    pub grades: &'a [u8],
+    pub ends: Ends,
+}
+
+/// The length of the fragment, if the mates overlap in one way beyond doubt.
+pub fn sure_fragment(overlapper: &mut Overlapper, first: Mate, second: Mate) -> Option<usize> {
+    let overlap = overlapper.find(first, second).filter(|it| it.log_odds >= LEAST_LOG_ODDS)?;
+    (!overlapper.is_in_a_repeat(first, second, overlap.fragment)).then_some(overlap.fragment)
 }
 
 #[derive(Default)]
@@ -49,11 +58,14 @@ impl Bases {
         self.phreds.resize(self.codes.len(), ASSUMED_PHRED);
     }
 
-    fn cut_adapter(&mut self) {
-        if let Some(start) = ADAPTERS.iter().filter_map(|adapter| adapter.find(&self.codes)).min() {
+    /// Whether there was one, so that the read has reached the end of its molecule.
+    fn cut_adapter(&mut self) -> bool {
+        let start = ADAPTERS.iter().filter_map(|adapter| adapter.find(&self.codes)).min();
+        if let Some(start) = start {
             self.codes.truncate(start);
             self.phreds.truncate(start);
         }
+        start.is_some()
     }
 
     fn mate(&self) -> Mate<'_> {
@@ -75,56 +87,61 @@ pub struct Assembler {
 }
 
 impl Assembler {
-    /// The amplicon's codes and grades. Mates that do not overlap have a `JOINT` between them.
+    /// The amplicon, or why there is none and the codes that are left over.
     pub fn amplicon(
         &mut self,
         first: Read<'_>,
         second: Option<Read<'_>>,
         primers: Option<&Primers>,
-    ) -> Result<(&[u8], &[u8]), Loss> {
-        match second {
-            Some(second) => self.unite(first, second),
+    ) -> Result<Amplicon<'_>, (Cause, &[u8])> {
+        let has_end = match second {
+            Some(second) => {
+                self.unite(first, second);
+                true
+            }
             None => {
                 self.whole.set(first);
                 // A long read is no Illumina read, and may hold those bases by chance.
-                if self.whole.codes.len() <= LONGEST_ILLUMINA_READ {
-                    self.whole.cut_adapter();
-                }
+                self.whole.codes.len() <= LONGEST_ILLUMINA_READ && self.whole.cut_adapter()
             }
-        }
-        let mut kept = 0..self.whole.codes.len();
+        };
+        let (mut kept, mut ends) = (0..self.whole.codes.len(), Ends { start: true, end: has_end });
         if let Some(primers) = primers {
-            let insert = primers.insert(&self.whole.codes, second.is_some());
-            let insert = insert.ok_or(Loss::NoPrimers)?;
-            kept = insert.bases;
+            let Some(insert) = primers.insert(&self.whole.codes, second.is_some()) else {
+                return Err((Cause::NoPrimers, &self.whole.codes));
+            };
+            (kept, ends.end) = (insert.bases, insert.is_closed);
             if insert.is_reversed {
                 self.whole.flip(kept.clone());
+                ends = ends.flipped();
             }
         }
-        if kept.len() < SHORTEST_AMPLICON {
-            return Err(Loss::TooShort);
+        let codes = &self.whole.codes[kept.clone()];
+        if codes.len() < SHORTEST_AMPLICON {
+            return Err((Cause::TooShort, codes));
         }
-        let grades = &mut self.whole.phreds[kept.clone()];
+        let grades = &mut self.whole.phreds[kept];
         grades.iter_mut().for_each(|phred| *phred = grade(*phred));
-        Ok((&self.whole.codes[kept], grades))
+        Ok(Amplicon { codes, grades, ends })
     }
 
     fn unite(&mut self, first: Read<'_>, second: Read<'_>) {
         let ([one, two], Bases { codes, phreds }) = (&mut self.mates, &mut self.whole);
         one.set(first);
         two.set(second);
-        match self.overlapper.find(one.mate(), two.mate()) {
-            Some(overlap) if overlap.log_odds >= LEAST_LOG_ODDS => {
-                merge(one.mate(), two.mate(), overlap.fragment, codes, phreds);
-            }
-            _ => {
-                one.cut_adapter();
-                two.cut_adapter();
-                two.flip(0..two.codes.len());
-                *codes = [&one.codes[..], &[JOINT], &two.codes].concat();
-                *phreds = [&one.phreds[..], &[0], &two.phreds].concat();
-            }
+        if let Some(fragment) = sure_fragment(&mut self.overlapper, one.mate(), two.mate()) {
+            return merge(one.mate(), two.mate(), fragment, codes, phreds);
         }
+        if one.cut_adapter() {
+            return std::mem::swap(one, &mut self.whole);
+        }
+        let is_whole = two.cut_adapter();
+        two.flip(0..two.codes.len());
+        if is_whole {
+            return std::mem::swap(two, &mut self.whole);
+        }
+        *codes = [&one.codes[..], &[JOINT], &two.codes].concat();
+        *phreds = [&one.phreds[..], &[0], &two.phreds].concat();
     }
 }
 

@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 
 use super::compare::overhangs;
-use super::sequence::joint;
+use super::sequence::{Ends, joint};
 use super::surprise::surprise;
 use crate::align::ends::common_prefix;
 use crate::error::Result;
@@ -40,6 +40,7 @@ pub struct Member<'a> {
     pub codes: &'a [u8],
     pub counts: &'a [u64],
     pub reads: u64,
+    pub ends: Ends,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,15 +77,22 @@ impl Strand {
     /// a joint or at a cut end, parents of unequal lengths leave a chimera's bases shifted.
     fn matched_by(&self, parent: &Self, is_cut: bool) -> [usize; 2] {
         let (ours, theirs) = (&self.codes[..], &parent.codes[..]);
-        let (mut i, mut j) = if is_cut { overhangs(ours, theirs, 0) } else { (0, 0) };
+        // The two are level at the far end if their lengths are alike, or else here.
+        let laid = |i: usize, j: usize| {
+            let lead = (ours.len() - i) as isize - (theirs.len() - j) as isize;
+            let (ours, theirs) = (&ours[i..], &theirs[j..]);
+            let skipped = overhangs(ours, theirs, lead).or_else(|| overhangs(ours, theirs, 0));
+            let skipped = skipped.unwrap_or((0, 0));
+            (i + skipped.0, j + skipped.1)
+        };
+        let (mut i, mut j) = if is_cut { laid(0, 0) } else { (0, 0) };
         let mut first_stop = None;
         loop {
-            let end = self.joint.filter(|&at| at >= i).unwrap_or(ours.len());
-            let shared = common_prefix(&ours[i..end], &theirs[j..]);
+            let joint = self.joint.filter(|&at| at >= i);
+            let shared = common_prefix(&ours[i..joint.unwrap_or(ours.len())], &theirs[j..]);
             (i, j) = (i + shared, j + shared);
-            if let (true, Some(at)) = (Some(i) == self.joint, parent.joint) {
-                let skipped = overhangs(&ours[i + 1..], &theirs[at + 1..], 0);
-                (i, j) = (i + 1 + skipped.0, at + 1 + skipped.1);
+            if let Some(at) = joint.filter(|&at| at == i || parent.joint == Some(j)) {
+                (i, j) = laid(at + 1, parent.joint.map_or(0, |at| at + 1));
             } else if first_stop.is_some() || i == ours.len() || j == theirs.len() {
                 return [first_stop.unwrap_or(i), i];
             } else {
@@ -95,13 +103,8 @@ impl Strand {
 }
 
 /// The parents of each member that is a chimera. `members` are in order of falling abundance, and
-/// `totals` are the reads of each sample. `are_cut` says that reads may stop short of the far end.
-pub fn find(
-    members: &[Member],
-    totals: &[u64],
-    are_cut: bool,
-    stop: &Stop,
-) -> Result<Vec<Option<Parents>>> {
+/// `totals` are the reads of each sample.
+pub fn find(members: &[Member], totals: &[u64], stop: &Stop) -> Result<Vec<Option<Parents>>> {
     let strands: Vec<[Strand; 2]> = members.iter().map(|one| Strand::both(one.codes)).collect();
     let reaches = |suspect: &Member| -> Result<Vec<Reach>> {
         stop.check()?;
@@ -109,8 +112,9 @@ pub fn find(
         let elders = members.partition_point(|parent| parent.reads >= LEAST_SKEW * suspect.reads);
         let all = strands[..elders].iter().enumerate().map(|(parent, theirs)| Reach {
             parent,
-            left: forward.matched_by(&theirs[0], false),
-            right: backward.matched_by(&theirs[1], are_cut),
+            left: forward
+                .matched_by(&theirs[0], !(suspect.ends.start && members[parent].ends.start)),
+            right: backward.matched_by(&theirs[1], !(suspect.ends.end && members[parent].ends.end)),
         });
         Ok(all.filter(|r| r.left[0].max(r.right[0]) < suspect.codes.len()).collect())
     };
@@ -201,10 +205,11 @@ mod tests {
             codes: &codes[i],
             counts: &counts[i],
             reads: counts[i].iter().sum(),
+            ends: Ends::BOTH,
         };
         let totals =
             [0, 1].map(|sample| counts.iter().map(|row| row[sample]).sum::<u64>() + 20_000);
-        find(&[0, 1, 2].map(member), &totals, false, &Stop::default()).unwrap()[2]
+        find(&[0, 1, 2].map(member), &totals, &Stop::default()).unwrap()[2]
     }
 
     #[test]

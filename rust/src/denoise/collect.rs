@@ -6,11 +6,13 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::amplicon::{Assembler, Loss, run_name};
+use super::amplicon::{Amplicon, Assembler, run_name};
+use super::pieces;
 use super::primers::Primers;
-use super::sequence::joint;
+use super::sequence::{Ends, joint};
 use super::strands;
 use super::unique::{Sightings, Unique};
+use super::unused::{Cause, Unused};
 use crate::lock::locked;
 use crate::reads::Read;
 use crate::reads::bases::mix;
@@ -26,16 +28,11 @@ pub struct Intake {
     pub long_enough: u64,
     /// Of those that are long enough, the pairs whose mates do not overlap.
     pub apart: u64,
-    /// Of all fragments, those that have no mate.
-    pub single: u64,
+    /// Of those that are long enough, the ones that are known to reach both ends of their molecule.
+    pub closed: u64,
 }
 
-impl Intake {
-    /// Whether it is the rule in this sample that mates do not reach each other.
-    pub fn is_joined(&self) -> bool {
-        2 * self.apart > self.long_enough
-    }
-}
+type Lost = FxHashMap<(usize, Cause, Box<[u8]>), u64>;
 
 pub struct Collector {
     primers: Option<Primers>,
@@ -43,6 +40,8 @@ pub struct Collector {
     /// In the order in which they were met, until `finish` sorts them.
     runs: Mutex<Vec<Vec<u8>>>,
     intakes: Mutex<Vec<Intake>>,
+    /// The reads that are no amplicon, by sample, cause and codes.
+    lost: Mutex<Lost>,
 }
 
 pub struct Collected {
@@ -50,6 +49,7 @@ pub struct Collected {
     pub uniques: Vec<Unique>,
     pub runs: Vec<Vec<u8>>,
     pub intakes: Vec<Intake>,
+    pub unused: Vec<Unused>,
 }
 
 impl Collector {
@@ -58,6 +58,7 @@ impl Collector {
             primers,
             shards: (0..SHARDS).map(|_| Mutex::default()).collect(),
             runs: Mutex::default(),
+            lost: Mutex::default(),
             intakes: Mutex::new(vec![Intake::default(); samples]),
         }
     }
@@ -73,9 +74,16 @@ impl Collector {
         for (first, second) in fragments {
             let amplicon = assembler.amplicon(first, second, self.primers.as_ref());
             intake.fragments += 1;
-            intake.single += u64::from(second.is_none());
-            intake.with_primers += u64::from(!matches!(amplicon, Err(Loss::NoPrimers)));
-            let Ok((codes, grades)) = amplicon else { continue };
+            intake.with_primers += u64::from(!matches!(amplicon, Err((Cause::NoPrimers, _))));
+            let Amplicon { codes, grades, ends } = match amplicon {
+                Ok(amplicon) => amplicon,
+                Err((cause, codes)) => {
+                    let key = (sample, cause, codes.into());
+                    *locked(&self.lost).entry(key).or_default() += 1;
+                    continue;
+                }
+            };
+            intake.closed += u64::from(ends == Ends::BOTH);
             intake.long_enough += 1;
             intake.apart += u64::from(joint(codes).is_some());
 
@@ -86,8 +94,8 @@ impl Collector {
             let hash = mix(FxBuildHasher.hash_one(codes));
             let mut shard = locked(&self.shards[hash as usize % SHARDS]);
             match shard.get_mut(codes) {
-                Some(seen) => seen.add_read(sample, run, grades),
-                None => shard.entry(codes.into()).or_default().add_read(sample, run, grades),
+                Some(seen) => seen.add_read(sample, run, ends, grades),
+                None => shard.entry(codes.into()).or_default().add_read(sample, run, ends, grades),
             }
         }
         let total = &mut locked(&self.intakes)[sample];
@@ -95,7 +103,11 @@ impl Collector {
         total.with_primers += intake.with_primers;
         total.long_enough += intake.long_enough;
         total.apart += intake.apart;
-        total.single += intake.single;
+        total.closed += intake.closed;
+    }
+
+    pub fn intakes(&self) -> Vec<Intake> {
+        locked(&self.intakes).clone()
     }
 
     fn run_number(&self, name: &[u8]) -> usize {
@@ -115,15 +127,20 @@ impl Collector {
             met.iter().map(|name| runs.partition_point(|other| other < name)).collect();
         let entries = self.shards.iter().flat_map(|shard| std::mem::take(&mut *locked(shard)));
         let mut uniques: Vec<Unique> =
-            entries.map(|(codes, seen)| Unique { codes, seen }).collect();
+            entries.map(|(codes, seen)| Unique::new(codes, seen)).collect();
         uniques.par_iter_mut().for_each(|Unique { seen, .. }| {
             seen.tallies.iter_mut().for_each(|tally| tally.run = renumbered[tally.run]);
             seen.tallies.sort_by_key(|tally| tally.run);
         });
         uniques.par_sort_unstable_by(Unique::by_abundance);
+        // Before they are turned, all that were trimmed start where their read does.
+        pieces::put_together(&mut uniques);
         if self.primers.is_none() {
             strands::turn_one_way(&mut uniques);
         }
-        Collected { uniques, runs, intakes: locked(&self.intakes).clone() }
+        let lost = std::mem::take(&mut *locked(&self.lost)).into_iter();
+        let unused =
+            lost.map(|((sample, cause, codes), reads)| Unused { sample, cause, codes, reads });
+        Collected { uniques, runs, intakes: self.intakes(), unused: unused.collect() }
     }
 }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::sequence::halves;
+use super::sequence::{Ends, halves};
 use crate::align::ends::{common_prefix_or, common_suffix};
 use crate::align::ungapped::mismatches_within;
 use crate::align::wavefront::{Kind, Step, Until, Wavefront, substitutions};
@@ -38,7 +38,7 @@ pub fn repeat_span(gap: &[Step], variant: &[u8], read: &[u8]) -> usize {
 #[derive(Default)]
 pub struct Comparer {
     steps: Vec<Step>,
-    /// Whether the read starts and ends where the variant does.
+    /// Whether the read has the ends of its molecule where the variant does.
     pub is_flush: bool,
     aligner: Wavefront,
 }
@@ -49,26 +49,43 @@ impl Comparer {
         self.steps.chunk_by(Step::is_one_gap_with)
     }
 
-    /// The number of edited bases, unless it is above `limit` or the variant is much the shorter.
-    pub fn compare(&mut self, variant: &[u8], read: &[u8], limit: usize) -> Option<usize> {
+    /// The number of edited bases, unless it is above `limit` or one is much the shorter molecule.
+    /// `ends` are the read's.
+    pub fn compare(
+        &mut self,
+        variant: &[u8],
+        read: &[u8],
+        ends: Ends,
+        limit: usize,
+    ) -> Option<usize> {
         self.steps.clear();
         let ([our_left, our_right], [left, right]) = (halves(variant), halves(read));
         let is_whole = our_left == our_right && left == right;
-        // A short product with a conserved start must not pass for the source of all longer ones.
-        if is_whole && 4 * variant.len() < 3 * read.len() {
+        // A short product with a conserved start must not pass for the source of all longer ones,
+        // nor for a misreading of them.
+        let is_much_shorter = |one: &[u8], other: &[u8]| 4 * one.len() < 3 * other.len();
+        if is_whole
+            && (is_much_shorter(variant, read)
+                || ends == Ends::BOTH && is_much_shorter(read, variant))
+        {
             return None;
         }
-        let (our_left, left) = lay_together(variant, our_left, read, left, 0);
+        let by_ends = |ours: &Range<usize>, theirs: &Range<usize>| {
+            ours.len() as isize - theirs.len() as isize
+        };
+        let lead = if ends.start { 0 } else { by_ends(&our_left, &left) };
+        let (our_left, left) = lay_together(variant, our_left, read, left, lead);
         let starts_flush = our_left.start == left.start;
-        let (mut edits, mut ends) = self.align(variant, our_left, read, left, limit)?;
+        let (mut edits, mut reached) = self.align(variant, our_left, read, left, limit)?;
         if !is_whole {
-            let lead = our_right.len() as isize - right.len() as isize;
+            let lead = by_ends(&our_right, &right);
             let (our_right, right) = lay_together(variant, our_right, read, right, lead);
             let more;
-            (more, ends) = self.align(variant, our_right, read, right, limit - edits)?;
+            (more, reached) = self.align(variant, our_right, read, right, limit - edits)?;
             edits += more;
         }
-        self.is_flush = starts_flush && ends == (variant.len(), read.len());
+        self.is_flush =
+            (starts_flush || !ends.start) && (reached == (variant.len(), read.len()) || !ends.end);
         Some(edits)
     }
 
@@ -120,19 +137,22 @@ fn lay_together(
     let (a, b) = (&variant[ours.clone()], &read[theirs.clone()]);
     // Sequences that end alike and are equally long differ by misreadings, not by a shift.
     let is_level = a.len() == b.len() && common_suffix(tail(a), tail(b)) == ANCHOR;
-    let (i, j) = if is_level { (0, 0) } else { overhangs(a, b, lead) };
+    let (i, j) = if is_level { (0, 0) } else { overhangs(a, b, lead).unwrap_or(skips(lead)) };
     (ours.start + i..ours.end, theirs.start + j..theirs.end)
 }
 
-/// The bases that each sequence has before the other starts. `lead` is how many more `a` is
-/// expected to have, and stands unless another shift matches and it does not.
-pub fn overhangs(a: &[u8], b: &[u8], lead: isize) -> (usize, usize) {
-    let skips = |lead: isize| (lead.max(0) as usize, (-lead).max(0) as usize);
+/// The bases that each sequence has before the other starts, if `a` has `lead` more.
+fn skips(lead: isize) -> (usize, usize) {
+    (lead.max(0) as usize, (-lead).max(0) as usize)
+}
+
+/// The same for the shift nearest to `lead` at which they start alike, if there is one.
+pub fn overhangs(a: &[u8], b: &[u8], lead: isize) -> Option<(usize, usize)> {
     let is_anchored = |&(i, j): &(usize, usize)| {
         a.get(i..i + ANCHOR).is_some_and(|start| Some(start) == b.get(j..j + ANCHOR))
     };
     let mut shifts = (0..=FARTHEST_SHIFT as isize).flat_map(|n| [lead + n, lead - n]).map(skips);
-    shifts.find(is_anchored).unwrap_or(skips(lead))
+    shifts.find(is_anchored)
 }
 
 fn tail(codes: &[u8]) -> &[u8] {
@@ -148,7 +168,7 @@ mod tests {
 
     fn compared(read: &str) -> (Vec<(Kind, usize, usize)>, bool) {
         let (mut comparer, variant, read) = (Comparer::default(), parse(VARIANT), parse(read));
-        comparer.compare(&variant, &read, 5).unwrap();
+        comparer.compare(&variant, &read, Ends::BOTH, 5).unwrap();
         let events =
             comparer.differences().map(|d| (d[0].kind, d.len(), repeat_span(d, &variant, &read)));
         (events.collect(), comparer.is_flush)

@@ -2,13 +2,17 @@
 //!
 //! The index holds every k-mer of the variants, and a read is cut into seeds that do not overlap.
 //! An edit spoils at most one seed, so a variant that lacks `n` of them is at least `n` edits away.
+//! Reads of a few dozen bases would have too few seeds, so short variants have shorter k-mers too.
 
 use rustc_hash::FxHashMap;
 
 use super::compare::Comparer;
+use super::unique::Unique;
 use crate::reads::bases::{UNKNOWN, kmers};
 
 pub const SEED: usize = 16;
+/// The lengths of seeds, each with the length below which a read is cut into those.
+const SEEDS: [(usize, usize); 3] = [(4, 24), (8, 64), (SEED, usize::MAX)];
 /// Seeds vote from the rarest on until they have cast this many votes. Those of conserved regions
 /// are in most variants, and would cost much to say little.
 const MOST_VOTES: usize = 1024;
@@ -20,16 +24,18 @@ const OVERHANGING_SEEDS: usize = 2;
 /// Those that lack up to this many more are given their chance.
 const CROWDED_EDITS: usize = 2;
 
-pub fn seeds(codes: &[u8]) -> impl Iterator<Item = u64> {
-    let known = |seed: &&[u8; SEED]| seed.iter().fold(0, |all, code| all | code) & UNKNOWN == 0;
-    let packed = |seed: &[u8; SEED]| seed.iter().fold(0, |kmer, &code| kmer << 2 | u64::from(code));
-    codes.as_chunks().0.iter().filter(known).map(packed)
+#[inline(always)]
+pub fn seeds(codes: &[u8], k: usize) -> impl Iterator<Item = u64> {
+    let known = |seed: &&[u8]| seed.iter().fold(0, |all, code| all | code) & UNKNOWN == 0;
+    let packed = |seed: &[u8]| seed.iter().fold(0, |kmer, &code| kmer << 2 | u64::from(code));
+    codes.chunks_exact(k).filter(known).map(packed)
 }
 
 #[derive(Default)]
 pub struct Index<'a> {
     variants: Vec<&'a [u8]>,
-    holders: FxHashMap<u64, Vec<u32>>,
+    /// For each length of seed.
+    holders: [FxHashMap<u64, Vec<u32>>; SEEDS.len()],
 }
 
 /// One thread's buffers.
@@ -46,16 +52,14 @@ impl<'a> Index<'a> {
     pub fn add(&mut self, codes: &'a [u8]) {
         let number = self.variants.len() as u32;
         self.variants.push(codes);
-        for kmer in kmers(codes, SEED) {
-            let holders = self.holders.entry(kmer.forward).or_default();
-            if holders.last() != Some(&number) {
-                holders.push(number);
+        for (holders, (k, longest_read)) in self.holders.iter_mut().zip(SEEDS) {
+            for kmer in kmers(codes, k).take_while(|_| codes.len() / 2 < longest_read) {
+                let holders = holders.entry(kmer.forward).or_default();
+                if holders.last() != Some(&number) {
+                    holders.push(number);
+                }
             }
         }
-    }
-
-    pub fn shares_a_seed(&self, codes: &[u8]) -> bool {
-        kmers(codes, SEED).any(|kmer| self.holders.contains_key(&kmer.forward))
     }
 
     /// Visit the variants within `limit` edits of the read, the likeliest first. Once one is
@@ -63,13 +67,13 @@ impl<'a> Index<'a> {
     /// true, as soon as `visit` returns true.
     pub fn near(
         &self,
-        read: &[u8],
+        read: &Unique,
         mut limit: usize,
         slack: usize,
         search: &mut Search,
         mut visit: impl FnMut(usize, &Comparer) -> bool,
     ) -> bool {
-        self.rank(read, limit + OVERHANGING_SEEDS, search);
+        self.rank(&read.codes, limit + OVERHANGING_SEEDS, search);
         let Some(&(fewest_lacking, _)) = search.ranked.first() else { return false };
         for &(lacking, variant) in &search.ranked {
             // Seeds that the best variant lacks as well may be overhang.
@@ -77,7 +81,8 @@ impl<'a> Index<'a> {
                 break;
             }
             let codes = self.variants[variant as usize];
-            if let Some(edits) = search.comparer.compare(codes, read, limit) {
+            if let Some(edits) = search.comparer.compare(codes, &read.codes, read.seen.ends, limit)
+            {
                 limit = limit.min(edits + slack);
                 if visit(variant as usize, &search.comparer) {
                     return true;
@@ -87,10 +92,19 @@ impl<'a> Index<'a> {
         false
     }
 
+    fn holders_of(&self, level: usize, seed: u64) -> Option<&[u32]> {
+        self.holders[level].get(&seed).map(Vec::as_slice)
+    }
+
     fn rank(&self, read: &[u8], most_lacking: usize, search: &mut Search) {
         let Search { votes, ranked, .. } = search;
         let mut lists: Vec<&[u32]> = Vec::with_capacity(read.len() / SEED);
-        lists.extend(seeds(read).filter_map(|seed| Some(self.holders.get(&seed)?.as_slice())));
+        lists.extend(seeds(read, SEED).filter_map(|seed| self.holders_of(SEEDS.len() - 1, seed)));
+        if let Some(level) = SEEDS[..SEEDS.len() - 1].iter().position(|it| read.len() < it.1) {
+            lists.extend(
+                seeds(read, SEEDS[level].0).filter_map(|seed| self.holders_of(level, seed)),
+            );
+        }
         lists.sort_by_key(|list| list.len());
         votes.resize(self.variants.len(), 0);
         ranked.clear();
@@ -128,6 +142,8 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::denoise::sequence::Ends;
+    use crate::denoise::testing::unique;
 
     proptest! {
         #[test]
@@ -144,12 +160,12 @@ mod tests {
             let mut index = Index::default();
             variants.iter().for_each(|codes| index.add(codes));
             let mut found = Vec::new();
-            index.near(read, 4, 4, &mut Search::default(), |variant, _| {
+            index.near(&unique(read, 1, Ends::BOTH), 4, 4, &mut Search::default(), |variant, _| {
                 found.push(variant);
                 false
             });
             found.sort();
-            let within = |&v: &usize| Comparer::default().compare(&variants[v], read, 4).is_some();
+            let within = |&v: &usize| Comparer::default().compare(&variants[v], read, Ends::BOTH, 4).is_some();
             prop_assert_eq!(found, (0..variants.len()).filter(within).collect::<Vec<_>>());
         }
     }

@@ -2,13 +2,17 @@
 
 use std::ops::Range;
 
+use super::sequence::halves;
 use crate::error::{Error, Result};
 use crate::reads::bases::UNKNOWN;
 
 /// A primer is one machine word of bits.
 const LENGTHS: Range<usize> = 8..65;
-/// The bases that may come before a primer: a heterogeneity spacer, a barcode and a pad.
-const LONGEST_SPACER: usize = 48;
+/// The bases that may come before a primer: a spacer, or nanopore's adapter, barcode and flanks.
+const LONGEST_SPACER: usize = 256;
+/// Of two readings of a fragment the longer insert wins, since one primer of a pool may lie within
+/// another's amplicon. Each edit in the primers takes this many bases off.
+const EDIT_IN_BASES: usize = 8;
 /// One edit is allowed for this many bases of a primer: three in the usual 18 to 23.
 const BASES_FOR_AN_EDIT: usize = 6;
 /// The start of the far primer is recognised at a read's very end from this many bases on.
@@ -97,49 +101,65 @@ impl Pattern {
     }
 }
 
+/// Pairs of a forward and a reverse primer.
 #[derive(Clone)]
-pub struct Primers {
-    forward: Pattern,
-    reverse: Pattern,
-}
+pub struct Primers(Vec<[Pattern; 2]>);
 
-/// What lies between the primers, and whether the reverse primer came first.
+/// What lies between the primers.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Insert {
     pub bases: Range<usize>,
+    /// The reverse primer came first.
     pub is_reversed: bool,
+    /// The far primer was found too.
+    pub is_closed: bool,
+    edits: usize,
 }
 
 impl Primers {
-    /// Both as they are ordered, from 5' to 3'.
-    pub fn new(forward: &str, reverse: &str) -> Result<Self> {
-        Ok(Self { forward: Pattern::new(forward)?, reverse: Pattern::new(reverse)? })
+    /// Each as it is ordered, from 5' to 3'.
+    pub fn new(pairs: &[(String, String)]) -> Result<Self> {
+        let pair = |(one, other): &(String, String)| Ok([Pattern::new(one)?, Pattern::new(other)?]);
+        pairs.iter().map(pair).collect::<Result<_>>().map(Self)
     }
 
     /// `is_whole` says that `codes` reach the fragment's far end, so both primers must be there.
     /// A single read may stop short of the far primer, inside it, or in adapter beyond it.
     pub fn insert(&self, codes: &[u8], is_whole: bool) -> Option<Insert> {
-        let near = |primer: &Pattern| {
-            primer.find(codes.len().min(LONGEST_SPACER + primer.length), |at| codes[at])
-        };
-        let (start, far, is_reversed) = match (near(&self.forward), near(&self.reverse)) {
-            (Some(one), other) if other.is_none_or(|other| one.edits <= other.edits) => {
-                (one.end, &self.reverse, false)
-            }
-            (_, other) => (other?.end, &self.forward, true),
-        };
-        let rest = codes.len() - start;
-        let from_far_end = |at: usize| codes[codes.len() - 1 - at] ^ 3;
-        let reach = if is_whole { rest.min(LONGEST_SPACER + far.length) } else { rest };
-        let cut = match far.find(reach, from_far_end) {
-            Some(hit) => hit.end,
-            None if is_whole => return None,
-            None => (SHORTEST_STUB..far.length.min(rest))
-                .rfind(|&stub| far.mismatches(stub, stub, from_far_end) == Some(0))
-                .unwrap_or(0),
-        };
-        Some(Insert { bases: start..codes.len() - cut, is_reversed })
+        let inserts = self.0.iter().filter_map(|pair| between(pair, codes, is_whole));
+        inserts.max_by_key(|one| {
+            (one.is_closed, one.bases.len() as isize - (EDIT_IN_BASES * one.edits) as isize)
+        })
     }
+}
+
+fn between([forward, reverse]: &[Pattern; 2], codes: &[u8], is_whole: bool) -> Option<Insert> {
+    // The near primer is in the first mate, and the far one in the second.
+    let [head, tail] = halves(codes);
+    let near = |primer: &Pattern| {
+        primer.find(head.len().min(LONGEST_SPACER + primer.length), |at| codes[at])
+    };
+    let one = near(forward);
+    let other = if one.is_some_and(|hit| hit.edits == 0) { None } else { near(reverse) };
+    let (first, far, is_reversed) = match (one, other) {
+        (Some(one), other) if other.is_none_or(|other| one.edits <= other.edits) => {
+            (one, reverse, false)
+        }
+        (_, other) => (other?, forward, true),
+    };
+    let rest = tail.len().min(codes.len() - first.end);
+    let from_far_end = |at: usize| codes[codes.len() - 1 - at] ^ 3;
+    let reach = if is_whole { rest.min(LONGEST_SPACER + far.length) } else { rest };
+    let last = match far.find(reach, from_far_end) {
+        None if is_whole => return None,
+        None => (SHORTEST_STUB..far.length.min(rest))
+            .rfind(|&stub| far.mismatches(stub, stub, from_far_end) == Some(0))
+            .map(|end| Hit { edits: 0, end }),
+        found => found,
+    };
+    let Hit { edits, end } = last.unwrap_or(Hit { edits: 0, end: 0 });
+    let (bases, edits) = (first.end..codes.len() - end, first.edits + edits);
+    Some(Insert { bases, is_reversed, is_closed: last.is_some(), edits })
 }
 
 #[cfg(test)]
@@ -180,7 +200,8 @@ mod tests {
     const INSERT: &str = "TACGGAGGATCCGAGCGTTATCCGGATTTATTGGGTTTAAAGGGAGCGTAGATGGATATTTAAGTCAG";
 
     fn cut(codes: &[u8], is_whole: bool) -> Option<(String, bool)> {
-        let primers = Primers::new("GTGYCAGCMGCCGCGGTAA", "GGACTACNVGGGTWTCTAAT").unwrap();
+        let pair = ("GTGYCAGCMGCCGCGGTAA".into(), "GGACTACNVGGGTWTCTAAT".into());
+        let primers = Primers::new(&[pair]).unwrap();
         let insert = primers.insert(codes, is_whole)?;
         Some((letters(&codes[insert.bases]), insert.is_reversed))
     }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::compare::repeat_span;
 use super::surprise::{SPREADS, fit_spread};
-use super::unique::{GRADES, Tally, Unique};
+use super::unique::{Column, GRADES, Tally, Unique};
 use crate::align::wavefront::{Kind, Step};
 use crate::reads::bases::UNKNOWN;
 
@@ -29,14 +29,21 @@ const REFITS: usize = 5;
 /// The most abundant variants, this many, show how widely the rates of sites are spread.
 const SPREAD_TEACHERS: usize = 32;
 
-/// A sequence that is one error away from a variant. Both are numbers of uniques.
-#[derive(Clone, Copy)]
+/// The reads that show one error of a variant.
+#[derive(Clone)]
 pub struct Slip {
+    /// The number of its unique.
     pub variant: usize,
-    pub unique: usize,
-    /// The first step of the error.
-    pub step: Step,
+    pub at: usize,
     pub event: Event,
+    /// (run, reads by their grade there)
+    pub reads: Vec<(usize, Column)>,
+}
+
+impl Slip {
+    fn at_least(&self, grade: usize) -> u64 {
+        self.reads.iter().flat_map(|(_, column)| &column[grade..]).map(|&n| u64::from(n)).sum()
+    }
 }
 
 /// A number for each error of one run.
@@ -60,6 +67,13 @@ impl RunTable {
         self.substitutions.as_flattened_mut().as_flattened_mut().iter_mut().chain(&mut self.gaps)
     }
 
+    fn cell(&mut self, event: Event, grade: usize) -> &mut f64 {
+        match event {
+            Event::Gap { span } => &mut self.gaps[span - 1],
+            Event::Substitution { from, to } => &mut self.substitutions[grade][from][to],
+        }
+    }
+
     /// Count the chances that a variant's reads had of each error.
     fn expose(&mut self, codes: &[u8], tally: &Tally) {
         for (at, &base) in codes.iter().enumerate().filter(|&(_, &base)| base < UNKNOWN) {
@@ -68,8 +82,10 @@ impl RunTable {
                 row.iter_mut().for_each(|cell| *cell += f64::from(reads));
             }
         }
+        let mut at = 0;
         for repeat in codes.chunk_by(|a, b| a == b) {
-            self.gaps[repeat.len().min(LONGEST_SPAN) - 1] += tally.reads() as f64;
+            self.gaps[repeat.len().min(LONGEST_SPAN) - 1] += tally.reads_at(at) as f64;
+            at += repeat.len();
         }
     }
 }
@@ -166,21 +182,13 @@ impl Rates {
 
     fn fit_tables(&mut self, uniques: &[Unique], slips: &[Slip], is_capped: bool) {
         let mut errors = vec![RunTable::default(); self.runs.len()];
-        for &Slip { variant, unique, step, event } in slips {
-            let (variant, unique) = (&uniques[variant], &uniques[unique]);
-            let expected = self.expected(variant, step.target as usize, event, 0);
+        for slip in slips {
+            let expected = self.expected(&uniques[slip.variant], slip.at, slip.event, 0);
             let cap = HEAVIEST_SLIP.0 * expected + HEAVIEST_SLIP.1;
-            let weight = if is_capped { (cap / unique.seen.reads as f64).min(1.0) } else { 1.0 };
-            for tally in &unique.seen.tallies {
-                let table = &mut errors[tally.run];
-                match event {
-                    Event::Gap { span } => table.gaps[span - 1] += weight * tally.reads() as f64,
-                    Event::Substitution { from, to } => {
-                        for (grade, n) in tally.column(step.query as usize).into_iter().enumerate()
-                        {
-                            table.substitutions[grade][from][to] += weight * f64::from(n);
-                        }
-                    }
+            let weight = if is_capped { (cap / slip.at_least(0) as f64).min(1.0) } else { 1.0 };
+            for &(run, column) in &slip.reads {
+                for (grade, reads) in column.into_iter().enumerate() {
+                    *errors[run].cell(slip.event, grade) += weight * f64::from(reads);
                 }
             }
         }
@@ -196,11 +204,9 @@ impl Rates {
     }
 
     fn fit_sites(&mut self, uniques: &[Unique], slips: &[Slip]) {
-        for &Slip { variant, unique, step, event } in slips {
+        for slip @ &Slip { variant, at, event, .. } in slips {
             if let Event::Substitution { to, .. } = event {
-                let (at, read_at) = (step.target as usize, step.query as usize);
-                let (grade, unique) = (uniques[variant].seen.usual_grade(at), &uniques[unique]);
-                let seen = unique.seen.at_least(grade, read_at);
+                let seen = slip.at_least(uniques[variant].seen.usual_grade(at));
                 *self.slipped.entry((variant, at, to)).or_default() += seen;
                 for site in sites(&uniques[variant], at, to) {
                     self.sites.entry(site).or_default().seen += seen as f64;
@@ -234,7 +240,7 @@ impl Rates {
         let in_run = |tally: &Tally| -> f64 {
             let table = &self.runs[tally.run];
             match event {
-                Event::Gap { span } => tally.reads() as f64 * table.gaps[span - 1],
+                Event::Gap { span } => tally.reads_at(at) as f64 * table.gaps[span - 1],
                 Event::Substitution { from, to } => {
                     let reads = tally.column(at).into_iter().zip(&table.substitutions).skip(grade);
                     reads.map(|(reads, rates)| f64::from(reads) * rates[from][to]).sum()
@@ -242,6 +248,28 @@ impl Rates {
             }
         };
         unique.seen.tallies.iter().map(in_run).sum()
+    }
+
+    /// The natural log of the odds that a read of `variant` has these differences, at `read`'s grades.
+    pub fn log_odds<'a>(
+        &self,
+        variant: &[u8],
+        read: &Unique,
+        differences: impl Iterator<Item = &'a [Step]>,
+    ) -> f64 {
+        let rate = |difference: &[Step]| {
+            self.rate(
+                read,
+                difference[0].query as usize,
+                Event::of(difference, variant, &read.codes),
+            )
+        };
+        differences.map(|difference| rate(difference).ln()).sum()
+    }
+
+    /// The rate of this error, at the grades that the reads of `unique` have at `at`.
+    pub fn rate(&self, unique: &Unique, at: usize, event: Event) -> f64 {
+        self.expected(unique, at, event, 0) / unique.seen.at_least(0, at).max(1) as f64
     }
 
     /// How many times more often than expected the other variants show an error there; at least 1.
@@ -260,5 +288,50 @@ impl Rates {
             .filter_map(|site| self.sites.get(site))
             .map(heat)
             .fold(1.0, f64::max)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::denoise::assign::slips;
+    use crate::denoise::sequence::Ends;
+    use crate::denoise::testing::{Luck, misread, unique};
+    use crate::denoise::unique::{GOOD, unite_equals};
+    use crate::stop::Stop;
+
+    /// The rates of these uniques, of which the first few are the variants.
+    fn learned(uniques: &mut Vec<Unique>, variants: usize) -> Rates {
+        unite_equals(uniques);
+        let teachers: Vec<usize> = (0..variants).collect();
+        let slips = slips(uniques, &teachers, &Stop::default()).unwrap();
+        Rates::learn(uniques, 1, &teachers, &slips.into_iter().map(|it| it.1).collect::<Vec<_>>())
+    }
+
+    fn mean_rate(rates: &Rates) -> f64 {
+        let table = rates.runs[0].substitutions[GOOD];
+        (0..4).flat_map(|from| (1..4).map(move |by| table[from][from ^ by])).sum::<f64>() / 12.0
+    }
+
+    fn study(rate: f64, spread: f64, luck: &mut Luck) -> Vec<Unique> {
+        (0..4).flat_map(|_| misread(&luck.codes(200), 3000, rate, spread, luck)).collect()
+    }
+
+    #[test]
+    fn known_rates_and_their_spread_are_recovered() {
+        for (rate, spread) in [(1e-4, 0.8), (1e-3, 0.8), (1e-3, 1.2)] {
+            let rates = learned(&mut study(rate, spread, &mut Luck(1)), 4);
+            assert!((0.85..1.15).contains(&(mean_rate(&rates) / rate)), "{}", mean_rate(&rates));
+            assert!((rates.spread - spread).abs() < 0.25, "{}", rates.spread);
+        }
+    }
+
+    #[test]
+    fn a_variant_that_is_not_yet_found_hardly_raises_the_rates() {
+        let mut uniques = study(1e-4, 0.8, &mut Luck(2));
+        let mut neighbour = uniques[0].codes.to_vec();
+        neighbour[100] ^= 2;
+        uniques.push(unique(&neighbour, 2000, Ends::BOTH));
+        assert!(mean_rate(&learned(&mut uniques, 4)) < 1.3e-4);
     }
 }

@@ -9,6 +9,26 @@ pub const JOINT: u8 = UNKNOWN + 1;
 /// How a joint is written; DADA2 writes the same.
 const JOINT_LETTERS: &str = "NNNNNNNNNN";
 
+/// Which ends of its molecule a sequence is known to reach. A single read may stop anywhere.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Ends {
+    pub start: bool,
+    pub end: bool,
+}
+
+impl Ends {
+    pub const BOTH: Self = Self { start: true, end: true };
+    pub const START: Self = Self { start: true, end: false };
+
+    pub fn flipped(self) -> Self {
+        Self { start: self.end, end: self.start }
+    }
+
+    pub fn or(self, other: Self) -> Self {
+        Self { start: self.start || other.start, end: self.end || other.end }
+    }
+}
+
 pub fn joint(codes: &[u8]) -> Option<usize> {
     memchr::memchr(JOINT, codes)
 }
@@ -21,6 +41,10 @@ pub fn halves(codes: &[u8]) -> [Range<usize>; 2] {
 pub fn reverse_complement(codes: &mut [u8]) {
     codes.reverse();
     codes.iter_mut().for_each(|code| *code ^= if *code < UNKNOWN { 3 } else { 0 });
+}
+
+pub fn written_length(codes: &[u8]) -> usize {
+    codes.len() + joint(codes).map_or(0, |_| JOINT_LETTERS.len() - 1)
 }
 
 pub fn letters(codes: &[u8]) -> String {

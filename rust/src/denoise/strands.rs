@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::index::{SEED, seeds};
-use super::unique::Unique;
+use super::unique::{Unique, unite_equals};
 use crate::reads::bases::{kmers, reverse_complement};
 
 /// The most abundant sequences, this many, show the way to all others.
@@ -20,18 +20,9 @@ pub fn turn_one_way(uniques: &mut Vec<Unique>) {
         known.extend(kmers(&unique.codes, SEED).map(|kmer| kmer.forward));
     }
     turned += uniques[guides..].par_iter_mut().map(|u| usize::from(turn(u, &known))).sum::<usize>();
-    if turned == 0 {
-        return;
+    if turned > 0 {
+        unite_equals(uniques);
     }
-    uniques.par_sort_unstable_by(|a, b| a.codes.cmp(&b.codes));
-    uniques.dedup_by(|later, kept| {
-        let is_same = later.codes == kept.codes;
-        if is_same {
-            kept.seen.absorb(std::mem::take(&mut later.seen));
-        }
-        is_same
-    });
-    uniques.par_sort_unstable_by(Unique::by_abundance);
 }
 
 /// Flip `unique` if more of its seeds are known on the other strand, and say whether it was.
@@ -40,7 +31,7 @@ fn turn(unique: &mut Unique, known: &FxHashSet<u64>) -> bool {
         i32::from(known.contains(&reverse_complement(seed, SEED)))
             - i32::from(known.contains(&seed))
     };
-    let is_reversed = seeds(&unique.codes).map(vote).sum::<i32>() > 0;
+    let is_reversed = seeds(&unique.codes, SEED).map(vote).sum::<i32>() > 0;
     if is_reversed {
         unique.flip();
     }

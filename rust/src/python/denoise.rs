@@ -1,7 +1,10 @@
 //! Collecting amplicons, and the study that is made of them.
 
+use std::collections::BTreeMap;
+
 use numpy::{IntoPyArray, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
+use pyo3::types::PyBytes;
 use rayon::prelude::*;
 
 use super::pool::Pool;
@@ -10,8 +13,9 @@ use crate::denoise::collect::{Collector, Intake};
 use crate::denoise::primers::Primers;
 use crate::denoise::rates::RunTable;
 use crate::denoise::sequence::letters;
-use crate::denoise::study::{self, Verdict};
+use crate::denoise::study;
 use crate::denoise::unique::LOWEST_PHREDS;
+use crate::denoise::unused;
 
 /// The fragments of one task for a thread.
 const BATCH: usize = 256;
@@ -28,9 +32,15 @@ struct Amplicons(Collector);
 #[pymethods]
 impl Amplicons {
     #[new]
-    fn new(samples: usize, primers: Option<(String, String)>) -> PyResult<Self> {
-        let primers = primers.map(|(forward, reverse)| Primers::new(&forward, &reverse));
+    fn new(samples: usize, primers: Vec<(String, String)>) -> PyResult<Self> {
+        let primers = (!primers.is_empty()).then(|| Primers::new(&primers));
         Ok(Self(Collector::new(samples, primers.transpose()?)))
+    }
+
+    /// For each sample so far: (fragments, with primers, long enough, apart, closed)
+    fn intakes(&self) -> Vec<(u64, u64, u64, u64, u64)> {
+        let row = |i: Intake| (i.fragments, i.with_primers, i.long_enough, i.apart, i.closed);
+        self.0.intakes().into_iter().map(row).collect()
     }
 
     /// Take in `count` fragments. `starts` has the first one's read, or its two mates, as (chunk,
@@ -61,10 +71,10 @@ impl Amplicons {
         pool.run(py, |stop| {
             let collected = self.0.finish();
             Ok(AmpliconStudy {
-                study: study::denoise(&collected, min_reads, stop)?,
-                distinct_sequences: collected.uniques.len(),
-                runs: collected.runs,
-                intakes: collected.intakes,
+                distinct_sequences: collected.uniques.iter().map(|it| it.as_read().len()).sum(),
+                runs: collected.runs.clone(),
+                samples: collected.intakes.len(),
+                study: study::denoise(collected, min_reads, stop)?,
             })
         })
     }
@@ -77,14 +87,14 @@ struct AmpliconStudy {
     distinct_sequences: usize,
     #[pyo3(get)]
     runs: Vec<Vec<u8>>,
-    intakes: Vec<Intake>,
+    samples: usize,
 }
 
 type Substitutions = Vec<[[f64; 4]; 4]>;
 
 #[pymethods]
 impl AmpliconStudy {
-    /// All that were found, artefacts too, the most abundant first.
+    /// All that were found, chimeras too, the most abundant first.
     fn sequences(&self) -> Vec<String> {
         self.study.found.iter().map(|one| letters(&one.codes)).collect()
     }
@@ -92,28 +102,39 @@ impl AmpliconStudy {
     fn counts<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<u64>>> {
         let cells: Vec<u64> =
             self.study.found.iter().flat_map(|one| &one.counts).copied().collect();
-        cells.into_pyarray(py).reshape([self.study.found.len(), self.intakes.len()])
+        cells.into_pyarray(py).reshape([self.study.found.len(), self.samples])
     }
 
     /// (chimera, left parent, right parent, crossover, mismatches)
     fn chimeras(&self) -> Vec<(usize, usize, usize, usize, usize)> {
         let numbered = self.study.found.iter().enumerate();
-        let chimeras = numbered.filter_map(|(number, one)| match one.verdict {
-            Verdict::Chimera(p) => Some((number, p.left, p.right, p.crossover, p.mismatches)),
-            _ => None,
-        });
-        chimeras.collect()
+        let chimeras = numbered.filter_map(|(number, one)| Some((number, one.parents?)));
+        chimeras.map(|(number, p)| (number, p.left, p.right, p.crossover, p.mismatches)).collect()
     }
 
-    fn off_target(&self) -> Vec<usize> {
-        let found = &self.study.found;
-        (0..found.len()).filter(|&number| found[number].verdict == Verdict::OffTarget).collect()
+    /// The sequences without primers that have this many reads, with their reads.
+    fn off_target(&self, least: u64) -> Vec<(String, u64)> {
+        unused::off_target(&self.study.unused, least)
     }
 
-    /// For each sample: (fragments, with primers, long enough, apart, whether mates are joined)
-    fn intakes(&self) -> Vec<(u64, u64, u64, u64, bool)> {
-        let row = |i: &Intake| (i.fragments, i.with_primers, i.long_enough, i.apart, i.is_joined());
-        self.intakes.iter().map(row).collect()
+    /// The unused reads of each length, for each cause.
+    fn unused_lengths(&self) -> BTreeMap<&'static str, BTreeMap<usize, u64>> {
+        unused::lengths(&self.study.unused)
+    }
+
+    /// Up to `count` lines of the list of unused reads, from line `start` on.
+    fn unused_lines<'py>(
+        &self,
+        py: Python<'py>,
+        names: Vec<Vec<u8>>,
+        start: usize,
+        count: usize,
+    ) -> Bound<'py, PyBytes> {
+        let mut text = Vec::new();
+        for one in self.study.unused.iter().skip(start).take(count) {
+            one.write(&names[one.sample], &mut text);
+        }
+        PyBytes::new(py, &text)
     }
 
     /// A run's rates of substitutions by grade and bases, and of gaps by length of repeat.
