@@ -92,6 +92,28 @@ impl<'a> Index<'a> {
         false
     }
 
+    /// The variants that lack hardly more of a noisy read's seeds than any does, the likeliest first.
+    pub fn likeliest<'s>(
+        &self,
+        read: &[u8],
+        search: &'s mut Search,
+    ) -> impl Iterator<Item = usize> + use<'s> {
+        self.likeliest_but(read, usize::MAX, search)
+    }
+
+    /// The same apart from one variant, which may be the read itself.
+    pub fn likeliest_but<'s>(
+        &self,
+        read: &[u8],
+        but: usize,
+        search: &'s mut Search,
+    ) -> impl Iterator<Item = usize> + use<'s> {
+        self.rank(read, usize::MAX, search);
+        search.ranked.retain(|&(_, variant)| variant as usize != but);
+        let most = search.ranked.first().map_or(0, |&(lacking, _)| lacking + CROWDED_EDITS as u32);
+        search.ranked.iter().take_while(move |it| it.0 <= most).map(|it| it.1 as usize)
+    }
+
     fn holders_of(&self, level: usize, seed: u64) -> Option<&[u32]> {
         self.holders[level].get(&seed).map(Vec::as_slice)
     }

@@ -21,6 +21,7 @@ mod compare;
 mod count;
 mod exact;
 mod index;
+mod noisy;
 mod pieces;
 pub mod primers;
 pub mod rates;

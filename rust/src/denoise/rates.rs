@@ -41,7 +41,7 @@ pub struct Slip {
 }
 
 impl Slip {
-    fn at_least(&self, grade: usize) -> u64 {
+    pub fn at_least(&self, grade: usize) -> u64 {
         self.reads.iter().flat_map(|(_, column)| &column[grade..]).map(|&n| u64::from(n)).sum()
     }
 }
@@ -258,13 +258,33 @@ impl Rates {
         differences: impl Iterator<Item = &'a [Step]>,
     ) -> f64 {
         let rate = |difference: &[Step]| {
+            let Step { target, query, kind } = difference[0];
+            if kind == Kind::Substitution
+                && (variant[target as usize] | read.codes[query as usize]) & UNKNOWN != 0
+            {
+                return 1.0;
+            }
             self.rate(
                 read,
-                difference[0].query as usize,
+                (difference[0].query as usize).min(read.codes.len() - 1),
                 Event::of(difference, variant, &read.codes),
             )
         };
         differences.map(|difference| rate(difference).ln()).sum()
+    }
+
+    /// The substitutions that one read of `unique` is expected to have, by its grades.
+    pub fn substitutions_in(&self, unique: &Unique) -> f64 {
+        let in_run = |tally: &Tally| -> f64 {
+            let of_a_base = |rates: &[[f64; 4]; 4]| {
+                (0..4).flat_map(|from| (1..4).map(move |by| rates[from][from ^ by])).sum::<f64>()
+                    / 4.0
+            };
+            let grades =
+                tally.bases_by_grade().into_iter().zip(&self.runs[tally.run].substitutions);
+            grades.map(|(bases, rates)| bases as f64 * of_a_base(rates)).sum()
+        };
+        unique.seen.tallies.iter().map(in_run).sum::<f64>() / unique.seen.reads as f64
     }
 
     /// The rate of this error, at the grades that the reads of `unique` have at `at`.

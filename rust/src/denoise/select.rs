@@ -102,7 +102,9 @@ pub fn explains<'a>(
 ) -> bool {
     let variant = &uniques[source];
     let weighed = |difference: &[Step]| {
-        let (at, read_at) = (difference[0].target as usize, difference[0].query as usize);
+        // A gap may come after the last base.
+        let at = (difference[0].target as usize).min(variant.codes.len() - 1);
+        let read_at = (difference[0].query as usize).min(unique.codes.len() - 1);
         let event = Event::of(difference, &variant.codes, &unique.codes);
         let rate = rates.heat(uniques, source, at, event) * rates.rate(unique, read_at, event);
         let expected = Misreadings::new(uniques, source, at, event, rates);

@@ -1,15 +1,16 @@
 //! From the distinct sequences of a study to its table.
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::chimeras::{self, Member, Parents};
 use super::collect::Collected;
 use super::count::{Home, count};
-use super::exact;
 use super::rates::Rates;
-use super::sequence::Ends;
+use super::sequence::{Ends, joint};
 use super::unique::Unique;
 use super::unused::{Cause, Unused};
+use super::{exact, noisy};
 use crate::error::Result;
 use crate::stop::Stop;
 
@@ -20,6 +21,31 @@ pub struct Denoised<'a> {
     /// For each of `reads`.
     pub homes: Vec<Vec<Home>>,
     pub rates: Rates,
+}
+
+impl<'a> Denoised<'a> {
+    /// Take in the noisy runs, which are those that have some `noise`.
+    fn add(&mut self, other: Self, noise: &[Option<f64>]) {
+        let known: FxHashMap<_, _> =
+            self.variants.iter().enumerate().map(|(place, it)| (it.0.clone(), place)).collect();
+        let place = |variant: (Box<[u8]>, Ends)| {
+            known.get(&variant.0).copied().unwrap_or_else(|| {
+                self.variants.push(variant);
+                self.variants.len() - 1
+            })
+        };
+        let places: Vec<usize> = other.variants.into_iter().map(place).collect();
+        for mut homes in other.homes {
+            homes.iter_mut().for_each(|home| home.variant = places[home.variant]);
+            self.homes.push(homes);
+        }
+        self.reads.extend(other.reads);
+        self.rates.spread = self.rates.spread.max(other.rates.spread);
+        for run in (0..noise.len()).filter(|&run| noise[run].is_some()) {
+            self.rates.runs[run] = other.rates.runs[run].clone();
+            self.rates.exposures[run] = other.rates.exposures[run].clone();
+        }
+    }
 }
 
 /// A sequence that is no misreading of another.
@@ -42,8 +68,19 @@ pub struct Study {
 
 pub fn denoise(collected: Collected, min_reads: u64, stop: &Stop) -> Result<Study> {
     let Collected { uniques, runs, intakes, mut unused } = collected;
-    let Denoised { variants, reads, homes, rates } =
-        exact::denoise(&uniques, runs.len(), min_reads, stop)?;
+    let noise = noisy::runs::noise(&uniques, runs.len());
+    let is_noisy = |unique: &Unique| {
+        joint(&unique.codes).is_none()
+            && unique.seen.tallies.iter().all(|it| noise[it.run].is_some())
+    };
+    let (rough, accurate): (Vec<_>, Vec<_>) = uniques.into_iter().partition(is_noisy);
+    let rough: Vec<Unique> = rough.into_iter().flat_map(Unique::into_read).collect();
+    let mut denoised = exact::denoise(&accurate, runs.len(), min_reads, stop)?;
+    if let Some(rate) = noise.iter().flatten().copied().max_by(f64::total_cmp) {
+        let more = noisy::denoise(rough.iter().collect(), runs.len(), rate, min_reads, stop)?;
+        denoised.add(more, &noise);
+    }
+    let Denoised { variants, reads, homes, rates } = denoised;
     let table = count(&reads, &homes, (variants.len(), intakes.len()), stop)?;
     let rows = variants.into_iter().zip(table).filter(|(_, counts)| counts.iter().any(|&n| n > 0));
     let mut found: Vec<Found> =

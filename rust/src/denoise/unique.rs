@@ -50,6 +50,16 @@ impl Tally {
         self.column(at).iter().copied().map(u64::from).sum()
     }
 
+    /// The bases of all reads, by grade.
+    pub fn bases_by_grade(&self) -> [usize; GRADES] {
+        std::array::from_fn(|grade| match &self.grades {
+            Grades::Once(grades) => {
+                grades.iter().map(|&g| u32::from(g == grade as u8)).sum::<u32>() as usize
+            }
+            Grades::Often(columns) => columns.iter().map(|column| column[grade] as usize).sum(),
+        })
+    }
+
     fn columns(&mut self) -> &mut [Column] {
         if let Grades::Once(grades) = &self.grades {
             self.grades = Grades::Often((0..grades.len()).map(|at| self.column(at)).collect());
@@ -133,10 +143,7 @@ impl Sightings {
 
     /// The bases of a read that are less than good, on average.
     pub fn doubtful_bases(&self) -> usize {
-        let in_run = |tally: &Tally| match &tally.grades {
-            Grades::Once(grades) => grades.iter().filter(|&&g| usize::from(g) < GOOD).count(),
-            Grades::Often(all) => all.iter().flat_map(|c| &c[..GOOD]).map(|&n| n as usize).sum(),
-        };
+        let in_run = |tally: &Tally| tally.bases_by_grade()[..GOOD].iter().sum::<usize>();
         self.tallies.iter().map(in_run).sum::<usize>() / self.reads as usize
     }
 }
