@@ -85,9 +85,10 @@ impl<'a> Assigner<'a> {
         let limit = (most_sure + read.seen.doubtful_bases()).min((MOST_EDITS * length) as usize);
         let mut homes = Vec::new();
         self.index.near(read, limit, 1, search, |variant, comparison| {
+            // Accurate instruments give a gap good qualities, and nanopores poor ones.
             let is_sure = |difference: &&[Step]| {
-                difference[0].kind != Kind::Substitution
-                    || read.seen.usual_grade(difference[0].query as usize) == GOOD
+                let at = (difference[0].query as usize).min(read.codes.len() - 1);
+                read.seen.usual_grade(at) == GOOD
             };
             if comparison.differences().filter(is_sure).count() <= most_sure {
                 let source = &self.uniques[self.variants[variant]].codes;

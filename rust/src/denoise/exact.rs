@@ -62,7 +62,7 @@ fn variants(uniques: &[Unique], runs: usize, stop: &Stop) -> Result<(Vec<usize>,
     let learn = |variants: &[usize]| {
         let errors = slips.iter().filter(|(unique, _)| variants.binary_search(unique).is_err());
         let errors: Vec<Slip> = errors.map(|(_, slip)| slip.clone()).collect();
-        Rates::learn(uniques, runs, teachers, &errors)
+        Rates::assumed(runs, 0.0).learn(uniques, teachers, &errors)
     };
     // The second time, the variants that the first rates have shown no longer count as errors.
     let rates = learn(&select(uniques, &common, &learn(&sure), stop)?);

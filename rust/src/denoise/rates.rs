@@ -3,7 +3,7 @@
 //! A rate is the reads with an error for each read without it. Substitutions have one for each run,
 //! grade and pair of bases; at the top grade, where mates agree, it is the rate of PCR's errors.
 //! Gaps have one for each run and length of repeat. On top of that, a substitution that other
-//! variants show at the same place is expected more often there.
+//! variants show at the same place, or in noisy runs the same motif, is expected more often there.
 
 use rustc_hash::FxHashMap;
 
@@ -28,6 +28,8 @@ const HEAVIEST_SLIP: (f64, f64) = (20.0, 5.0);
 const REFITS: usize = 5;
 /// The most abundant variants, this many, show how widely the rates of sites are spread.
 const SPREAD_TEACHERS: usize = 32;
+/// The bases on either side of a short motif, such as a methylase's, and of one as long as a pore.
+const MOTIF_FLANKS: [usize; 2] = [2, 4];
 
 /// The reads that show one error of a variant.
 #[derive(Clone)]
@@ -109,24 +111,34 @@ impl Event {
     }
 }
 
-/// A substitution at a distance from one end. The distance from the start is a cycle of the first
-/// mate and that from the end is one of the second, and relatives have the same context there.
+/// A substitution at a place that variants have in common.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Site {
-    is_from_end: bool,
-    distance: usize,
-    from: usize,
-    to: usize,
+    place: Place,
+    from: u8,
+    to: u8,
 }
 
-fn sites(variant: &Unique, at: usize, to: usize) -> [Site; 2] {
-    let from = usize::from(variant.codes[at]);
-    [(false, at), (true, variant.codes.len() - 1 - at)].map(|(is_from_end, distance)| Site {
-        is_from_end,
-        distance,
-        from,
-        to,
-    })
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Place {
+    /// A cycle of the first mate, or of the second. Relatives have the same context there.
+    FromStart(u32),
+    FromEnd(u32),
+    /// The bases around it, packed behind a 1. They are what a nanopore reads at once.
+    Motif(u32),
+}
+
+fn sites(variant: &Unique, at: usize, to: usize, is_noisy: bool) -> [Site; 2] {
+    let codes = &variant.codes;
+    let motif = |flank: usize| {
+        let around = &codes[at.saturating_sub(flank)..codes.len().min(at + flank + 1)];
+        Place::Motif(around.iter().fold(1, |packed, &code| packed << 2 | u32::from(code & 3)))
+    };
+    let places = match is_noisy {
+        true => MOTIF_FLANKS.map(motif),
+        false => [Place::FromStart(at as u32), Place::FromEnd((codes.len() - 1 - at) as u32)],
+    };
+    places.map(|place| Site { place, from: codes[at], to: to as u8 })
 }
 
 /// The reads that show an error, and how many were expected to.
@@ -142,6 +154,8 @@ pub struct Rates {
     pub exposures: Vec<RunTable>,
     /// See `surprise`.
     pub spread: f64,
+    /// Whether these are the rates of noisy runs: see `noisy`.
+    pub is_noisy: bool,
     /// The variants that were learned from, in order.
     teachers: Vec<usize>,
     sites: FxHashMap<Site, Evidence>,
@@ -158,26 +172,30 @@ impl Rates {
             runs: vec![table; runs],
             exposures: vec![RunTable::default(); runs],
             spread: SPREADS[0],
+            is_noisy: false,
             teachers: Vec::new(),
             sites: FxHashMap::default(),
             slipped: FxHashMap::default(),
         }
     }
 
-    /// `teachers` are variants, most abundant first, and `slips` are all their errors.
-    pub fn learn(uniques: &[Unique], runs: usize, teachers: &[usize], slips: &[Slip]) -> Self {
-        let mut rates = Self::assumed(runs, 0.0);
-        rates.teachers = teachers.to_vec();
+    pub fn for_noisy_runs(self) -> Self {
+        Self { is_noisy: true, ..self }
+    }
+
+    /// From `assumed` rates. `teachers` are variants, most abundant first, and `slips` are all their errors.
+    pub fn learn(mut self, uniques: &[Unique], teachers: &[usize], slips: &[Slip]) -> Self {
+        self.teachers = teachers.to_vec();
         for variant in teachers.iter().map(|&teacher| &uniques[teacher]) {
             for tally in &variant.seen.tallies {
-                rates.exposures[tally.run].expose(&variant.codes, tally);
+                self.exposures[tally.run].expose(&variant.codes, tally);
             }
         }
         for refit in 0..=REFITS {
-            rates.fit_tables(uniques, slips, refit > 0);
+            self.fit_tables(uniques, slips, refit > 0);
         }
-        rates.fit_sites(uniques, slips);
-        rates
+        self.fit_sites(uniques, slips);
+        self
     }
 
     fn fit_tables(&mut self, uniques: &[Unique], slips: &[Slip], is_capped: bool) {
@@ -208,7 +226,7 @@ impl Rates {
             if let Event::Substitution { to, .. } = event {
                 let seen = slip.at_least(uniques[variant].seen.usual_grade(at));
                 *self.slipped.entry((variant, at, to)).or_default() += seen;
-                for site in sites(&uniques[variant], at, to) {
+                for site in sites(&uniques[variant], at, to, self.is_noisy) {
                     self.sites.entry(site).or_default().seen += seen as f64;
                 }
             }
@@ -221,7 +239,7 @@ impl Rates {
                 for to in (0..4).filter(|&to| to != from) {
                     let expected =
                         self.expected(variant, at, Event::Substitution { from, to }, grade);
-                    for site in sites(variant, at, to) {
+                    for site in sites(variant, at, to, self.is_noisy) {
                         self.sites.entry(site).and_modify(|all| all.expected += expected);
                     }
                     if rank < SPREAD_TEACHERS {
@@ -303,7 +321,7 @@ impl Rates {
         let heat = |all: &Evidence| {
             (all.seen - own.seen + PRIOR_WEIGHT) / (all.expected - own.expected + PRIOR_WEIGHT)
         };
-        sites(unique, at, to)
+        sites(unique, at, to, self.is_noisy)
             .iter()
             .filter_map(|site| self.sites.get(site))
             .map(heat)
@@ -325,7 +343,11 @@ mod tests {
         unite_equals(uniques);
         let teachers: Vec<usize> = (0..variants).collect();
         let slips = slips(uniques, &teachers, &Stop::default()).unwrap();
-        Rates::learn(uniques, 1, &teachers, &slips.into_iter().map(|it| it.1).collect::<Vec<_>>())
+        Rates::assumed(1, 0.0).learn(
+            uniques,
+            &teachers,
+            &slips.into_iter().map(|it| it.1).collect::<Vec<_>>(),
+        )
     }
 
     fn mean_rate(rates: &Rates) -> f64 {

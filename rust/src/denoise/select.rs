@@ -12,7 +12,7 @@
 
 use super::index::{Index, Search};
 use super::rates::{Event, Rates};
-use super::surprise::{median_of, surprise, surprise_at_known_rate};
+use super::surprise::{SPREADS, median_of, surprise, surprise_at_known_rate};
 use super::unique::Unique;
 use crate::align::wavefront::Step;
 use crate::error::Result;
@@ -30,6 +30,15 @@ const HIGHEST_RATE: (f64, f64) = (0.03, 10.0);
 /// What one error adds to the rate of any second: they come together, in a poor cluster or a
 /// damaged molecule.
 const COMPANION_RATE: f64 = 0.02;
+/// Noisy reads lose or gain bases at some places of any kind, and no table of rates foretells where.
+/// Their gaps have the widest spread, and their tail is cut off at this rate.
+const HIGHEST_NOISY_GAP_RATE: f64 = 0.15;
+/// Their base caller also stumbles over several bases at once. Up to this many differences, each
+/// within this many bases of the last, are then one error.
+const BURST: (usize, usize) = (3, 6);
+/// One difference alone needs this many well-read noisy reads. A motif that only this variant has
+/// may mislead the base caller, and with few reads nothing else shows that.
+const LEAST_NOISY_WITNESSES: f64 = 10.0;
 /// A sequence with more edits than this, or than a share of its length, is no misreading.
 const FARTHEST: (usize, f64) = (8, 0.03);
 /// Variants this many edits further away than the nearest may still be the source, if abundant.
@@ -50,13 +59,19 @@ impl Misreadings {
     /// Of the error `event` at the base `at` of the unique `source`.
     pub fn new(uniques: &[Unique], source: usize, at: usize, event: Event, rates: &Rates) -> Self {
         let variant = &uniques[source];
-        let grade = if let Event::Gap { .. } = event { 0 } else { variant.seen.usual_grade(at) };
+        let is_gap = matches!(event, Event::Gap { .. });
+        // An accurate instrument's qualities say nothing of gaps.
+        let grade = if is_gap && !rates.is_noisy { 0 } else { variant.seen.usual_grade(at) };
+        let (spread, highest) = match is_gap && rates.is_noisy {
+            true => (SPREADS[SPREADS.len() - 1], HIGHEST_NOISY_GAP_RATE),
+            false => (rates.spread, HIGHEST_RATE.0),
+        };
         let reads = variant.seen.at_least(0, at) as f64;
         let misread =
             rates.heat(uniques, source, at, event) * rates.expected(variant, at, event, grade);
         let mean = misread + COPIED_RATE * reads;
-        let most = (HIGHEST_RATE.0 * reads).max(HIGHEST_RATE.1 * mean);
-        Self { grade, median: median_of(mean, rates.spread), spread: rates.spread, most }
+        let most = (highest * reads).max(HIGHEST_RATE.1 * mean);
+        Self { grade, median: median_of(mean, spread), spread, most }
     }
 
     fn times(self, factor: f64) -> Self {
@@ -66,6 +81,17 @@ impl Misreadings {
     pub fn surprise(&self, seen: f64) -> f64 {
         surprise(seen, self.median, self.spread).max(surprise_at_known_rate(seen, self.most))
     }
+}
+
+/// One difference of a sequence from its source.
+#[derive(Clone, Copy)]
+struct Difference {
+    at: usize,
+    /// The sequence's reads that count.
+    seen: f64,
+    expected: Misreadings,
+    /// Its rate in a read that has another error.
+    as_companion: f64,
 }
 
 /// Those of `candidates` that are variants. Both are numbers of uniques, in order, and a candidate
@@ -109,15 +135,34 @@ pub fn explains<'a>(
         let rate = rates.heat(uniques, source, at, event) * rates.rate(unique, read_at, event);
         let expected = Misreadings::new(uniques, source, at, event, rates);
         let seen = unique.seen.at_least(expected.grade, read_at) as f64;
-        (seen, expected, (rate + COMPANION_RATE).min(1.0))
+        Difference { at, seen, expected, as_companion: (rate + COMPANION_RATE).min(1.0) }
     };
-    let errors: Vec<_> = differences.map(weighed).collect();
-    let all_as_companions: f64 = errors.iter().map(|error| error.2).product();
-    errors.iter().all(|&(seen, expected, as_companion)| {
+    let mut errors: Vec<Difference> = differences.map(weighed).collect();
+    if rates.is_noisy {
+        errors = bursts_as_one(&errors);
+        if matches!(errors[..], [only] if only.seen < LEAST_NOISY_WITNESSES) {
+            return true;
+        }
+    }
+    let all_as_companions: f64 = errors.iter().map(|error| error.as_companion).product();
+    errors.iter().all(|&Difference { seen, expected, as_companion, .. }| {
         let expected = expected.times(all_as_companions / as_companion);
         expected.surprise(seen) < LEAST_SURPRISE
             && !stands_out_in_a_sample(variant, unique, seen, expected)
     })
+}
+
+/// The least surprising difference of a burst stands for all of it.
+fn bursts_as_one(errors: &[Difference]) -> Vec<Difference> {
+    let surprise = |error: &Difference| error.expected.surprise(error.seen);
+    let mut kept = Vec::new();
+    for near in errors.chunk_by(|a, b| b.at - a.at <= BURST.1) {
+        match near.len() <= BURST.0 {
+            true => kept.extend(near.iter().min_by(|a, b| surprise(a).total_cmp(&surprise(b)))),
+            false => kept.extend(near),
+        }
+    }
+    kept
 }
 
 /// A variant may be rare beside its neighbour in the study, yet plain in a sample that lacks it.

@@ -2,9 +2,11 @@
 
 use rayon::prelude::*;
 
+use super::LEAST_READS;
+use super::drafts::Draft;
+use super::laid::is_foreign;
 use super::pile::Pile;
 use super::place::{Placement, place};
-use super::{LEAST_READS, is_foreign};
 use crate::align::wavefront::Wavefront;
 use crate::denoise::index::{Index, Search};
 use crate::denoise::rates::Rates;
@@ -17,7 +19,7 @@ const BATCH: usize = 256;
 const MOST_TRIED: usize = 2;
 
 /// The consensus of each group of kin, with its reads. The best read that has no kin founds a group.
-pub fn drafts(reads: &[&Unique], rates: &Rates, stop: &Stop) -> Result<Vec<(Vec<u8>, u64)>> {
+pub fn drafts(reads: &[&Unique], rates: &Rates, stop: &Stop) -> Result<Vec<Draft>> {
     let mut reads = reads.to_vec();
     reads.sort_by_cached_key(|read| 1000 * read.seen.doubtful_bases() / read.codes.len());
     let (mut index, mut groups) =

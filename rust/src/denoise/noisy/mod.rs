@@ -2,7 +2,7 @@
 //!
 //! `runs` tells which reads those are. `kin` gives the first drafts, and then, until nothing changes:
 //!
-//! 1. Each read is laid on its likeliest draft (`place`), which so gets a pile (`pile`).
+//! 1. Each read is laid on its likeliest draft (`laid`, `place`), which so gets a pile (`pile`).
 //! 2. The piles' differences teach the error rates.
 //! 3. A pile counts as a sequence that its reads have read, and `select`'s test drops the drafts that
 //!    the errors of others explain.
@@ -11,25 +11,26 @@
 //!
 //! A draft is a variant if its reads leave no doubt about any of its bases.
 
+mod drafts;
 mod kin;
+mod laid;
 mod pile;
 mod place;
 pub mod runs;
 
-use std::cmp::Reverse;
-
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use self::pile::{Member, Pile};
-use self::place::{Placement, place};
-use super::count::Home;
+use self::drafts::{Draft, Drafts};
+use self::laid::{Laid, MOST_TRIED, lay_all, piles};
+use self::pile::Pile;
+use self::place::place;
 use super::exact::MOST_TEACHERS;
 use super::index::{Index, Search};
 use super::rates::{Rates, Slip};
 use super::select::{Misreadings, explains};
+use super::sequence::Ends;
 use super::study::Denoised;
-use super::surprise::surprise_at_known_rate;
 use super::unique::Unique;
 use crate::align::wavefront::Wavefront;
 use crate::error::Result;
@@ -43,122 +44,8 @@ const LEAST_LEAD: u64 = 3;
 const MOST_ROUNDS: usize = 12;
 /// In these rounds the reads that fit no draft are grouped: at first, and once the rates are known.
 const GROUPING_ROUNDS: [usize; 2] = [1, 4];
-/// The drafts that a read is aligned to, at most.
-const MOST_TRIED: usize = 6;
 /// A difference this surprising is worth a draft. With others linked to it, that may pass the test.
 const WORTH_A_DRAFT: f64 = 5.0;
-/// A read is of something else if its substitutions are this surprising, even at this many times
-/// the rate of its grades.
-const FOREIGN: (f64, f64) = (6.0, 1.5);
-
-fn is_foreign(placement: &Placement, expected: f64) -> bool {
-    surprise_at_known_rate(placement.substitutions() as f64, FOREIGN.1 * expected + 1.0) > FOREIGN.0
-}
-
-/// Every sequence that was ever a draft keeps its number, so that no read is aligned to it twice.
-#[derive(Default)]
-struct Drafts {
-    numbers: FxHashMap<Vec<u8>, usize>,
-    codes: Vec<Vec<u8>>,
-    is_refuted: Vec<bool>,
-    /// (number, reads) of those in use, the most abundant first.
-    current: Vec<(usize, u64)>,
-}
-
-impl Drafts {
-    /// Use these from now on, and say whether that changes anything.
-    fn replace(&mut self, drafts: Vec<(Vec<u8>, u64)>) -> bool {
-        let mut reads: FxHashMap<usize, u64> = FxHashMap::default();
-        for (codes, more) in drafts.into_iter().filter(|(codes, _)| !codes.is_empty()) {
-            let number = *self.numbers.entry(codes).or_insert_with_key(|codes| {
-                self.codes.push(codes.clone());
-                self.is_refuted.push(false);
-                self.codes.len() - 1
-            });
-            *reads.entry(number).or_default() += more;
-        }
-        reads.retain(|&number, _| !self.is_refuted[number]);
-        let is_same = reads.len() == self.current.len()
-            && self.current.iter().all(|it| reads.contains_key(&it.0));
-        self.current = reads.into_iter().collect();
-        self.current.sort_by_key(|&(number, reads)| (Reverse(reads), number));
-        !is_same
-    }
-
-    fn index(&self) -> Index<'_> {
-        let mut index = Index::default();
-        self.current.iter().for_each(|&(number, _)| index.add(&self.codes[number]));
-        index
-    }
-}
-
-/// A read with its placements on the drafts that it was last tried on.
-struct Laid<'a> {
-    read: &'a Unique,
-    /// By the draft's number.
-    placements: Vec<(usize, Option<Placement>)>,
-    /// By the draft's place among the current ones.
-    homes: Vec<Home>,
-}
-
-impl Laid<'_> {
-    fn lay(
-        &mut self,
-        drafts: &Drafts,
-        index: &Index,
-        rates: &Rates,
-        tools: &mut (Search, Wavefront),
-    ) {
-        let (read, mut known) = (self.read, std::mem::take(&mut self.placements));
-        let expected = rates.substitutions_in(read);
-        self.homes.clear();
-        for variant in index.likeliest(&read.codes, &mut tools.0).take(MOST_TRIED) {
-            let (number, codes) =
-                (drafts.current[variant].0, &drafts.codes[drafts.current[variant].0]);
-            let placement = match known.iter().position(|it| it.0 == number) {
-                Some(place) => known.swap_remove(place).1,
-                None => place(codes, read, &mut tools.1),
-            };
-            if let Some(on) = placement.as_ref().filter(|on| !is_foreign(on, expected)) {
-                // Each further base of a gap, and each clipped one, is about as likely as any base.
-                let free_bases = on.steps.len() - on.differences().count() + on.clipped;
-                let log_likelihood =
-                    rates.log_odds(codes, read, on.differences()) - free_bases as f64 * 4f64.ln();
-                self.homes.push(Home { variant, log_likelihood, is_flush: true });
-            }
-            self.placements.push((number, placement));
-        }
-    }
-
-    fn best(&self, drafts: &Drafts) -> Option<(usize, Member<'_>)> {
-        let score =
-            |home: &Home| home.log_likelihood + (drafts.current[home.variant].1 as f64).ln();
-        let variant = self.homes.iter().min_by(|a, b| score(b).total_cmp(&score(a)))?.variant;
-        let (_, placement) = self.placements.iter().find(|it| it.0 == drafts.current[variant].0)?;
-        Some((variant, (self.read, placement.as_ref()?)))
-    }
-}
-
-fn lay_all(laid: &mut [Laid], drafts: &Drafts, rates: &Rates, stop: &Stop) -> Result<()> {
-    let index = drafts.index();
-    laid.par_iter_mut().try_for_each_init(Default::default, |tools, one| {
-        one.lay(drafts, &index, rates, tools);
-        stop.check()
-    })
-}
-
-/// The piles of enough reads, the most abundant first.
-fn piles<'a>(laid: &'a [Laid], drafts: &'a Drafts) -> Vec<Pile<'a>> {
-    let mut members = vec![Vec::new(); drafts.current.len()];
-    laid.iter()
-        .filter_map(|one| one.best(drafts))
-        .for_each(|(place, member)| members[place].push(member));
-    let all = members.into_par_iter().zip(&drafts.current);
-    let all = all.map(|(members, &(number, _))| Pile::new(&drafts.codes[number], members));
-    let mut piles: Vec<Pile> = all.filter(|pile| pile.reads() >= LEAST_READS).collect();
-    piles.sort_by_cached_key(|pile| Reverse(pile.reads()));
-    piles
-}
 
 /// `first_rate` is a guess at the rate of each substitution.
 pub fn denoise<'a>(
@@ -168,60 +55,42 @@ pub fn denoise<'a>(
     min_reads: u64,
     stop: &Stop,
 ) -> Result<Denoised<'a>> {
-    let (mut rates, mut drafts, mut variants) =
-        (Rates::assumed(runs, first_rate), Drafts::default(), Vec::new());
-    drafts.replace(kin::drafts(&reads, &rates, stop)?);
-    let mut laid: Vec<Laid> = reads
-        .iter()
-        .map(|&read| Laid { read, placements: Vec::new(), homes: Vec::new() })
-        .collect();
+    let (mut rates, mut drafts) = (Rates::assumed(runs, first_rate), Drafts::default());
+    drafts.settle_on(kin::drafts(&reads, &rates, stop)?);
+    let mut laid: Vec<Laid> = reads.iter().map(|read| Laid::new(read)).collect();
+    let mut variants: Vec<(Draft, Ends)> = Vec::new();
     for round in 0..MOST_ROUNDS {
         lay_all(&mut laid, &drafts, &rates, stop)?;
         let piles = piles(&laid, &drafts);
         let uniques: Vec<Unique> = piles.par_iter().map(Pile::as_unique).collect();
         rates = learn(&piles, &uniques, runs);
-        let consensuses: Vec<Vec<u8>> = piles.par_iter().map(Pile::consensus).collect();
         let is_explained = explained(&uniques, &rates, stop)?;
-        let (mut next, mut refuted) = (Vec::new(), Vec::new());
-        variants.clear();
-        for (number, consensus) in consensuses.into_iter().enumerate() {
-            let (pile, unique) = (&piles[number], &uniques[number]);
-            if std::env::var("DBG").is_ok() {
-                eprintln!(
-                    "r{round} n={} len={} stable={} expl={} lead={}",
-                    pile.reads(),
-                    pile.draft.len(),
-                    consensus == pile.draft,
-                    is_explained[number],
-                    pile.least_lead()
-                );
-            }
-            if consensus == pile.draft && is_explained[number] {
-                refuted.push(drafts.numbers[&consensus]);
-                continue;
-            }
-            if !is_explained[number] && pile.reads() >= min_reads && pile.least_lead() >= LEAST_LEAD
-            {
-                variants.push((consensus.clone(), pile.reads(), unique.seen.ends));
-            }
-            next.push((consensus, pile.reads()));
-        }
-        let further = |(number, pile)| minorities(pile, number, &uniques, &rates);
-        next.par_extend(piles.par_iter().enumerate().flat_map_iter(further));
+        let is_variant = |&number: &usize| {
+            let pile = &piles[number];
+            !is_explained[number] && pile.reads() >= min_reads && pile.least_lead() >= LEAST_LEAD
+        };
+        let variant =
+            |n: usize| ((piles[n].draft.to_vec(), piles[n].reads()), uniques[n].seen.ends);
+        variants = (0..piles.len()).into_par_iter().filter(is_variant).map(variant).collect();
+
+        let heirs = |(number, pile): (usize, &Pile)| {
+            let consensus = pile.consensus();
+            let is_refuted = is_explained[number] && consensus == pile.draft;
+            let own = (!is_refuted).then_some((consensus, pile.reads()));
+            own.into_iter().chain(minorities(pile, number, &uniques, &rates))
+        };
+        let mut next: Vec<Draft> = piles.par_iter().enumerate().flat_map_iter(heirs).collect();
         if GROUPING_ROUNDS.contains(&round) {
-            let strays: Vec<_> =
-                laid.iter().filter(|one| one.homes.is_empty()).map(|one| one.read).collect();
-            next.extend(kin::drafts(&strays, &rates, stop)?);
+            let strays = laid.iter().filter(|one| one.homes.is_empty()).map(|one| one.read);
+            next.extend(kin::drafts(&strays.collect::<Vec<_>>(), &rates, stop)?);
         }
-        refuted.into_iter().for_each(|number| drafts.is_refuted[number] = true);
-        if !drafts.replace(next) && round >= GROUPING_ROUNDS[0] {
+        if !drafts.go_on_with(next) && round >= GROUPING_ROUNDS[0] {
             break;
         }
     }
     let ends: FxHashMap<_, _> =
-        variants.iter().map(|(codes, _, ends)| (codes.clone(), *ends)).collect();
-    drafts.is_refuted.fill(false);
-    drafts.replace(variants.into_iter().map(|(codes, reads, _)| (codes, reads)).collect());
+        variants.iter().map(|((codes, _), ends)| (codes.clone(), *ends)).collect();
+    drafts.settle_on(variants.into_iter().map(|(draft, _)| draft).collect());
     lay_all(&mut laid, &drafts, &rates, stop)?;
     let variants = drafts.current.iter().map(|&(number, _)| &drafts.codes[number]);
     let variants = variants.map(|codes| (codes[..].into(), ends[codes])).collect();
@@ -236,7 +105,11 @@ fn learn(piles: &[Pile], uniques: &[Unique], runs: usize) -> Rates {
             .values()
             .filter_map(move |carriers| piles[number].slip(number, carriers))
     });
-    Rates::learn(uniques, runs, &teachers, &slips.collect::<Vec<Slip>>())
+    Rates::assumed(runs, 0.0).for_noisy_runs().learn(
+        uniques,
+        &teachers,
+        &slips.collect::<Vec<Slip>>(),
+    )
 }
 
 /// For each of `uniques`, whether the errors of a more abundant one explain it.
@@ -264,12 +137,7 @@ fn explained(uniques: &[Unique], rates: &Rates, stop: &Stop) -> Result<Vec<bool>
 
 /// The consensus of each set of a pile's reads that shares a surprisingly common difference. The
 /// pile is the unique `number`. No read is in two sets.
-fn minorities(
-    pile: &Pile,
-    number: usize,
-    uniques: &[Unique],
-    rates: &Rates,
-) -> Vec<(Vec<u8>, u64)> {
+fn minorities(pile: &Pile, number: usize, uniques: &[Unique], rates: &Rates) -> Vec<Draft> {
     let surprise = |carriers: &[_]| {
         let slip = pile.slip(number, carriers).filter(|slip| slip.at_least(0) >= LEAST_READS);
         slip.map_or(0.0, |slip| {
