@@ -28,6 +28,8 @@ from support import COMMAND, random_genome
 
 V4 = "GTGCCAGC[AC]GCCGCGGTAA([ACGT]{250,256})ATTAGA[AT]ACCC"
 V3_V4 = "CCTACGGG[ACGT]GGC[AT]GCAG([ACGT]{400,430})GGATTAGATACCC"
+# It was in the tube, so it is neither false nor counted among the genes.
+SHORT_PRODUCT = random_genome(120, "host")
 
 
 @dataclass
@@ -55,10 +57,10 @@ def simulate(genes: str, case: Case, pairs: int, seed: int, folder: Path) -> dic
     shares = {member: 10 ** rng.uniform(-2, 0) for member in members}
     shares |= {changed(m, rng.integers(30, 220)): shares[m] / 10 for m in members[:8]}
     molecules = case.pcr.amplify(shares, pairs, rng)
-    # Pieces of a spiked-in phage, a short product of something else, and primer dimers.
+    # Pieces of a spiked-in phage, primer dimers, and a short product of something else.
     phage, starts = random_genome(5386, "phage"), rng.integers(4800, size=pairs // 50)
     molecules += [phage[start : start + rng.integers(250, 550)] for start in starts]
-    molecules += [random_genome(120, "host"), random_genome(15, "dimer")] * (pairs // 200)
+    molecules += [random_genome(5, "dimer"), SHORT_PRODUCT] * (pairs // 200)
     case.instrument.write(folder, "mock", molecules, seed, case.mates)
     read = case.instrument.cycles if len(case.mates) == 1 else None
     return {bases[:read]: share / sum(shares.values()) for bases, share in shares.items()}
@@ -101,5 +103,5 @@ if __name__ == "__main__":
             present = {bases for bases, share in truth.items() if share * arguments.pairs >= 8}
             for tool in ("ngsfix", "vsearch"):
                 found, seconds = variants(tool, Path(folder), len(CASES[name].mates) == 2)
-                counts = len(present), len(present & found), len(found - truth.keys())
+                counts = len(present), len(present & found), len(found - {*truth, SHORT_PRODUCT})
                 print(name, tool, *counts, f"{seconds:.2f}", sep="\t", flush=True)

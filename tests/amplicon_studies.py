@@ -5,6 +5,7 @@ Relatives cross over more readily than strangers. The instrument errs more than 
 contexts in which it errs at full quality, calls N, and reads the second mate's tail poorly.
 """
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -143,3 +144,33 @@ def molecules_of(counts, seed=0):
     molecules = list(Counter(counts).elements())
     np.random.default_rng(seed).shuffle(molecules)
     return molecules
+
+
+@dataclass
+class Nanopore:
+    """A twentieth of the bases are poor and hold most errors; runs of one base slip the most. At the
+    middle of `motif`, a fifth of the reads have a transition of full quality."""
+
+    errors: float = 0.02
+    motif: str = "CCAGG"
+
+    def _read(self, bases, rng):
+        for hit in re.finditer(self.motif, bases):
+            if rng.random() < 0.2:
+                bases = changed(bases, (hit.start() + hit.end()) // 2)
+        codes = np.searchsorted(LETTERS[:4], np.frombuffer(bases.encode(), np.uint8))
+        is_poor = rng.random(len(codes)) < 0.05
+        chance = self.errors * np.where(is_poor, 16, 0.2)
+        in_run = np.diff(codes, prepend=-1) == 0
+        swaps, slips = rng.random((2, len(codes))) < [chance / 2, chance * (0.25 + in_run)]
+        codes = (codes + swaps * rng.integers(1, 4, len(codes))) % 4
+        copies = 1 + slips * rng.choice((-1, 1), len(codes))
+        qualities = np.where(is_poor, 33 + 7, 33 + 25).astype(np.uint8)
+        return (np.repeat(row, copies).tobytes() for row in (LETTERS[codes], qualities))
+
+    def write(self, path, molecules, seed=0):
+        """Each molecule is read from either strand."""
+        rng = np.random.default_rng(seed)
+        strands = (reverse_complement(m) if rng.random() < 0.5 else m for m in molecules)
+        path.write_bytes(b"".join(b"@r\n%s\n+\n%s\n" % (*self._read(s, rng),) for s in strands))
+        return path

@@ -39,7 +39,7 @@ def study(tmp_path_factory):
         "007_S1_L002": {A: 2500},
         ODD_NAME: {B: 200, C: 40},
         "blank": {},
-        "dimers": {random_genome(20): 30, A: 5},
+        "dimers": {random_genome(5): 30, A: 5},
     }
     paths = []
     for name, counts in samples.items():
@@ -86,7 +86,13 @@ def test_poor_samples_keep_their_row_and_are_warned_of(study):
 
 def test_the_reports(study):
     page = (study[1] / "report.html").read_text()
-    for title in ("Reads kept at each step", "Error rates", "Lengths", "Rarefaction"):
+    for title in (
+        "Reads kept at each step",
+        "Error rates",
+        "Lengths",
+        "Unused reads",
+        "Rarefaction",
+    ):
         assert f"<h2>{title}</h2>" in page
     assert '<b>"' not in page
     assert "=1+1 &lt;b&gt;" in page
@@ -144,9 +150,31 @@ def test_a_study_without_reads_still_has_its_files(study, tmp_path):
     assert (tmp_path / "table.tsv").read_text() == "#OTU ID\tblank\n"
 
 
-def test_primers_that_are_not_there_are_the_cause_given(study):
-    with pytest.warns(ngsfix.NgsfixWarning, match="keeps 0 of 240 reads: 240 lack the primers"):
-        ngsfix.denoise(study[0][4:6], primers=("GTGYCAGCMGCCGCGGTAA", "GGACTACNVGGGTWTCTAAT"))
+def test_every_read_is_in_the_table_or_in_the_list_of_unused_ones(study):
+    header, *unused = rows(study[1] / "unused.tsv")
+    assert header == ["sample-id", "cause", "reads", "length", "sequence"]
+    assert ["007", "chimera", "30", "253", CHIMERA] in unused
+    assert ["dimers", "too_short", "5"] in [[*row[:2], row[3]] for row in unused]
+    for name, reads, *_, kept, _ in rows(study[1] / "samples.tsv")[1:]:
+        assert sum(int(row[2]) for row in unused if row[0] == name) == int(reads) - int(kept)
+    report = json.loads((study[1] / "report.json").read_text())
+    assert report["unused"]["too_short"] == {"length": [5], "reads": [30]}
+    lost = sum(sum(lengths["reads"]) for lengths in report["unused"].values())
+    assert lost == report["funnel"]["reads"] - report["funnel"]["kept"]
+
+
+def test_primers_that_are_not_there_are_refused_before_any_work(study, tmp_path):
+    words = ["-o", tmp_path / "out", "--primers", "GTGYCAGCMGCCGCGGTAA,GGACTACNVGGGTWTCTAAT"]
+    done = run("denoise", *study[0][:2], *words)
+    assert_refused(done, study[0][0], "forward primer GTGY", A[:30], "leave out --primers")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_wrong_primer_is_named_with_those_that_are_there(tmp_path):
+    molecule = f"GTGCCAGCAGCCGCGGTAA{A[:200]}ATTAGATACCCTGGTAGTCC"
+    paths = Instrument().write(tmp_path, "s", [molecule] * 50)
+    with pytest.raises(ngsfix.ArgumentError, match=r"lack the reverse primer TCCT.*515F.*806R"):
+        ngsfix.denoise(paths, primers="GTGYCAGCMGCCGCGGTAA,TCCTCCGCTTATTGATATGC")
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,7 @@ def test_chimeras_are_listed_with_their_parents(tmp_path):
 @pytest.mark.parametrize("mates", [(1,), (1, 2)])
 def test_chimeras_of_unequal_parents_are_known_where_reads_stop_short(tmp_path, mates):
     shorter = B[:30] + B[33:]
-    counts = {A: 900, shorter: 500, A[:70] + B[70:]: 20, random_genome(15): 50}
+    counts = {A: 900, shorter: 500, A[:70] + B[70:]: 20}
     result = denoised(tmp_path, molecules_of(counts), Instrument(cycles=110), mates)
     assert [bases[:110] for bases in result.sequences] == [A[:110], shorter[:110]]
     assert len(result.chimeras) == 1
@@ -124,11 +124,9 @@ def test_a_copy_that_primed_its_own_kind_elsewhere_is_a_chimera(tmp_path):
     assert [(one.sequence, one.left == one.right) for one in result.chimeras] == [(doubled, True)]
 
 
-def test_an_unrelated_short_product_is_set_aside(tmp_path):
-    stray = random_genome(110, "host")
-    result = denoised(tmp_path, molecules_of(COUNTS | {stray: 50, stray[:20]: 30}))
-    assert (result.sequences, result.off_target) == ([A, B, C, D], {stray: 50})
-    assert result.funnel["reads"][0] - result.funnel["long_enough"][0] == 30
+def test_short_and_odd_sequences_are_variants_like_any_other(tmp_path):
+    counts = COUNTS | {random_genome(110, "host"): 50, A[:12]: 900, random_genome(9, 9): 2000}
+    assert_counts(denoised(tmp_path, molecules_of(counts)), counts)
 
 
 def test_varied_lengths_are_kept_whole_and_free_of_adapter(tmp_path):
@@ -136,12 +134,43 @@ def test_varied_lengths_are_kept_whole_and_free_of_adapter(tmp_path):
     assert_counts(denoised(tmp_path, molecules_of(counts)), counts)
 
 
-def test_mates_that_do_not_meet_are_joined_where_that_is_the_rule(tmp_path):
+def test_mates_that_do_not_meet_are_joined(tmp_path):
     with pytest.warns(ngsfix.NgsfixWarning, match="most mates do not overlap in s;"):
         result = denoised(tmp_path, molecules_of(COUNTS), Instrument(cycles=100))
-    assert_counts(result, {b[:100] + "N" * 10 + b[-100:]: reads for b, reads in COUNTS.items()})
+    # Where the head ends in TA and the tail starts so, both mates may have read the same two bases.
+    tails = {A: 100, B: 98, C: 98, D: 98}
+    assert_counts(result, {b[:100] + "N" * 10 + b[-tails[b] :]: n for b, n in COUNTS.items()})
     assert result.report["samples"][0]["mates"] == "joined"
-    assert_counts(denoised(tmp_path, molecules_of(COUNTS | {random_genome(600): 50})), COUNTS)
+
+
+def test_each_variant_has_its_own_way_of_joining(tmp_path):
+    apart, touching = random_genome(600, 1), random_genome(495, 2)
+    repeat = random_genome(200, 3) + "ACCTGC" * 14 + random_genome(200, 4)
+    result = denoised(tmp_path, molecules_of(COUNTS | {apart: 50, touching: 60, repeat: 70}))
+    joined = {bases: reads for bases, reads in found(result).items() if "N" in bases}
+    assert sorted(joined.values()) == pytest.approx([50, 60, 70], abs=1)
+    for bases, true in zip(sorted(joined, key=joined.get), (apart, touching, repeat), strict=True):
+        head, tail = bases.split("N" * 10)
+        assert true.startswith(head)
+        assert true[len(head) :].endswith(tail)
+    assert set(result.sequences) - set(joined) == set(COUNTS)
+
+
+@pytest.mark.filterwarnings("ignore:most mates")
+@pytest.mark.parametrize("mates", [(1,), (1, 2)])
+def test_trimmed_reads_count_towards_the_variant_that_they_begin(tmp_path, mates):
+    counts, rng = {A: 900, B: 500, changed(A, 120): 300}, np.random.default_rng(0)
+    paths = Instrument(cycles=200).write(tmp_path, "s", molecules_of(counts), mates=mates)
+    for path in paths:
+        lines = path.read_text().splitlines()
+        for at in range(1, len(lines), 4):
+            size = rng.integers(60, 201)
+            lines[at], lines[at + 2] = lines[at][:size], lines[at + 2][:size]
+        path.write_text("\n".join(lines) + "\n")
+    result = ngsfix.denoise(paths)
+    starts = {bases[:190]: reads for bases, reads in found(result).items()}
+    assert len(result.sequences) == 3
+    assert starts == pytest.approx({b[:190]: reads for b, reads in counts.items()}, rel=0.08)
 
 
 def test_both_orientations_become_one(tmp_path):
@@ -154,6 +183,19 @@ def test_primers_are_removed_behind_spacers_and_set_the_orientation(tmp_path):
     molecules = with_primers(molecules_of(COUNTS))
     molecules[200:] = map(reverse_complement, molecules[200:])
     assert_counts(denoised(tmp_path, molecules, primers=PRIMERS), COUNTS)
+
+
+def test_several_pairs_of_primers_in_either_orientation_behind_adapters(tmp_path):
+    its = random_genome(180, "its")
+    molecules = with_primers(molecules_of(COUNTS), spacers=[random_genome(70, "adapter")])
+    molecules += with_primers([its] * 300, "GTGAATCATCGAATCTTTG,TCCTCCGCTTATTGATATGC")
+    molecules += [stray := random_genome(200, "host")] * 20
+    np.random.default_rng(0).shuffle(molecules)
+    pairs = [PRIMERS, ("GTGAITCATCGAATCTTTG", "GCATATCAATAAGCGGAGGA"), f"{'ACCGT' * 4},{'TGA' * 7}"]
+    with pytest.warns(ngsfix.NgsfixWarning, match="lack the forward primer ACCGTACCGT"):
+        result = denoised(tmp_path, molecules, primers=pairs)
+    assert_counts(result, COUNTS | {its: 300})
+    assert list(result.off_target) == [stray]
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,8 @@ def _run(study: _core.AmpliconStudy, number: int) -> dict[str, object]:
         for span, (rate, chance) in enumerate(zip(gap_rates, gap_chances, strict=True), 1)
         if chance >= LEAST_CHANCES
     }
-    return {"name": study.runs[number].decode(errors="replace"), "grades": grades, "gaps": gaps}
+    name = study.runs[number].decode(errors="replace")
+    return {"name": name, "noisy": study.is_noisy(number), "grades": grades, "gaps": gaps}
 
 
 def _losses(result: Denoised) -> Iterator[str]:

@@ -47,8 +47,10 @@ const BLIND_GUESS: f64 = 0.75;
 const PHREDS: usize = 128;
 /// Log ratios are summed as whole numbers, this many to 1, which is quicker than as fractions.
 const UNITS: f32 = 1024.0;
-/// A second overlap shows a repeat if it has this many bases, and this share of the first one's.
-const SHORTEST_REPEAT: (usize, f32) = (8, 1.0 / 3.0);
+/// A second overlap shows a repeat if it has this many bases, and is shorter than the first by a
+/// unit of at most that many, or of at most half of the first.
+const SHORTEST_REPEAT: usize = 8;
+const LONGEST_UNIT: usize = 31;
 /// It is refuted if it fits this much worse: by one conflict of well-read bases, as a log ratio.
 const REFUTING_MISFIT: f32 = 7.0;
 /// Untrusted bases on either side of a mate, so that no vector runs off its end.
@@ -177,7 +179,8 @@ impl Overlapper {
     /// Its odds favour the longest, by each further unit that agrees; but a repeat has to agree.
     pub fn is_in_a_repeat(&self, first: Mate, second: Mate, fragment: usize) -> bool {
         let bases = |at: usize| shared_bases(first.codes.len(), second.codes.len(), at).len();
-        let least = SHORTEST_REPEAT.0.max((SHORTEST_REPEAT.1 * bases(fragment) as f32) as usize);
+        let unit = LONGEST_UNIT.max(bases(fragment) / 2);
+        let least = SHORTEST_REPEAT.max(bases(fragment).saturating_sub(unit));
         self.screened.iter().zip(&self.log_ratios).any(|(&other, &ratio)| {
             other != fragment
                 && bases(other) >= least
@@ -389,5 +392,20 @@ mod tests {
         let mut overlapper = Overlapper::default();
         assert!(overlapper.find(mate(&first), mate(&second)).unwrap().log_odds < 3.0);
         assert_eq!(overlapper.find(mate(&first), mate(&(vec![], vec![]))), None);
+    }
+
+    #[test]
+    fn an_overlap_within_a_repeat_is_known_until_a_mate_reads_past_it() {
+        let is_in_a_repeat = |units: usize| {
+            let letters = format!("GATTCAGGCATA{}TTAGACCATGGA", "ACCTGC".repeat(units));
+            let codes = letters.bytes().map(crate::reads::bases::code);
+            let first = (codes.clone().take(48).collect(), vec![37; 48]);
+            let second = (codes.rev().take(48).map(complement).collect(), vec![37; 48]);
+            let mut overlapper = Overlapper::default();
+            let overlap = overlapper.find(mate(&first), mate(&second)).unwrap();
+            assert!(overlap.log_odds > 7.0);
+            overlapper.is_in_a_repeat(mate(&first), mate(&second), overlap.fragment)
+        };
+        assert_eq!([5, 8].map(is_in_a_repeat), [false, true]);
     }
 }

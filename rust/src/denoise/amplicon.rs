@@ -26,11 +26,14 @@ static ADAPTERS: LazyLock<[Finder<'static>; 2]> = LazyLock::new(|| {
     [b"AGATCGGAAGAGC", b"CTGTCTCTTATAC"].map(|letters| Finder::new(&letters.map(code)).into_owned())
 });
 
+#[derive(Clone, Copy)]
 pub struct Amplicon<'a> {
     /// Mates that do not overlap have a `JOINT` between them.
     pub codes: &'a [u8],
     pub grades: &'a [u8],
     pub ends: Ends,
+    /// Its primers showed that it was read from the other strand.
+    pub is_turned: bool,
 }
 
 /// The length of the fragment, if the mates overlap in one way beyond doubt.
@@ -106,12 +109,13 @@ impl Assembler {
             }
         };
         let (mut kept, mut ends) = (0..self.whole.codes.len(), Ends { start: true, end: has_end });
+        let mut is_turned = false;
         if let Some(primers) = primers {
             let Some(insert) = primers.insert(&self.whole.codes, second.is_some()) else {
                 return Err((Cause::NoPrimers, &self.whole.codes));
             };
-            (kept, ends.end) = (insert.bases, insert.is_closed);
-            if insert.is_reversed {
+            (kept, ends.end, is_turned) = (insert.bases, insert.is_closed, insert.is_reversed);
+            if is_turned {
                 self.whole.flip(kept.clone());
                 ends = ends.flipped();
             }
@@ -122,7 +126,7 @@ impl Assembler {
         }
         let grades = &mut self.whole.phreds[kept];
         grades.iter_mut().for_each(|phred| *phred = grade(*phred));
-        Ok(Amplicon { codes, grades, ends })
+        Ok(Amplicon { codes, grades, ends, is_turned })
     }
 
     fn unite(&mut self, first: Read<'_>, second: Read<'_>) {

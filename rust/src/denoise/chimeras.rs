@@ -7,6 +7,7 @@
 use rayon::prelude::*;
 
 use super::compare::overhangs;
+use super::index::{Index, SEED, Search};
 use super::sequence::{Ends, joint};
 use super::surprise::surprise;
 use crate::align::ends::common_prefix;
@@ -34,6 +35,10 @@ const LEAST_SURPRISE: f64 = 9.0;
 /// The share of a chimera's reads that one further difference is taken to have. It is generous, as
 /// the difference may also be that of a true parent too like its neighbour to have been found.
 const FURTHER_ERROR_RATE: f64 = 0.1;
+
+/// The most abundant variants, this many, are tried as parents of every suspect. Of the others only
+/// those are tried that share its seeds at one end, so that the work is not the square of all.
+const COMMON_PARENTS: usize = 200;
 
 /// A variant with its reads in each sample.
 pub struct Member<'a> {
@@ -106,32 +111,51 @@ impl Strand {
 /// `totals` are the reads of each sample.
 pub fn find(members: &[Member], totals: &[u64], stop: &Stop) -> Result<Vec<Option<Parents>>> {
     let strands: Vec<[Strand; 2]> = members.iter().map(|one| Strand::both(one.codes)).collect();
-    let reaches = |suspect: &Member| -> Result<Vec<Reach>> {
+    let mut index = Index::default();
+    members.iter().for_each(|one| index.add(one.codes));
+    let reaches = |suspect: &Member, search: &mut Search| -> Result<Vec<Reach>> {
         stop.check()?;
         let [forward, backward] = Strand::both(suspect.codes);
         let elders = members.partition_point(|parent| parent.reads >= LEAST_SKEW * suspect.reads);
-        let all = strands[..elders].iter().enumerate().map(|(parent, theirs)| Reach {
-            parent,
-            left: forward
-                .matched_by(&theirs[0], !(suspect.ends.start && members[parent].ends.start)),
-            right: backward.matched_by(&theirs[1], !(suspect.ends.end && members[parent].ends.end)),
+        let all = likely_parents(suspect.codes, elders, &index, search).into_iter().map(|parent| {
+            let (ours, theirs) = (suspect.ends, members[parent].ends);
+            let left = forward.matched_by(&strands[parent][0], !(ours.start && theirs.start));
+            let right = backward.matched_by(&strands[parent][1], !(ours.end && theirs.end));
+            Reach { parent, left, right }
         });
         Ok(all.filter(|r| r.left[0].max(r.right[0]) < suspect.codes.len()).collect())
     };
-    let as_exact = |suspect| Ok(judge(suspect, &reaches(suspect)?, [0, 0], members, totals));
-    let exact: Vec<Option<Parents>> = members.par_iter().map(as_exact).collect::<Result<_>>()?;
-    let as_misread = |(suspect, &found): (&Member, &Option<Parents>)| {
+    let as_exact = |search: &mut Search, suspect| {
+        Ok(judge(suspect, &reaches(suspect, search)?, [0, 0], members, totals))
+    };
+    let exact: Vec<Option<Parents>> =
+        members.par_iter().map_init(Search::default, as_exact).collect::<Result<_>>()?;
+    let as_misread = |search: &mut Search, (suspect, &found): (&Member, &Option<Parents>)| {
         if found.is_some() {
             return Ok(found);
         }
-        let reaches = reaches(suspect)?;
+        let reaches = reaches(suspect, search)?;
         // One base from a true variant is the mark of a close relative, which `select` has weighed.
         if reaches.iter().any(|r| r.left[1] == suspect.codes.len() && exact[r.parent].is_none()) {
             return Ok(None);
         }
         Ok([[1, 0], [0, 1]].into_iter().find_map(|e| judge(suspect, &reaches, e, members, totals)))
     };
-    members.par_iter().zip(&exact).map(as_misread).collect()
+    members.par_iter().zip(&exact).map_init(Search::default, as_misread).collect()
+}
+
+/// Of the first `elders` members, in order.
+fn likely_parents(codes: &[u8], elders: usize, index: &Index, search: &mut Search) -> Vec<usize> {
+    let mut parents: Vec<usize> = (0..elders.min(COMMON_PARENTS)).collect();
+    let lengths = std::iter::successors(Some(2 * SEED), |bases| Some(bases + bases / 2));
+    for bases in lengths.take_while(|&bases| elders > COMMON_PARENTS && bases < codes.len()) {
+        for end in [&codes[..bases], &codes[codes.len() - bases..]] {
+            parents.extend(index.likeliest(end, search).filter(|&parent| parent < elders));
+        }
+    }
+    parents.sort_unstable();
+    parents.dedup();
+    parents
 }
 
 /// The suspect's parents, if it is a chimera with these mismatches in its left and right part.
@@ -195,6 +219,7 @@ fn meetings(
 mod tests {
     use super::*;
     use crate::denoise::sequence::parse;
+    use crate::denoise::testing::Luck;
 
     const A: &str = "TACGGAGGATCCGAGCGTTATCCGGATTTATTGGGTTTAAAGGGAGCGTAG";
     const B: &str = "TACGTAGGTGGCAAGCGTTATCCGGAATTATTGGGCGTAAAGCGCGCGCAGG";
@@ -220,6 +245,20 @@ mod tests {
         assert_eq!(parents(&chimera, [[90, 0], [80, 0], [40, 0]]), None);
         // These parents never met.
         assert_eq!(parents(&chimera, [[9000, 0], [0, 8000], [900, 0]]), None);
+    }
+
+    #[test]
+    fn parents_are_found_behind_many_commoner_variants() {
+        let mut luck = Luck(1);
+        let mut all: Vec<Vec<u8>> = (0..2 * COMMON_PARENTS).map(|_| luck.codes(200)).collect();
+        all.push([&all[300][..70], &all[350][70..]].concat());
+        let mut members: Vec<Member> = all
+            .iter()
+            .map(|codes| Member { codes, counts: &[100], reads: 100, ends: Ends::BOTH })
+            .collect();
+        (members[400].counts, members[400].reads) = (&[4], 4);
+        let found = find(&members, &[40_004], &Stop::default()).unwrap();
+        assert_eq!(found[400].map(|it| (it.left, it.right)), Some((300, 350)));
     }
 
     #[test]

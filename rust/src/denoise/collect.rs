@@ -75,7 +75,7 @@ impl Collector {
             let amplicon = assembler.amplicon(first, second, self.primers.as_ref());
             intake.fragments += 1;
             intake.with_primers += u64::from(!matches!(amplicon, Err((Cause::NoPrimers, _))));
-            let Amplicon { codes, grades, ends } = match amplicon {
+            let amplicon @ Amplicon { codes, ends, .. } = match amplicon {
                 Ok(amplicon) => amplicon,
                 Err((cause, codes)) => {
                     let key = (sample, cause, codes.into());
@@ -94,8 +94,8 @@ impl Collector {
             let hash = mix(FxBuildHasher.hash_one(codes));
             let mut shard = locked(&self.shards[hash as usize % SHARDS]);
             match shard.get_mut(codes) {
-                Some(seen) => seen.add_read(sample, run, ends, grades),
-                None => shard.entry(codes.into()).or_default().add_read(sample, run, ends, grades),
+                Some(seen) => seen.add_read(sample, run, amplicon),
+                None => shard.entry(codes.into()).or_default().add_read(sample, run, amplicon),
             }
         }
         let total = &mut locked(&self.intakes)[sample];

@@ -92,7 +92,7 @@ impl<'a> Index<'a> {
         false
     }
 
-    /// The variants that lack hardly more of a noisy read's seeds than any does, the likeliest first.
+    /// The variants that lack hardly more of the read's seeds than any does, the likeliest first.
     pub fn likeliest<'s>(
         &self,
         read: &[u8],

@@ -1,16 +1,17 @@
 //! The exact sequence variants of an amplicon study.
 //!
-//! 1. `amplicon` merges each fragment's mates, and `primers` cuts off its primers.
-//! 2. `collect` counts the distinct sequences by sample, and their qualities by run; `strands`
-//!    turns them all one way.
-//! 3. `select` goes through them from the most abundant, and takes as a variant each one that
-//!    misreadings of the variants so far cannot explain.
-//! 4. `rates` learns how often each error happens from the near neighbours of those variants, and
-//!    step 3 is repeated with what it learned.
-//! 5. `assign` gives every read to the variant that it is likeliest to be a misreading of.
-//! 6. `chimeras` and `off_target` set artefacts aside.
+//! 1. `amplicon` merges each fragment's mates where they surely overlap, and `primers` cuts off its
+//!    primers.
+//! 2. `collect` counts the distinct sequences by sample, and their qualities by run. `pieces` puts
+//!    trimmed reads and unmerged mates together, and `strands` turns all one way.
+//! 3. The variants are those sequences that `select` cannot explain as misreadings of others, at the
+//!    `rates` of their run. `exact` looks for them among the reads themselves, and `assign` finds the
+//!    variants that each read may be of. Where hardly any read is free of errors, `noisy` does both
+//!    with the consensus of kindred reads.
+//! 4. `count` shares the reads among the variants, and `chimeras` sets artefacts aside.
+//! 5. `unused` lists every read that is left over.
 //!
-//! `study` runs steps 3 to 6. All counts are whole numbers and every sum of fractions has a fixed
+//! `study` runs steps 3 to 5. All counts are whole numbers and every sum of fractions has a fixed
 //! order, so the result does not depend on threads or on the order of the reads.
 
 mod amplicon;

@@ -13,7 +13,7 @@
 use super::index::{Index, Search};
 use super::rates::{Event, Rates};
 use super::surprise::{SPREADS, median_of, surprise, surprise_at_known_rate};
-use super::unique::Unique;
+use super::unique::{Sightings, Unique};
 use crate::align::wavefront::Step;
 use crate::error::Result;
 use crate::stop::Stop;
@@ -39,6 +39,8 @@ const BURST: (usize, usize) = (3, 6);
 /// One difference alone needs this many well-read noisy reads. A motif that only this variant has
 /// may mislead the base caller, and with few reads nothing else shows that.
 const LEAST_NOISY_WITNESSES: f64 = 10.0;
+/// A sequence lacks a strand if it has less than this share of its due there, with this surprise.
+const ONE_STRAND: (f64, f64) = (1.0 / 3.0, 4.0);
 /// A sequence with more edits than this, or than a share of its length, is no misreading.
 const FARTHEST: (usize, f64) = (8, 0.03);
 /// Variants this many edits further away than the nearest may still be the source, if abundant.
@@ -140,7 +142,8 @@ pub fn explains<'a>(
     let mut errors: Vec<Difference> = differences.map(weighed).collect();
     if rates.is_noisy {
         errors = bursts_as_one(&errors);
-        if matches!(errors[..], [only] if only.seen < LEAST_NOISY_WITNESSES) {
+        let is_thin = matches!(errors[..], [only] if only.seen < LEAST_NOISY_WITNESSES);
+        if is_thin || errors.len() <= BURST.0 && is_of_one_strand(&variant.seen, &unique.seen) {
             return true;
         }
     }
@@ -149,6 +152,16 @@ pub fn explains<'a>(
         let expected = expected.times(all_as_companions / as_companion);
         expected.surprise(seen) < LEAST_SURPRISE
             && !stands_out_in_a_sample(variant, unique, seen, expected)
+    })
+}
+
+/// A base caller is misled by a motif on one strand only, while a molecule is read from both.
+fn is_of_one_strand(source: &Sightings, ours: &Sightings) -> bool {
+    let strands = |seen: &Sightings| [seen.turned, seen.reads - seen.turned].map(|n| n as f64);
+    strands(ours).into_iter().zip(strands(source)).any(|(seen, theirs)| {
+        let fair = theirs * ours.reads as f64 / source.reads as f64;
+        let shortfall = fair - seen - seen * (fair / seen.max(1.0)).ln();
+        seen < ONE_STRAND.0 * fair && shortfall > ONE_STRAND.1
     })
 }
 

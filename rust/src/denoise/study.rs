@@ -62,6 +62,8 @@ pub struct Study {
     /// The most abundant first. A chimera's parents are places in this list.
     pub found: Vec<Found>,
     pub rates: Rates,
+    /// For each run.
+    pub is_noisy: Vec<bool>,
     /// Every read that is not in the table, in order of sample and cause.
     pub unused: Vec<Unused>,
 }
@@ -99,7 +101,7 @@ pub fn denoise(collected: Collected, min_reads: u64, stop: &Stop) -> Result<Stud
         samples.for_each(|it| set_aside(Cause::Chimera, &chimera.codes, it));
     }
     unused.par_sort_unstable();
-    Ok(Study { found, rates, unused })
+    Ok(Study { found, rates, is_noisy: noise.iter().map(Option::is_some).collect(), unused })
 }
 
 fn mark_chimeras(found: &mut [Found], samples: usize, stop: &Stop) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Sequences and reads for the tests of this folder.
 
+use super::amplicon::Amplicon;
 use super::sequence::Ends;
 use super::unique::{GOOD, Sightings, Unique};
 use crate::reads::bases::mix;
@@ -7,7 +8,8 @@ use crate::reads::bases::mix;
 /// `reads` well-read reads of one sample and run.
 pub fn unique(codes: &[u8], reads: u64, ends: Ends) -> Unique {
     let (mut seen, grades) = (Sightings::default(), vec![GOOD as u8; codes.len()]);
-    (0..reads).for_each(|_| seen.add_read(0, 0, ends, &grades));
+    let amplicon = Amplicon { codes, grades: &grades, ends, is_turned: false };
+    (0..reads).for_each(|_| seen.add_read(0, 0, amplicon));
     Unique::new(codes.into(), seen)
 }
 

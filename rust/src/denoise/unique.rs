@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::amplicon::Amplicon;
 use super::sequence::{Ends, joint, reverse_complement};
 
 /// Qualities are kept as four grades, so an instrument that bins them loses nothing: poor, fair,
@@ -73,6 +74,8 @@ impl Tally {
 #[derive(Clone, Default)]
 pub struct Sightings {
     pub reads: u64,
+    /// Of those, the ones that read the other strand.
+    pub turned: u64,
     pub ends: Ends,
     /// (sample, reads)
     pub samples: Vec<(usize, u64)>,
@@ -80,7 +83,9 @@ pub struct Sightings {
 }
 
 impl Sightings {
-    pub fn add_read(&mut self, sample: usize, run: usize, ends: Ends, grades: &[u8]) {
+    pub fn add_read(&mut self, sample: usize, run: usize, amplicon: Amplicon) {
+        let Amplicon { grades, ends, is_turned, .. } = amplicon;
+        self.turned += u64::from(is_turned);
         self.count(sample, 1);
         self.ends = self.ends.or(ends);
         match self.tallies.binary_search_by_key(&run, |tally| tally.run) {
@@ -99,6 +104,7 @@ impl Sightings {
     /// Take in the reads of `other`, for a sequence of `length` bases. Each of `stretches` is a range
     /// of their bases that agree with ours, and the place of ours at which it starts.
     pub fn take_in(&mut self, other: &Self, length: usize, stretches: &[(Range<usize>, usize)]) {
+        self.turned += other.turned;
         other.samples.iter().for_each(|&(sample, reads)| self.count(sample, reads));
         for theirs in &other.tallies {
             let place = self.tallies.binary_search_by_key(&theirs.run, |tally| tally.run);
@@ -179,6 +185,7 @@ impl Unique {
     pub fn flip(&mut self) {
         reverse_complement(&mut self.codes);
         self.seen.ends = self.seen.ends.flipped();
+        self.seen.turned = self.seen.reads - self.seen.turned;
         self.pieces.iter_mut().for_each(Self::flip);
         for tally in &mut self.seen.tallies {
             match &mut tally.grades {

@@ -137,6 +137,10 @@ impl AmpliconStudy {
         PyBytes::new(py, &text)
     }
 
+    fn is_noisy(&self, run: usize) -> bool {
+        self.study.is_noisy[run]
+    }
+
     /// A run's rates of substitutions by grade and bases, and of gaps by length of repeat.
     fn rates(&self, run: usize) -> (Substitutions, Vec<f64>) {
         lists(&self.study.rates.runs[run])
