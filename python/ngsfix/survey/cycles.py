@@ -141,6 +141,8 @@ def foreign_stretches(tallies: Sequence[Tally], k: int, length: int) -> list[Str
     """In the order of the read. A stretch that shows from both ends is counted from the one where
     it is sharper, which is the one that it is fixed to. `length` is that of a typical read."""
     found = [one for end in (0, 1) for one in _stretches(tallies[end], k, is_from_end=bool(end))]
+    # Of longer reads only the ends are tallied, so nothing shows that a stretch goes right through.
+    found = [one for one in found if not (one.is_open and length > len(tallies[0].kmers))]
     kept: list[Stretch] = []
     for one in sorted(found, key=lambda one: (-one.support, one.is_open, one.is_from_end)):
         if all(_fit_together(one, other, length) for other in kept):

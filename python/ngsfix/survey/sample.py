@@ -194,6 +194,12 @@ def survey(reads: ReadSet, pool: _core.Pool, ploidy: int | None = None) -> Surve
     )
 
 
+def layout_of(reads: ReadSet, pool: _core.Pool) -> Contents:
+    """Only what most reads hold besides genome, for a method that learns the rest itself."""
+    k, kmers, sample = _sampled(reads, pool)
+    return Cycles(reads, kmers, sample, k).layout()
+
+
 def _sampled(
     reads: ReadSet, pool: _core.Pool, k: int = SURVEY_K
 ) -> tuple[int, _core.KmerSample, _core.ReadSample]:
