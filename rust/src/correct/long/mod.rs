@@ -16,10 +16,10 @@
 //! So a read is aligned a few times, however deep it lies. Its edits are kept (`tables`), and
 //! looked up by its content when it is written.
 
-mod consensus;
+pub mod consensus;
 pub mod events;
 mod explain;
-mod gaps;
+pub mod gaps;
 mod hard;
 mod index;
 mod judge;
