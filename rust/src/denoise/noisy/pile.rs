@@ -5,6 +5,8 @@ use std::ops::Range;
 
 use super::place::Placement;
 use crate::align::wavefront::{Kind, Step};
+use crate::correct::long::consensus::Ballot;
+use crate::correct::long::gaps::gather;
 use crate::denoise::rates::{Event, Slip};
 use crate::denoise::sequence::Ends;
 use crate::denoise::unique::{Column, Sightings, Unique};
@@ -15,7 +17,7 @@ pub type Member<'a> = (&'a Unique, &'a Placement);
 /// What a read has in place of `lost` bases of the draft.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Change<'a> {
-    pub at: usize,
+    at: usize,
     lost: usize,
     new: &'a [u8],
 }
@@ -29,22 +31,8 @@ pub struct Pile<'a> {
     pub changes: BTreeMap<Change<'a>, Carriers<'a>>,
 }
 
-/// The reads that span one base, and those that have something else there or before it.
-#[derive(Clone, Copy, Default)]
-struct Votes {
-    spanning: u64,
-    /// For each base, and for none.
-    instead: [u64; NO_BASE + 1],
-    inserting: u64,
-}
-
-const NO_BASE: usize = 4;
-
-impl Votes {
-    fn agreeing(&self) -> u64 {
-        self.spanning - self.instead.iter().sum::<u64>()
-    }
-}
+/// The reads that vote on a consensus, at most. More change no vote that is worth winning.
+const MOST_VOTERS: usize = 500;
 
 impl<'a> Pile<'a> {
     pub fn new(draft: &'a [u8], members: Vec<Member<'a>>) -> Self {
@@ -71,54 +59,33 @@ impl<'a> Pile<'a> {
         carriers.iter().map(|&(member, _)| self.members[member].0.seen.reads).sum()
     }
 
-    /// For each base, and for the space after the last.
-    fn votes(&self) -> Vec<Votes> {
-        let mut votes = vec![Votes::default(); self.draft.len() + 1];
-        for (read, placement) in &self.members {
-            votes[placement.on_draft.clone()]
-                .iter_mut()
-                .for_each(|it| it.spanning += read.seen.reads);
-        }
-        for (&Change { at, lost, new }, carriers) in &self.changes {
-            let (reads, choice) =
-                (self.reads_of(carriers), new.first().map_or(NO_BASE, |&b| b.into()));
-            votes[at].inserting += reads * u64::from(lost == 0);
-            votes[at..at + lost].iter_mut().for_each(|it| it.instead[choice] += reads);
-        }
-        votes
-    }
-
     /// What most reads have: the draft with their changes, as far as half of them go.
     pub fn consensus(&self) -> Vec<u8> {
-        let (votes, reads) = (self.votes(), self.reads());
-        let is_spanned = |at: &usize| 2 * votes[*at].spanning > reads;
-        let start = (0..self.draft.len()).find(is_spanned).unwrap_or(0);
-        let end = (0..self.draft.len()).rfind(is_spanned).map_or(0, |last| last + 1);
-        let mut codes = self.beyond(|read, on| {
+        let each_read =
+            |member: &Member<'a>| std::iter::repeat_n(*member, member.0.seen.reads as usize);
+        let all = self.members.iter().flat_map(each_read);
+        let voters: Vec<Member> =
+            all.step_by((self.reads() as usize).div_ceil(MOST_VOTERS)).collect();
+        let spanning = spanning(self.draft.len(), voters.iter().map(|&(_, on)| (on, 1)));
+        let is_spanned = |reads: &u64| 2 * reads > voters.len() as u64;
+        let start = spanning.iter().position(is_spanned).unwrap_or(0);
+        let end = spanning.iter().rposition(is_spanned).map_or(0, |last| last + 1);
+        let (mut ballot, mut differences) = (Ballot::new(&self.draft[start..end]), Vec::new());
+        for (read, on) in &voters {
+            gather(self.draft, &read.codes, &on.steps, &mut differences);
+            differences.retain(|it| it.in_truth().start >= start && it.in_truth().end <= end);
+            differences.iter_mut().for_each(|it| it.at -= start as u32);
+            ballot.add(&differences, &read.codes);
+        }
+        let (middle, _) = ballot.count(|at| spanning[start + at] as u32);
+        let mut before = self.beyond(|read, on| {
             (on.on_draft.start == 0).then(|| read[..on.on_read.start].iter().rev())
         });
-        codes.reverse();
-        for (at, here) in votes.iter().enumerate().take(end).skip(start) {
-            if 2 * here.inserting > here.spanning {
-                let none = Change { at, lost: 0, new: &[] };
-                let insertions = self.changes.range(none..Change { lost: 1, ..none });
-                codes.extend(
-                    insertions.max_by_key(|it| self.reads_of(it.1)).map_or(&[][..], |it| it.0.new),
-                );
-            }
-            let rival = (0..=NO_BASE).max_by_key(|&choice| here.instead[choice]).unwrap_or(0);
-            match here.instead[rival] > here.agreeing() || self.draft[at] == UNKNOWN {
-                true => codes.extend((rival != NO_BASE).then_some(rival as u8)),
-                false => codes.push(self.draft[at]),
-            }
-        }
+        before.reverse();
         let length = self.draft.len();
-        codes.extend(
-            self.beyond(|read, on| {
-                (on.on_draft.end == length).then(|| read[on.on_read.end..].iter())
-            }),
-        );
-        codes
+        let after = self
+            .beyond(|read, on| (on.on_draft.end == length).then(|| read[on.on_read.end..].iter()));
+        [before, middle, after].concat()
     }
 
     /// The bases past one end of the draft that most reads have, from that end outwards.
@@ -142,12 +109,17 @@ impl<'a> Pile<'a> {
 
     /// By how many reads the draft wins its closest vote.
     pub fn least_lead(&self) -> u64 {
-        let lead = |here: &Votes| {
-            let of_base =
-                here.agreeing().saturating_sub(here.instead.into_iter().max().unwrap_or(0));
-            of_base.min(here.spanning.saturating_sub(2 * here.inserting))
-        };
-        self.votes()[..self.draft.len()].iter().map(lead).min().unwrap_or(0)
+        let members = self.members.iter().map(|&(read, on)| (on, read.seen.reads));
+        let (spanning, mut dissent) =
+            (spanning(self.draft.len(), members), vec![[0; 2]; self.draft.len() + 1]);
+        for (&Change { at, lost, .. }, carriers) in &self.changes {
+            // The base has one vote, and the space before it another.
+            let (reads, vote) = (self.reads_of(carriers), usize::from(lost == 0));
+            dissent[at..at + lost.max(1)].iter_mut().for_each(|votes| votes[vote] += reads);
+        }
+        let lead =
+            |(all, against): (&u64, [u64; 2])| all.saturating_sub(2 * against[0].max(against[1]));
+        spanning.iter().zip(dissent).map(lead).min().unwrap_or(0)
     }
 
     /// The draft as if it had been read: each read counts at the bases where it agrees.
@@ -176,6 +148,13 @@ impl<'a> Pile<'a> {
         let event = Event::of(difference, self.draft, &self.members[first].0.codes);
         (self.draft[at] != UNKNOWN).then_some(Slip { variant, at, event, reads })
     }
+}
+
+/// The reads that span each base of a draft.
+fn spanning<'a>(length: usize, placed: impl Iterator<Item = (&'a Placement, u64)>) -> Vec<u64> {
+    let mut all = vec![0; length];
+    placed.for_each(|(on, reads)| all[on.on_draft.clone()].iter_mut().for_each(|n| *n += reads));
+    all
 }
 
 /// The read's stretches between its steps, each with its start in the draft.
