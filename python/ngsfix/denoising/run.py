@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 from ngsfix import _core
 from ngsfix.arguments import Faults, PathLike, Paths, optional_path, path_list
@@ -99,10 +100,11 @@ def denoise(
             if not (sound := [sample for sample in listed if sample.name not in failures]):
                 raise SampleError(failures, len(listed), None) from None
             study, result, concerns = job.run(sound, pool)
+        warned = cast("list[str]", result.report["warnings"])
         left_out = (
             f"sample {name} failed and is left out: {why}" for name, why in failures.items()
         )
-        result = replace(result, report={**result.report, "warnings": [*left_out, *concerns]})
+        result = replace(result, report={**result.report, "warnings": [*left_out, *warned]})
         if files:
             for name, lines in TABLES.items():
                 files[name].write(b"".join(lines(result)))
@@ -134,7 +136,7 @@ class _Job:
     def run(
         self, samples: Sequence[Sample], pool: _core.Pool
     ) -> tuple[_core.AmpliconStudy, Denoised, list[str]]:
-        """The study, its result, and the warnings that its report still lacks."""
+        """The study, its result, and the warnings of its report that are still to be given."""
         paths = sorted(path for sample in samples for path in sample.paths)
         with open_reads(
             paths, tmp_dir=self.tmp_dir, quality_offset=self.quality_offset, progress=self.progress
@@ -142,17 +144,22 @@ class _Job:
             opened = dict(zip(paths, reads.files, strict=True))
             lanes = [[[opened[path] for path in part] for part in s.parts] for s in samples]
             every_lane = [lane for each in lanes for lane in each]
-            primers, concerns = as_on_the_reads(self.primers, every_lane, pool)
+            primers, missing = as_on_the_reads(self.primers, every_lane, pool)
+            for warning in missing:
+                warnings.warn(warning, NgsfixWarning, stacklevel=3)
             amplicons = _core.Amplicons(len(samples), primers)
             collect(reads, lanes, amplicons, pool)
         study = amplicons.denoise(pool, self.min_reads)
         intakes = [Intake(*row) for row in amplicons.intakes()]
         result = result_of(study, [sample.name for sample in samples], intakes, self.min_reads)
-        concerns += [warning for file in opened.values() for warning in file.warnings]
-        concerns += warnings_of(study, result, intakes, has_primers=bool(primers))
+        concerns = [warning for file in opened.values() for warning in file.warnings]
+        # Single reads that never show the far primer may hold another one.
+        are_cut = bool(primers) and any(2 * each.closed > each.long_enough for each in intakes)
+        concerns += warnings_of(study, result, intakes, has_primers=are_cut)
         paired = [any(map(has_mates, each)) for each in lanes]
         content = content_of(study, result, samples, intakes, paired)
-        return study, replace(result, report={"parameters": self.parameters, **content}), concerns
+        report = {"parameters": self.parameters, **content, "warnings": [*missing, *concerns]}
+        return study, replace(result, report=report), concerns
 
 
 def _checked_samples(

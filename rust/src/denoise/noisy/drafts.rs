@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use rustc_hash::FxHashMap;
 
 use crate::denoise::index::Index;
+use crate::reads::bases::UNKNOWN;
 
 /// A draft that has been given up this often is not tried again, or two could take turns for ever.
 const MOST_TRIES: u8 = 2;
@@ -26,9 +27,7 @@ impl Drafts {
     /// Try these next, and say whether that changes anything.
     pub fn go_on_with(&mut self, mut drafts: Vec<Draft>) -> bool {
         let is_spent = |number: &usize| self.given_up[*number] >= MOST_TRIES;
-        drafts.retain(|(codes, _)| {
-            !codes.is_empty() && !self.numbers.get(codes).is_some_and(is_spent)
-        });
+        drafts.retain(|(codes, _)| !self.numbers.get(codes).is_some_and(is_spent));
         let before = std::mem::take(&mut self.current);
         let now = self.settle_on(drafts);
         let gone = before.iter().filter(|(number, _)| !now.contains_key(number));
@@ -39,7 +38,8 @@ impl Drafts {
     /// Use just these. Gives the reads of each number.
     pub fn settle_on(&mut self, drafts: Vec<Draft>) -> FxHashMap<usize, u64> {
         let mut reads: FxHashMap<usize, u64> = FxHashMap::default();
-        for (codes, more) in drafts {
+        let is_sequence = |(codes, _): &Draft| !codes.is_empty() && !codes.contains(&UNKNOWN);
+        for (codes, more) in drafts.into_iter().filter(is_sequence) {
             let number = *self.numbers.entry(codes).or_insert_with_key(|codes| {
                 self.codes.push(codes.clone());
                 self.given_up.push(0);
