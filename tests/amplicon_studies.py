@@ -148,8 +148,8 @@ def molecules_of(counts, seed=0):
 
 @dataclass
 class Nanopore:
-    """A twentieth of the bases are poor and hold most errors; runs of one base slip the most. At the
-    middle of `motif`, a fifth of the reads have a transition of full quality."""
+    """A twentieth of the bases are poor and hold most errors; runs of one base slip the most. At
+    the middle of `motif`, a fifth of the reads have a transition of full quality."""
 
     errors: float = 0.02
     motif: str = "CCAGG"

@@ -170,3 +170,46 @@ fn agreeing_stretches(placement: &Placement) -> impl Iterator<Item = (Range<usiz
         placement.steps.iter().map(|step| step.query as usize).chain([placement.on_read.end]);
     starts.zip(ends).map(|((start, on_draft), end)| (start..end, on_draft))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::align::wavefront::Wavefront;
+    use crate::denoise::noisy::place::place;
+    use crate::denoise::testing::{Luck, unique};
+
+    /// With 3% of errors, between random adapters.
+    fn misread(gene: &[u8], luck: &mut Luck) -> Unique {
+        let mut codes = luck.codes(30);
+        for &base in gene {
+            match (100.0 * luck.uniform()) as u32 {
+                0 => {}
+                1 => codes.push(base ^ 2),
+                2 => codes.extend([base, base ^ 1]),
+                _ => codes.push(base),
+            }
+        }
+        codes.extend(luck.codes(30));
+        unique(&codes, 1, Ends::START)
+    }
+
+    #[test]
+    fn a_short_and_wrong_draft_becomes_the_gene_and_each_read_agrees_with_most_of_it() {
+        for mut luck in (0..10).map(Luck) {
+            let gene = luck.codes(400);
+            let reads: Vec<Unique> = (0..40).map(|_| misread(&gene, &mut luck)).collect();
+            let mut draft = reads[0].codes[40..400].to_vec();
+            let mut agreeing = 0;
+            for _ in 0..4 {
+                let lay = |read| place(&draft, read, &mut Wavefront::default()).unwrap();
+                let placements: Vec<Placement> = reads.iter().map(lay).collect();
+                let pile = Pile::new(&draft, reads.iter().zip(&placements).collect());
+                let seen = pile.as_unique().seen;
+                agreeing = (0..draft.len()).map(|at| seen.at_least(0, at)).sum();
+                draft = pile.consensus();
+            }
+            assert_eq!(draft, gene);
+            assert!((0.965..0.99).contains(&(agreeing as f64 / (40.0 * 400.0))), "{agreeing}");
+        }
+    }
+}
