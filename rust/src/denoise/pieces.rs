@@ -15,6 +15,7 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use super::amplicon::sure_fragment;
 use super::sequence::{Ends, JOINT, joint, reverse_complement};
@@ -83,9 +84,16 @@ pub fn put_together(uniques: &mut Vec<Unique>) {
         (plan.codes, plan.members.iter().filter_map(|&number| left[number].take()).collect())
     };
     let gathered: Vec<(Box<[u8]>, Vec<Unique>)> = plans.into_iter().map(gather).collect();
-    uniques.par_extend(gathered.into_par_iter().map(|(codes, pieces)| pooled(codes, pieces)));
-    uniques.extend(left.into_iter().flatten());
-    unite_equals(uniques);
+    let mut changed: Vec<Unique> =
+        gathered.into_par_iter().map(|(codes, pieces)| pooled(codes, pieces)).collect();
+    // Mostly few have changed, and the others need not be sorted again.
+    let new_codes: FxHashSet<&[u8]> = changed.iter().map(|unique| &*unique.codes).collect();
+    let equal: Vec<Unique>;
+    (equal, *uniques) = left.into_iter().flatten().partition(|it| new_codes.contains(&*it.codes));
+    changed.extend(equal);
+    unite_equals(&mut changed);
+    uniques.extend(changed);
+    uniques.sort_by(Unique::by_abundance);
 }
 
 fn plans(uniques: &[Unique]) -> Vec<Plan> {
