@@ -47,6 +47,12 @@ const BLIND_GUESS: f64 = 0.75;
 const PHREDS: usize = 128;
 /// Log ratios are summed as whole numbers, this many to 1, which is quicker than as fractions.
 const UNITS: f32 = 1024.0;
+/// A second overlap shows a repeat if it has this many bases, and is shorter than the first by a
+/// unit of at most that many, or of at most half of the first.
+const SHORTEST_REPEAT: usize = 8;
+const LONGEST_UNIT: usize = 31;
+/// It is refuted if it fits this much worse: by one conflict of well-read bases, as a log ratio.
+const REFUTING_MISFIT: f32 = 7.0;
 /// Untrusted bases on either side of a mate, so that no vector runs off its end.
 const PADDING: usize = 2 * LANES;
 
@@ -120,7 +126,9 @@ fn worth(code: u8, phred: u8) -> u8 {
     phred * u8::from(code < UNKNOWN)
 }
 
-fn log_ratio(first: Mate, second: Mate, fragment: usize) -> f32 {
+/// The sum over the overlap of `term`, which gets a column's log ratios and whether it agrees.
+#[inline(always)]
+fn summed(first: Mate, second: Mate, fragment: usize, term: impl Fn([i16; 2], bool) -> i16) -> f32 {
     let ours = shared_bases(first.codes.len(), second.codes.len(), fragment);
     let theirs = fragment - ours.end..fragment - ours.start;
     let forward = first.codes[ours.clone()].iter().zip(&first.phreds[ours]);
@@ -128,9 +136,18 @@ fn log_ratio(first: Mate, second: Mate, fragment: usize) -> f32 {
     let (columns, mut sum) = (&*COLUMNS, 0);
     for ((&a, &p), (&b, &q)) in forward.zip(backward) {
         let column = column(columns, worth(a, p), worth(b, q));
-        sum += i64::from(column.log_ratio[usize::from(a ^ b == 3)]);
+        sum += i64::from(term(column.log_ratio, a ^ b == 3));
     }
     sum as f32 / UNITS
+}
+
+fn log_ratio(first: Mate, second: Mate, fragment: usize) -> f32 {
+    summed(first, second, fragment, |ratios, agrees| ratios[usize::from(agrees)])
+}
+
+/// What the conflicts take from the log ratio.
+fn misfit(first: Mate, second: Mate, fragment: usize) -> f32 {
+    summed(first, second, fragment, |ratios, agrees| ratios[1] - ratios[usize::from(agrees)])
 }
 
 /// Keeps its buffers from one pair to the next.
@@ -156,6 +173,20 @@ impl Overlapper {
             sum.max(ratio) + (-(sum - ratio).abs()).exp().ln_1p()
         });
         Some(Overlap { fragment: self.screened[best], log_odds: best_ratio - rivals })
+    }
+
+    /// Whether the overlap that `find` just gave lies in a repeat, so that another fits as well.
+    /// Its odds favour the longest, by each further unit that agrees; but a repeat has to agree.
+    pub fn is_in_a_repeat(&self, first: Mate, second: Mate, fragment: usize) -> bool {
+        let bases = |at: usize| shared_bases(first.codes.len(), second.codes.len(), at).len();
+        let unit = LONGEST_UNIT.max(bases(fragment) / 2);
+        let least = SHORTEST_REPEAT.max(bases(fragment).saturating_sub(unit));
+        self.screened.iter().zip(&self.log_ratios).any(|(&other, &ratio)| {
+            other != fragment
+                && bases(other) >= least
+                && ratio > REFUTING_MISFIT
+                && misfit(first, second, other) < misfit(first, second, fragment) + REFUTING_MISFIT
+        })
     }
 }
 
@@ -361,5 +392,20 @@ mod tests {
         let mut overlapper = Overlapper::default();
         assert!(overlapper.find(mate(&first), mate(&second)).unwrap().log_odds < 3.0);
         assert_eq!(overlapper.find(mate(&first), mate(&(vec![], vec![]))), None);
+    }
+
+    #[test]
+    fn an_overlap_within_a_repeat_is_known_until_a_mate_reads_past_it() {
+        let is_in_a_repeat = |units: usize| {
+            let letters = format!("GATTCAGGCATA{}TTAGACCATGGA", "ACCTGC".repeat(units));
+            let codes = letters.bytes().map(crate::reads::bases::code);
+            let first = (codes.clone().take(48).collect(), vec![37; 48]);
+            let second = (codes.rev().take(48).map(complement).collect(), vec![37; 48]);
+            let mut overlapper = Overlapper::default();
+            let overlap = overlapper.find(mate(&first), mate(&second)).unwrap();
+            assert!(overlap.log_odds > 7.0);
+            overlapper.is_in_a_repeat(mate(&first), mate(&second), overlap.fragment)
+        };
+        assert_eq!([5, 8].map(is_in_a_repeat), [false, true]);
     }
 }

@@ -7,7 +7,8 @@
 use rayon::prelude::*;
 
 use super::compare::overhangs;
-use super::sequence::joint;
+use super::index::{Index, SEED, Search};
+use super::sequence::{Ends, joint};
 use super::surprise::surprise;
 use crate::align::ends::common_prefix;
 use crate::error::Result;
@@ -35,11 +36,16 @@ const LEAST_SURPRISE: f64 = 9.0;
 /// the difference may also be that of a true parent too like its neighbour to have been found.
 const FURTHER_ERROR_RATE: f64 = 0.1;
 
+/// The most abundant variants, this many, are tried as parents of every suspect. Of the others only
+/// those are tried that share its seeds at one end, so that the work is not the square of all.
+const COMMON_PARENTS: usize = 200;
+
 /// A variant with its reads in each sample.
 pub struct Member<'a> {
     pub codes: &'a [u8],
     pub counts: &'a [u64],
     pub reads: u64,
+    pub ends: Ends,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,15 +82,22 @@ impl Strand {
     /// a joint or at a cut end, parents of unequal lengths leave a chimera's bases shifted.
     fn matched_by(&self, parent: &Self, is_cut: bool) -> [usize; 2] {
         let (ours, theirs) = (&self.codes[..], &parent.codes[..]);
-        let (mut i, mut j) = if is_cut { overhangs(ours, theirs, 0) } else { (0, 0) };
+        // The two are level at the far end if their lengths are alike, or else here.
+        let laid = |i: usize, j: usize| {
+            let lead = (ours.len() - i) as isize - (theirs.len() - j) as isize;
+            let (ours, theirs) = (&ours[i..], &theirs[j..]);
+            let skipped = overhangs(ours, theirs, lead).or_else(|| overhangs(ours, theirs, 0));
+            let skipped = skipped.unwrap_or((0, 0));
+            (i + skipped.0, j + skipped.1)
+        };
+        let (mut i, mut j) = if is_cut { laid(0, 0) } else { (0, 0) };
         let mut first_stop = None;
         loop {
-            let end = self.joint.filter(|&at| at >= i).unwrap_or(ours.len());
-            let shared = common_prefix(&ours[i..end], &theirs[j..]);
+            let joint = self.joint.filter(|&at| at >= i);
+            let shared = common_prefix(&ours[i..joint.unwrap_or(ours.len())], &theirs[j..]);
             (i, j) = (i + shared, j + shared);
-            if let (true, Some(at)) = (Some(i) == self.joint, parent.joint) {
-                let skipped = overhangs(&ours[i + 1..], &theirs[at + 1..], 0);
-                (i, j) = (i + 1 + skipped.0, at + 1 + skipped.1);
+            if let Some(at) = joint.filter(|&at| at == i || parent.joint == Some(j)) {
+                (i, j) = laid(at + 1, parent.joint.map_or(0, |at| at + 1));
             } else if first_stop.is_some() || i == ours.len() || j == theirs.len() {
                 return [first_stop.unwrap_or(i), i];
             } else {
@@ -95,39 +108,54 @@ impl Strand {
 }
 
 /// The parents of each member that is a chimera. `members` are in order of falling abundance, and
-/// `totals` are the reads of each sample. `are_cut` says that reads may stop short of the far end.
-pub fn find(
-    members: &[Member],
-    totals: &[u64],
-    are_cut: bool,
-    stop: &Stop,
-) -> Result<Vec<Option<Parents>>> {
+/// `totals` are the reads of each sample.
+pub fn find(members: &[Member], totals: &[u64], stop: &Stop) -> Result<Vec<Option<Parents>>> {
     let strands: Vec<[Strand; 2]> = members.iter().map(|one| Strand::both(one.codes)).collect();
-    let reaches = |suspect: &Member| -> Result<Vec<Reach>> {
+    let mut index = Index::default();
+    members.iter().for_each(|one| index.add(one.codes));
+    let reaches = |suspect: &Member, search: &mut Search| -> Result<Vec<Reach>> {
         stop.check()?;
         let [forward, backward] = Strand::both(suspect.codes);
         let elders = members.partition_point(|parent| parent.reads >= LEAST_SKEW * suspect.reads);
-        let all = strands[..elders].iter().enumerate().map(|(parent, theirs)| Reach {
-            parent,
-            left: forward.matched_by(&theirs[0], false),
-            right: backward.matched_by(&theirs[1], are_cut),
+        let all = likely_parents(suspect.codes, elders, &index, search).into_iter().map(|parent| {
+            let (ours, theirs) = (suspect.ends, members[parent].ends);
+            let left = forward.matched_by(&strands[parent][0], !(ours.start && theirs.start));
+            let right = backward.matched_by(&strands[parent][1], !(ours.end && theirs.end));
+            Reach { parent, left, right }
         });
         Ok(all.filter(|r| r.left[0].max(r.right[0]) < suspect.codes.len()).collect())
     };
-    let as_exact = |suspect| Ok(judge(suspect, &reaches(suspect)?, [0, 0], members, totals));
-    let exact: Vec<Option<Parents>> = members.par_iter().map(as_exact).collect::<Result<_>>()?;
-    let as_misread = |(suspect, &found): (&Member, &Option<Parents>)| {
+    let as_exact = |search: &mut Search, suspect| {
+        Ok(judge(suspect, &reaches(suspect, search)?, [0, 0], members, totals))
+    };
+    let exact: Vec<Option<Parents>> =
+        members.par_iter().map_init(Search::default, as_exact).collect::<Result<_>>()?;
+    let as_misread = |search: &mut Search, (suspect, &found): (&Member, &Option<Parents>)| {
         if found.is_some() {
             return Ok(found);
         }
-        let reaches = reaches(suspect)?;
+        let reaches = reaches(suspect, search)?;
         // One base from a true variant is the mark of a close relative, which `select` has weighed.
         if reaches.iter().any(|r| r.left[1] == suspect.codes.len() && exact[r.parent].is_none()) {
             return Ok(None);
         }
         Ok([[1, 0], [0, 1]].into_iter().find_map(|e| judge(suspect, &reaches, e, members, totals)))
     };
-    members.par_iter().zip(&exact).map(as_misread).collect()
+    members.par_iter().zip(&exact).map_init(Search::default, as_misread).collect()
+}
+
+/// Of the first `elders` members, in order.
+fn likely_parents(codes: &[u8], elders: usize, index: &Index, search: &mut Search) -> Vec<usize> {
+    let mut parents: Vec<usize> = (0..elders.min(COMMON_PARENTS)).collect();
+    let lengths = std::iter::successors(Some(2 * SEED), |bases| Some(bases + bases / 2));
+    for bases in lengths.take_while(|&bases| elders > COMMON_PARENTS && bases < codes.len()) {
+        for end in [&codes[..bases], &codes[codes.len() - bases..]] {
+            parents.extend(index.likeliest(end, search).filter(|&parent| parent < elders));
+        }
+    }
+    parents.sort_unstable();
+    parents.dedup();
+    parents
 }
 
 /// The suspect's parents, if it is a chimera with these mismatches in its left and right part.
@@ -191,6 +219,7 @@ fn meetings(
 mod tests {
     use super::*;
     use crate::denoise::sequence::parse;
+    use crate::denoise::testing::Luck;
 
     const A: &str = "TACGGAGGATCCGAGCGTTATCCGGATTTATTGGGTTTAAAGGGAGCGTAG";
     const B: &str = "TACGTAGGTGGCAAGCGTTATCCGGAATTATTGGGCGTAAAGCGCGCGCAGG";
@@ -201,10 +230,11 @@ mod tests {
             codes: &codes[i],
             counts: &counts[i],
             reads: counts[i].iter().sum(),
+            ends: Ends::BOTH,
         };
         let totals =
             [0, 1].map(|sample| counts.iter().map(|row| row[sample]).sum::<u64>() + 20_000);
-        find(&[0, 1, 2].map(member), &totals, false, &Stop::default()).unwrap()[2]
+        find(&[0, 1, 2].map(member), &totals, &Stop::default()).unwrap()[2]
     }
 
     #[test]
@@ -215,6 +245,20 @@ mod tests {
         assert_eq!(parents(&chimera, [[90, 0], [80, 0], [40, 0]]), None);
         // These parents never met.
         assert_eq!(parents(&chimera, [[9000, 0], [0, 8000], [900, 0]]), None);
+    }
+
+    #[test]
+    fn parents_are_found_behind_many_commoner_variants() {
+        let mut luck = Luck(1);
+        let mut all: Vec<Vec<u8>> = (0..2 * COMMON_PARENTS).map(|_| luck.codes(200)).collect();
+        all.push([&all[300][..70], &all[350][70..]].concat());
+        let mut members: Vec<Member> = all
+            .iter()
+            .map(|codes| Member { codes, counts: &[100], reads: 100, ends: Ends::BOTH })
+            .collect();
+        (members[400].counts, members[400].reads) = (&[4], 4);
+        let found = find(&members, &[40_004], &Stop::default()).unwrap();
+        assert_eq!(found[400].map(|it| (it.left, it.right)), Some((300, 350)));
     }
 
     #[test]
