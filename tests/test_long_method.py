@@ -4,6 +4,7 @@ import gzip
 import random
 import warnings
 
+import edlib
 import pytest
 
 import ngsfix
@@ -128,10 +129,17 @@ def test_true_reads_of_a_satellite_array_come_out_as_they_were():
         assert wrong(ngsfix.correct_reads(truths, ["I" * 5000] * 60).sequences, truths) == 0
 
 
-@pytest.mark.parametrize("rate", [0.12, 0.4])
-def test_reads_too_noisy_come_out_unchanged_with_a_warning(rate):
+def test_reads_with_a_tenth_of_errors_are_corrected():
     rng = random.Random(7)
-    bases, qualities = sequenced(rng, pieces(rng, dna(rng, 3000), 30, 2500), rate)
+    truths = pieces(rng, dna(rng, 3000), 60, 2500)
+    found = ngsfix.correct_reads(*sequenced(rng, truths, 0.1)).sequences
+    left = sum(edlib.align(*pair)["editDistance"] for pair in zip(found, truths, strict=True))
+    assert left <= 0.01 * 60 * 250
+
+
+def test_reads_too_noisy_come_out_unchanged_with_a_warning():
+    rng = random.Random(7)
+    bases, qualities = sequenced(rng, pieces(rng, dna(rng, 3000), 30, 2500), 0.4)
     with pytest.warns(NgsfixWarning, match="left unchanged.*too noisy"):
         assert ngsfix.correct_reads(bases, qualities).sequences == bases
 
@@ -200,12 +208,58 @@ def small_sample():
     return (*sequenced(rng, truths), truths)
 
 
-def test_the_stored_index_still_corrects(tmp_path):
-    """It was saved from `small_sample()`."""
-    (tmp_path / "index").write_bytes(gzip.decompress((SAMPLES / "long-index-1.gz").read_bytes()))
+@pytest.mark.parametrize("layout", [1, 2])
+def test_the_stored_index_still_corrects(layout, tmp_path):
+    """It was saved from `small_sample()`. One read alone has no others to be corrected by."""
+    stored, index = SAMPLES / f"long-index-{layout}.gz", tmp_path / "index"
+    index.write_bytes(gzip.decompress(stored.read_bytes()))
     bases, qualities, truths = small_sample()
-    result = ngsfix.correct_reads(bases, qualities, index=tmp_path / "index")
+    result = ngsfix.correct_reads(bases, qualities, index=index)
     assert (result.report.method, result.sequences) == ("long", truths)
+    assert ngsfix.correct_reads(bases[:1], qualities[:1], index=index).sequences == truths[:1]
+    unseen = sequenced(random.Random(5), truths[:1])
+    assert ngsfix.correct_reads(*unseen, index=index).sequences == truths[:1]
+
+
+def test_another_strain_keeps_its_variants_under_an_index(tmp_path):
+    rng = random.Random(9)
+    genome = dna(rng, 3000)
+    ngsfix.correct_reads(*sequenced(rng, [genome] * 40), save_index=tmp_path / "index")
+    truths = [mutated(rng, genome, 0.002)] * 12
+    result = ngsfix.correct_reads(*sequenced(rng, truths), index=tmp_path / "index")
+    assert result.sequences == truths
+
+
+def test_the_second_of_two_individuals_keeps_its_alleles():
+    rng = random.Random(10)
+    first = dna(rng, 2000)
+    second = first[:700] + mutated(rng, first[700], 1) + first[701:1500] + first[1530:]
+    truths = [first] * 400 + [second] * 20
+    assert wrong(ngsfix.correct_reads(*sequenced(rng, truths)).sequences[400:], truths[400:]) <= 1
+
+
+def test_the_survey_finds_a_umi_and_leaves_it_alone():
+    rng = random.Random(11)
+    genes = [dna(rng, 1500) for _ in range(4)]
+    truths = [dna(rng, 12) + rng.choice(genes) for _ in range(300)]
+    result = ngsfix.correct_reads(*sequenced(rng, truths))
+    assert (result.report.method, result.report.read_structures) == ("long", ("12S+T",))
+    assert wrong(result.sequences, truths) <= 3
+
+
+def test_a_read_structure_holds(diploid, fastq, tmp_path):
+    ngsfix.correct(fastq, tmp_path, read_structure="300M+T")
+    found = (tmp_path / fastq.name).read_text().splitlines()[1::4]
+    bases, _, truths = diploid
+    assert [read[:300] for read in found] == [read[:300] for read in bases]
+    assert wrong([read[-150:] for read in found], [true[-150:] for true in truths]) <= 1
+
+
+def test_masked_bases_do_not_outvote_the_one_read_that_knows_them():
+    genome = dna(random.Random(12), 4000)
+    masked = genome[:2000] + "N" * 20 + genome[2020:]
+    reads = [genome, *(masked[50 * n :] for n in range(1, 12))]
+    assert ngsfix.correct_reads(reads).sequences == reads
 
 
 def test_short_and_long_files_in_one_run_get_a_warning(tmp_path):
