@@ -274,7 +274,7 @@ mod tests {
         let genome = Random(1).dna(3000);
         assert_eq!(doubted(&genome, well_read(&substituted(&genome, &[900]))), [900]);
         let places: Vec<usize> = (100..2900).step_by(100).collect();
-        assert_eq!(doubted(&genome, well_read(&substituted(&genome, &places))), []);
+        assert!(doubted(&genome, well_read(&substituted(&genome, &places))).is_empty());
     }
 
     #[test]
@@ -282,7 +282,7 @@ mod tests {
         let mut random = Random(2);
         let genome = random.dna(3000);
         let mut read = well_read(&[&genome[..1500], &random.dna(30), &genome[1500..]].concat());
-        assert_eq!(doubted(&genome, read.clone()), []);
+        assert!(doubted(&genome, read.clone()).is_empty());
         read.1[1495..1535].fill(POOR);
         assert_eq!(doubted(&genome, read).len(), 1);
     }
@@ -292,7 +292,7 @@ mod tests {
         let genome = Random(3).dna(3000);
         let beyond =
             substituted(&genome, &[2000].into_iter().chain(2005..2050).collect::<Vec<_>>());
-        assert_eq!(doubted(&genome, well_read(&beyond[..2050])), []);
+        assert!(doubted(&genome, well_read(&beyond[..2050])).is_empty());
     }
 
     #[test]

@@ -17,7 +17,7 @@ use crate::stop::Stop;
 /// These bound the memory, at about a byte for each base of a batch.
 pub const LIMITS: Limits = Limits { backbone: 50_000, bases: 32_000_000, depth: usize::MAX };
 /// A pile corrects the reads that are this near its frame, in true substitutions a base...
-const NEAR: f32 = 0.007;
+const NEAR: f32 = 0.012;
 /// ...and holds those that are this near, so that it has all their kin.
 const HELD: f32 = 0.02;
 
