@@ -13,6 +13,7 @@
 use super::hard::Misreadings;
 use super::likelihoods::{Likelihoods, Mixture, Part, Shares, present};
 use super::model::Model;
+use super::phase::LIKELY_KIN;
 use super::site::Site;
 
 /// Where there are no kin groups, an allele with this share is as common as a haplotype's.
@@ -22,6 +23,10 @@ const OWN_VERSIONS: f32 = 1e-4;
 /// The correlation of two reads' errors at one place. All reads of a long run lean a little the same
 /// way, so no depth tells its length better than about one over this many independent reads would.
 const SHARED_LEAN: f64 = 0.1;
+/// A group is small below one in this many of the readers, and plain if fewer than one in this many
+/// of its own speak for any one other allele.
+const SMALL_GROUP_ONE_IN: usize = 8;
+const DISSENT_ONE_IN: usize = 5;
 /// An explanation with these log-odds against the best one adds nothing.
 const NEGLIGIBLE: f64 = -12.0;
 /// An allele with these log-odds against the best one is not tried with a hard place.
@@ -195,12 +200,17 @@ impl Explainer<'_> {
     fn linked(&self, start: &Mixture) -> Vec<(Cause, f64)> {
         /// The groups start from the mixture of all, so those that share an allele can all take it.
         const SWEEPS: usize = 3;
-        let mut states = vec![*start; self.groups.len()];
+        let major = present(&start.shares).max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |it| it.0);
+        let is_open: Vec<bool> = self.groups.iter().map(|it| self.may_differ(it, major)).collect();
+        let mut plain = Mixture { shares: Shares::default(), fit: 0.0, chance: 0.0 };
+        plain.shares[major] = 1.0;
+        let mut states: Vec<_> =
+            is_open.iter().map(|&it| if it { *start } else { plain }).collect();
         let mut found = Vec::new();
         for sweep in 0..SWEEPS {
             found.clear();
             let (mut totals, mut has_moved) = (self.likelihoods(&states), false);
-            for (group, chances) in self.groups.iter().enumerate() {
+            for (group, chances) in self.groups.iter().enumerate().filter(|it| is_open[it.0]) {
                 let within = self.table.mixed(&states[group].shares);
                 let each = totals.iter().zip(&within).zip(chances);
                 let otherwise: Vec<f64> =
@@ -217,7 +227,8 @@ impl Explainer<'_> {
                     if weight > best.0 {
                         best = (weight, state);
                     }
-                    let is_new = group == 0 || !has_same_alleles(&state.shares, &old);
+                    let is_new =
+                        !is_open[..group].contains(&true) || !has_same_alleles(&state.shares, &old);
                     if sweep > 0
                         && is_new
                         && present(&joined(&elsewhere, &state.shares)).count() > 1
@@ -238,6 +249,21 @@ impl Explainer<'_> {
             }
         }
         found.into_iter().map(|(shares, weight)| (Cause::Linked(shares), weight)).collect()
+    }
+
+    /// Whether a group may have another allele than the `major` one. In a deep pile most groups are
+    /// small and plainly do not, and trying them would take most of the time.
+    fn may_differ(&self, chances: &[f32], major: usize) -> bool {
+        let likely: Vec<usize> =
+            (0..chances.len()).filter(|&at| chances[at] > LIKELY_KIN).collect();
+        let holders = |allele: usize| {
+            likely
+                .iter()
+                .filter(|&&at| self.table.row(allele)[at] > self.table.row(major)[at])
+                .count()
+        };
+        let most = (0..=self.table.own).map(holders).max().unwrap_or(0);
+        likely.len() * SMALL_GROUP_ONE_IN >= chances.len() || most * DISSENT_ONE_IN >= likely.len()
     }
 
     /// Each reader's likelihood, whichever group it is in.

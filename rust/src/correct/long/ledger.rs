@@ -21,7 +21,7 @@ const SHARED_ONE_IN: usize = 20;
 /// A batch ends when it has met this many more such backbones than it holds.
 const MOST_CLASHES: usize = 8;
 /// A read that this many piles could not correct no longer draws a deep one in; it gets its own.
-const MOST_TRIES: u8 = 8;
+const MOST_TRIES: u8 = 4;
 
 /// What bounds a batch of piles.
 #[derive(Clone, Copy)]

@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::stop::Stop;
 
 /// These bound the memory, at about a byte for each base of a batch.
-pub const LIMITS: Limits = Limits { backbone: 50_000, bases: 32_000_000, depth: usize::MAX };
+pub const LIMITS: Limits = Limits { backbone: 50_000, bases: 16_000_000, depth: usize::MAX };
 /// A pile corrects the reads that are this near its frame, in true substitutions a base...
 const NEAR: f32 = 0.012;
 /// ...and holds those that are this near, so that it has all their kin.
@@ -68,9 +68,8 @@ fn outcomes(
     ledger: &Ledger,
 ) -> Vec<Outcome> {
     let is_wanted = &|number, bases| ledger.is_wanted(number, bases);
-    let most_depth = LIMITS.depth_of(backbone);
-    let pile =
-        Pile::new(library, backbone, Search { around: backbone.number, most_depth, is_wanted });
+    let depth = LIMITS.depth_of(backbone);
+    let pile = Pile::new(library, backbone, Search { around: backbone.number, depth, is_wanted });
     let whole = |neighbour: &Neighbour<'_>| {
         let read = library.store.read(neighbour.number);
         if neighbour.read.is_reverse { read.reversed() } else { read }
@@ -93,7 +92,11 @@ fn outcomes(
             Outcome::Corrected { number: neighbour.number, bases: claim(neighbour), marks }
         })
         .collect();
-    let unfit = members.iter().chain(&strangers).filter(|one| is_open(one) && !fits(one, backbone));
+    let others = members.iter().zip(&asked).filter(|(_, is_asked)| !**is_asked);
+    let unfit = others
+        .map(|(member, _)| member)
+        .chain(&strangers)
+        .filter(|member| ledger.is_open(member.neighbour.number, &member.neighbour.read.as_read()));
     found.extend(unfit.map(|member| Outcome::Unfit(member.neighbour.number)));
     found
 }

@@ -21,8 +21,6 @@ const ERROR_FACTOR: usize = 8;
 pub const POOR_LIKENESS: f32 = 0.4;
 /// The reads that a common minimizer names where no more are wanted.
 pub const SAMPLE_DEPTH: usize = 128;
-/// More are wanted if one in this many of the sample is. That bounds the time for each such read.
-const WANTED_ONE_IN: usize = 16;
 /// Copies of a minimizer this few bases apart could anchor a chain to the wrong one.
 const TANDEM_REACH: u32 = 2000;
 /// Added to the minimizers that an overlap could share, so that a short one ranks lower.
@@ -41,7 +39,7 @@ pub struct Search<'a> {
     /// The number of a read that every sample holds.
     pub around: usize,
     /// The most reads that one minimizer names.
-    pub most_depth: usize,
+    pub depth: usize,
     /// Whether a stretch of the read of some number is still to be corrected.
     pub is_wanted: &'a (dyn Fn(usize, Range<usize>) -> bool + Sync),
 }
@@ -57,7 +55,7 @@ pub struct Overlap<'a> {
     /// Of the minimizers that the two would share if they were equal, the part that they do.
     pub likeness: f32,
     /// How often the target's usual minimizer occurs.
-    depth: usize,
+    pub depth: usize,
 }
 
 /// One occurrence of one of the target's minimizers.
@@ -163,23 +161,12 @@ impl<'a> Library<'a> {
 
     /// Those of a minimizer's entries that name reads.
     fn named(&self, entries: &[u64], search: Search<'_>) -> Range<usize> {
-        if entries.len() <= SAMPLE_DEPTH {
+        if entries.len() <= search.depth {
             return 0..entries.len();
         }
         let own = entries_before(entries, self.store.start(search.around));
-        let sample = |depth: usize| {
-            let end = entries.len().min(own.saturating_sub(depth / 2) + depth);
-            end.saturating_sub(depth)..end
-        };
-        let is_wanted = |&&entry: &&u64| {
-            let number = self.store.read_at(Entry(entry).position());
-            let at = (Entry(entry).position() - self.store.start(number)) as usize;
-            (search.is_wanted)(number, at..at + 1)
-        };
-        let enough = SAMPLE_DEPTH / WANTED_ONE_IN;
-        let wants_more = search.most_depth > SAMPLE_DEPTH
-            && entries[sample(SAMPLE_DEPTH)].iter().filter(is_wanted).nth(enough).is_some();
-        sample(if wants_more { search.most_depth } else { SAMPLE_DEPTH })
+        let end = entries.len().min(own.saturating_sub(search.depth / 2) + search.depth);
+        end - search.depth..end
     }
 
     /// Sorted hits, read by read.

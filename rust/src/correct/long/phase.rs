@@ -33,6 +33,8 @@ const CHIMERA: f32 = 0.003;
 const MUTANT: f32 = 0.01;
 /// Reads of further haplotypes fit no group, and are judged as of any. This bounds the time.
 const MOST_GROUPS: usize = 32;
+/// A read with this chance may well be in a group.
+pub const LIKELY_KIN: f32 = 0.25;
 const SWEEPS: usize = 3;
 /// The depth of a group is tracked in bins of this many bases.
 const BIN: usize = 64;
@@ -177,8 +179,13 @@ impl<'a> Phase<'a> {
                 group[at] = (chance + loose * size / all) / (1.0 + CHIMERA);
             }
         }
-        let present = groups.into_iter().zip(&sizes).filter(|(_, size)| **size > 0.0);
-        Kinship { groups: present.map(|(group, _)| group).collect(), alone }
+        // A group that no reader is likely in foretells nothing, so the others share it out.
+        groups.retain(|group| group.iter().any(|&chance| chance > LIKELY_KIN));
+        for at in 0..readers {
+            let told: f32 = groups.iter().map(|group| group[at]).sum();
+            groups.iter_mut().for_each(|group| group[at] /= told);
+        }
+        Kinship { groups, alone }
     }
 
     /// The log-chance that a member may have a variant at a position which no other read has.

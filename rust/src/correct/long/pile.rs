@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::consensus::Ballot;
 use super::neighbours::{Neighbour, aligned, depths};
-use super::overlaps::{Library, Overlap, POOR_LIKENESS, Search};
+use super::overlaps::{Library, Overlap, POOR_LIKENESS, SAMPLE_DEPTH, Search};
 use crate::align::wavefront::Wavefront;
 
 /// The likest reads, up to this depth, vote on the frame. What they miss becomes a site.
@@ -17,6 +17,9 @@ const MOST_VOTES: usize = 3;
 /// Poor overlaps fill up to this depth in the vote, and to this in the pile.
 const THIN_VOTING_DEPTH: usize = 3;
 const THIN_DEPTH: usize = 8;
+/// A pile takes more than a sample of the reads if one in this many is still to be corrected. That
+/// bounds the time for each such read.
+const WANTED_ONE_IN: usize = 6;
 /// Depth is tracked in bins of this many bases.
 const BIN: usize = 128;
 
@@ -36,15 +39,19 @@ pub struct Pile<'a> {
 impl<'a> Pile<'a> {
     pub fn new(library: Library<'a>, backbone: &Backbone, search: Search<'_>) -> Self {
         let mut frame = library.store.read(backbone.number).part(backbone.bases.clone()).codes();
+        let mut depth = SAMPLE_DEPTH;
         for _ in 0..MOST_VOTES {
-            let overlaps = library.overlaps(&frame, Search { most_depth: 0, ..search });
+            let overlaps = library.overlaps(&frame, Search { depth: SAMPLE_DEPTH, ..search });
+            if are_many_wanted(&overlaps, search) {
+                depth = search.depth;
+            }
             let changed;
             (frame, changed) = voted(&frame, &overlaps);
             if changed as f32 <= UNSETTLED_SHARE * frame.len() as f32 {
                 break;
             }
         }
-        let overlaps = library.overlaps(&frame, search);
+        let overlaps = library.overlaps(&frame, Search { depth, ..search });
         let (mut cover, poor) = (Cover::new(frame.len()), poor_likeness(&overlaps));
         let is_taken = |overlap: &&Overlap<'_>| {
             let is_taken = overlap.likeness >= poor
@@ -80,6 +87,11 @@ fn voted(draft: &[u8], overlaps: &[Overlap<'_>]) -> (Vec<u8>, usize) {
     }
     let voters = depths(draft.len(), spans.iter());
     ballot.count(|at| voters[at])
+}
+
+fn are_many_wanted(sample: &[Overlap<'_>], search: Search<'_>) -> bool {
+    let good = &sample[..sample.partition_point(|one| one.likeness >= poor_likeness(sample))];
+    WANTED_ONE_IN * good.iter().filter(|one| is_wanted(one, search)).count() >= good.len()
 }
 
 fn poor_likeness(overlaps: &[Overlap<'_>]) -> f32 {

@@ -54,8 +54,8 @@ impl Survey {
         let all_open = Ledger::new(library.store, vec![None; library.store.len()]);
         let backbones = Queue::new(library).batch(&all_open, SAMPLE);
         let pile = |backbone: &Backbone| {
-            let (around, most_depth) = (backbone.number, SAMPLE.depth_of(backbone));
-            Pile::new(library, backbone, Search { around, most_depth, is_wanted: &|_, _| true })
+            let (around, depth) = (backbone.number, SAMPLE.depth_of(backbone));
+            Pile::new(library, backbone, Search { around, depth, is_wanted: &|_, _| true })
         };
         let piles: Vec<_> = backbones.par_iter().map(pile).collect();
         let bases = piles.iter().flat_map(|pile| &pile.neighbours).map(|one| one.span.len());

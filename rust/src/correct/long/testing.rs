@@ -134,7 +134,7 @@ impl Indexed {
     pub fn pile(&self) -> Pile<'_> {
         let library = Library { store: self.0.store(), index: &self.1 };
         let backbone = Backbone { number: 0, bases: 0..library.store.read(0).len() };
-        let search = Search { around: 0, most_depth: usize::MAX / 2, is_wanted: &|_, _| true };
+        let search = Search { around: 0, depth: usize::MAX / 2, is_wanted: &|_, _| true };
         let mut pile = Pile::new(library, &backbone, search);
         pile.neighbours.sort_by_key(|neighbour| neighbour.number);
         pile
