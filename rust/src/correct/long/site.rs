@@ -269,7 +269,7 @@ mod tests {
         let site = site_of("GCATG", &reads, |_| false);
         let found: Vec<_> =
             site.alleles.iter().map(|one| (one.codes.clone(), one.misread[0])).collect();
-        assert_eq!(found, [(codes("GCATG"), 0.0), (codes("GCTTG"), 0.0)]);
+        assert_eq!(found, [(codes("GCTTG"), 0.0), (codes("GCATG"), 0.0)]);
     }
 
     #[test]
