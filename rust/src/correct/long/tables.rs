@@ -57,8 +57,12 @@ impl Tables {
         /// The bytes of each read's lists; and in a pile, those of each base and each difference.
         const OF_A_READ: u64 = 150;
         const IN_A_PILE: (f64, f64) = (0.6, 40.0);
+        /// As measured at the sites of a deep pile: the bytes of each read, and how many there are.
+        const OF_A_MEMBER: u64 = 5000;
+        const MOST_MEMBERS: u64 = 10_000;
         let marks = bases as f64 * errors * size_of::<Mark>() as f64;
         let piles = bases.min(LIMITS.bases as u64) as f64 * (IN_A_PILE.0 + errors * IN_A_PILE.1);
+        let piles = piles + (reads.min(MOST_MEMBERS) * OF_A_MEMBER) as f64;
         let store = Packed::size_for(reads, bases);
         store + store.max(Index::size_for(bases) + (marks + piles) as u64) + OF_A_READ * reads
     }
