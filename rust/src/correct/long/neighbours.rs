@@ -186,11 +186,11 @@ mod tests {
     use super::super::testing::*;
     use super::*;
 
-    /// Of a read beside three true reads of a genome: its span, claim, overhangs and gaps' sizes.
-    fn placed(
-        genome: &[u8],
-        read: &[u8],
-    ) -> Vec<(Range<usize>, Range<usize>, [usize; 2], Vec<u32>)> {
+    /// A span, a claim, the overhangs and the sizes of the differences.
+    type Placed = (Range<usize>, Range<usize>, [usize; 2], Vec<u32>);
+
+    /// Of a read beside three true reads of a genome.
+    fn placed(genome: &[u8], read: &[u8]) -> Vec<Placed> {
         let reads = Indexed::new(&[genome, genome, genome, read].map(well_read));
         let own = reads.pile().neighbours.into_iter().filter(|one| one.number == 3);
         let sizes = |one: &Neighbour<'_>| one.differences.iter().map(|it| it.size()).collect();
