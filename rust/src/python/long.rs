@@ -34,10 +34,12 @@ impl LongReads {
         Self::default()
     }
 
-    /// About the most bytes that correcting so many reads and bases takes, at 1% of errors.
+    /// About the most bytes that correcting so many reads and bases takes, at the errors of
+    /// a usual nanopore run.
     #[staticmethod]
     fn table_size(reads: u64, bases: u64) -> u64 {
-        Tables::peak_for(reads, bases, 0.01)
+        const USUAL_ERRORS: f64 = 0.015;
+        Tables::peak_for(reads, bases, USUAL_ERRORS)
     }
 
     /// The reads of a chunk, in the form that `add` takes.

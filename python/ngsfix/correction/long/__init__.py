@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 # Beside the tables: the interpreter, a block on its way through, and one thread's buffers. With one
 # thread that is room for the survey too, which is over before there are tables.
-BASE_BYTES: int = 42 * MB
+BASE_BYTES: int = 39 * MB
 BLOCK_BYTES: int = 8 * MB
 THREAD_BYTES: int = 20 * MB
 
