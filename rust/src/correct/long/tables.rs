@@ -58,7 +58,7 @@ impl Tables {
         const OF_A_READ: u64 = 150;
         const IN_A_PILE: (f64, f64) = (0.6, 40.0);
         /// As measured at the sites of a deep pile: the bytes of each read, and how many there are.
-        const OF_A_MEMBER: u64 = 5000;
+        const OF_A_MEMBER: u64 = 8000;
         const MOST_MEMBERS: u64 = 10_000;
         let marks = bases as f64 * errors * size_of::<Mark>() as f64;
         let piles = bases.min(LIMITS.bases as u64) as f64 * (IN_A_PILE.0 + errors * IN_A_PILE.1);
